@@ -1,0 +1,98 @@
+"""The readings in an application PDU, each with its full date."""
+
+from collections.abc import Iterator
+
+from sensorshark_layers.alert2 import values
+from sensorshark_layers.alert2.application import ALERT2Concentration, ApplicationPDU
+from sensorshark_layers.alert2.reports import (
+    HALF_DAY_SECONDS,
+    GeneralReport,
+    MultiSensorReport,
+    RainGaugeReport,
+    SensorValue,
+    TimeSeriesReport,
+)
+from sensorshark_layers.core.reading import Measured, Reading, Series, reading
+from sensorshark_layers.core.times import SECOND
+
+HALF_DAY = HALF_DAY_SECONDS * SECOND
+
+Measurement = tuple[str, int, Measured, str | None, object]
+"""Name, time, value, unit and layer."""
+
+
+def resolve_half_day(seconds: int, near: int) -> int:
+    """The instant `seconds` after a noon or a midnight that is nearest to another."""
+    return near + (seconds * SECOND - near + HALF_DAY // 2) % HALF_DAY - HALF_DAY // 2
+
+
+def sent_at(pdu: ApplicationPDU, received: int) -> int:
+    stamp = pdu.fields.get("timestamp")
+    return received if stamp is None or stamp >= HALF_DAY_SECONDS else resolve_half_day(stamp, received)
+
+
+def legacy_name(address: int) -> str:
+    return f"alert{address}"
+
+
+def pdu_readings(pdu: ApplicationPDU, source: str, received: int, duplicate: bool) -> list[Reading]:
+    if pdu.damage:
+        return []
+    quality = "|".join(flag for flag, is_set in (("TEST", pdu.test), ("DUPLICATE", duplicate)) if is_set) or None
+    return [
+        reading(Series("alert2", source, name, unit, quality), time, value, layer)
+        for name, time, value, unit, layer in _measurements(pdu, sent_at(pdu, received))
+        if not isinstance(value, bytes)
+    ]
+
+
+def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
+    if isinstance(pdu, ALERT2Concentration):
+        for record in pdu.records:
+            if not record.damage:
+                yield legacy_name(record.address), sent - record.time_offset * SECOND, record.value, None, record
+        return
+    time = sent  # until a historical timestamp, which holds for the rest of the message
+    for report in pdu.reports:
+        if isinstance(report, GeneralReport):
+            for element in report.values:
+                if element.damage:
+                    break
+                if not element.is_timestamp:
+                    value = element.value.rstrip("\0") if element.value_format == values.TEXT and element.value else element.value
+                    yield f"sensor{element.sensor}", time, value, None, element
+                elif element.is_valid_timestamp:
+                    time = historical_time(element, sent)
+        elif isinstance(report, MultiSensorReport):
+            for measure in report.measures:
+                if (raw := report.fields.get(measure.name)) is not None:
+                    yield measure.name, time, measure.scaled(raw), measure.unit, report
+        elif report.damage:
+            continue  # counts and times are reckoned back from the end of these reports
+        elif isinstance(report, RainGaugeReport):
+            yield from _tips(report, time)
+        elif isinstance(report, TimeSeriesReport) and report.interval:
+            last = time if report.last_time is None else report.last_time * SECOND
+            for index, value in enumerate(report.series, 1 - len(report.series)):
+                yield f"sensor{report.sensor}", last + index * report.interval, value, None, report
+
+
+def historical_time(element: SensorValue, sent: int) -> int:
+    if element.value_format == values.SECONDS_BEFORE:
+        return sent - element.value * SECOND
+    if element.value_format == values.SECONDS_OF_HALF_DAY:
+        return resolve_half_day(element.value, sent)
+    return element.value * SECOND
+
+
+def _tips(report: RainGaugeReport, time: int) -> Iterator[Measurement]:
+    name, total, offsets = f"sensor{report.sensor}", report.accumulator, report.tip_offsets
+    if isinstance(total, bytes | str):
+        return
+    if not offsets:
+        yield name, time, total, None, report
+    for index, offset in enumerate(offsets, 1 - len(offsets)):
+        count = total + index
+        if report.value_format == values.UNSIGNED:
+            count %= 256**report.value_length  # the accumulator rolls over
+        yield name, time - offset * SECOND, count, None, report

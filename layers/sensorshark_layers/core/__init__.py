@@ -1,0 +1,1 @@
+"""What the formats share: the interface to the analyser, and the base of every layer."""

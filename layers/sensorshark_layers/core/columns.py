@@ -1,0 +1,112 @@
+"""Messages and readings in NumPy columns, for work across many packets at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensorshark_layers.core.reading import Reading, Series
+
+if TYPE_CHECKING:
+    from sensorshark_layers.core.format import Flow
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def gather(buffer: bytes | bytearray, offsets: Ints, dtype: str | np.dtype[Any]) -> NDArray[Any]:
+    """The value at each byte offset, aligned or not.
+
+    An offset outside the buffer gives a meaningless value and no error: callers read first and mask afterwards.
+    """
+    size = np.dtype(dtype).itemsize
+    if len(buffer) < size:
+        return np.zeros(len(offsets), dtype)
+    last = len(buffer) - size
+    # Plain bytes are copied far faster than unaligned numbers or records.
+    at_every_byte: NDArray[np.void] = np.ndarray((last + 1,), f"V{size}", buffer, strides=(1,))
+    return at_every_byte[np.minimum(np.maximum(offsets, 0), last)].view(dtype)
+
+
+def gather_ints(buffer: bytes | bytearray, offsets: Ints, dtype: str) -> Ints:
+    return gather(buffer, offsets, dtype).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Datagrams:
+    """Whole messages of one format, as ranges of one buffer."""
+
+    buffer: bytes | bytearray
+    start: Ints
+    end: Ints
+    frame: Ints
+    time: Ints
+    flow: Ints
+    flows: Sequence[Flow]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def take(self, rows: Ints | Mask) -> Datagrams:
+        columns = (column[rows] for column in (self.start, self.end, self.frame, self.time, self.flow))
+        start, end, frame, time, flow = columns
+        return Datagrams(self.buffer, start, end, frame, time, flow, self.flows)
+
+
+@dataclass(frozen=True)
+class ReadingTable:
+    """Readings, a row each. `key` indexes `series`; a missing value is NaN; `text` is None where no row has any."""
+
+    series: Sequence[Series]
+    key: Ints
+    frame: Ints
+    time: Ints
+    value: Floats
+    text: NDArray[np.object_] | None = None
+
+    @classmethod
+    def of(cls, frames: Sequence[int], readings: Sequence[Reading]) -> Self:
+        keys: dict[Series, int] = {}
+        key = np.array([keys.setdefault(row.series, len(keys)) for row in readings], np.int64)
+        time = np.array([row.time for row in readings], np.int64)
+        value = np.array([row.value for row in readings], np.float64)
+        texts = [row.text for row in readings]
+        text = np.array(texts, object) if texts.count(None) < len(texts) else None
+        return cls(list(keys), key, np.array(frames, np.int64), time, value, text)
+
+    @classmethod
+    def merge(cls, tables: Sequence[ReadingTable]) -> ReadingTable:
+        """One table in frame order."""
+        tables = [table for table in tables if len(table)]
+        if len(tables) < 2:
+            return tables[0] if tables else cls.of([], [])
+        bases = np.cumsum([0, *(len(table.series) for table in tables[:-1])])
+        merged = cls(
+            [series for table in tables for series in table.series],
+            np.concatenate([table.key + base for table, base in zip(tables, bases, strict=True)]),
+            np.concatenate([table.frame for table in tables]),
+            np.concatenate([table.time for table in tables]),
+            np.concatenate([table.value for table in tables]),
+            np.concatenate([table.texts() for table in tables]) if any(t.text is not None for t in tables) else None,
+        )
+        return merged.take(np.argsort(merged.frame, kind="stable"))
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def __iter__(self) -> Iterator[tuple[int, Reading]]:
+        columns = (self.frame, self.key, self.time, self.value, self.texts())
+        for frame, key, time, value, text in zip(*(column.tolist() for column in columns), strict=True):
+            yield frame, Reading(self.series[key], time, value if value == value else None, text)
+
+    def texts(self) -> NDArray[np.object_]:
+        return np.full(len(self), None, object) if self.text is None else self.text
+
+    def take(self, rows: Ints | Mask) -> ReadingTable:
+        text = None if self.text is None else self.text[rows]
+        return ReadingTable(self.series, self.key[rows], self.frame[rows], self.time[rows], self.value[rows], text)

@@ -1,0 +1,36 @@
+"""A device as it lays itself out: headings, text, values and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Piece(NamedTuple):
+    """A run of text. The role is "text", "name", "value", "link", "info", "warning" or "error"."""
+
+    text: str
+    role: str = "text"
+    hidden: bool = False
+
+
+Line = Sequence[Piece]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A paragraph, a heading (with a level) or a table (with rows of cells)."""
+
+    line: Line = ()
+    level: int | None = None
+    rows: Sequence[Sequence[Line]] = ()
+    audience: str | None = None
+    """"advanced" or "development"; None is for everyone."""
+
+
+@dataclass(frozen=True)
+class DevicePage:
+    source: str
+    title: str
+    blocks: Sequence[Block]
+    model: Mapping[str, Any]
+    """The same device as JSON data."""

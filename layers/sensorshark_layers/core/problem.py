@@ -1,0 +1,53 @@
+"""What is wrong with a message, or worth knowing about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from scapy.packet import Packet
+
+
+class Severity(IntEnum):
+    NOTE = 1
+    WARNING = 2
+    ERROR = 3
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class Place(NamedTuple):
+    """Bytes within a dissected message: a whole layer, one of its fields, or a range of that field."""
+
+    layer: Packet
+    field: str | None = None
+    span: tuple[int, int] | None = None
+
+
+class Loss(NamedTuple):
+    source: str
+    packets: int
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    severity: Severity
+    code: str
+    message: str
+    place: Place | None = field(default=None, compare=False, repr=False)
+    loss: Loss | None = field(default=None, repr=False)
+
+
+def note(code: str, message: str, place: Place | None = None, loss: Loss | None = None) -> Problem:
+    return Problem(Severity.NOTE, code, message, place, loss)
+
+
+def warning(code: str, message: str, place: Place | None = None, loss: Loss | None = None) -> Problem:
+    return Problem(Severity.WARNING, code, message, place, loss)
+
+
+def error(code: str, message: str, place: Place | None = None) -> Problem:
+    return Problem(Severity.ERROR, code, message, place)

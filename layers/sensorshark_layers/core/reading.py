@@ -1,0 +1,66 @@
+"""One measured value, the same for every format."""
+
+import math
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark_layers.core.wording import number, valid_text
+
+LARGEST_EXACT_INTEGER = 2**53
+
+Measured = int | float | Decimal | str | bytes | None
+
+
+class Series(NamedTuple):
+    """All that the readings of one sensor have in common."""
+
+    protocol: str
+    source: str
+    name: str
+    unit: str | None = None
+    quality: str | None = None
+
+    def flagged(self, flag: str) -> "Series":
+        flags = self.quality.split("|") if self.quality else []
+        return self if flag in flags else self._replace(quality="|".join([*flags, flag]))
+
+
+class Reading(NamedTuple):
+    series: Series
+    time: int
+    value: float | None
+    text: str | None = None
+    layer: object = None
+    """The layer that it was read from, while that is at hand."""
+
+    def __str__(self) -> str:
+        shown = self.text if self.text is not None else "no value" if self.value is None else number(self.value)
+        quality = f"[{self.series.quality}]" if self.series.quality else None
+        return " ".join(filter(None, (shown, self.series.unit, quality)))
+
+
+def reading(series: Series, time: int, measured: Measured, layer: object = None, label: str | None = None) -> Reading:
+    """Sort a decoded value into the number and the text of a reading."""
+    if isinstance(measured, float):
+        if math.isfinite(measured):
+            return Reading(series, time, float(measured), label, layer)
+        return Reading(series, time, None, label or non_finite_text(measured), layer)
+    if isinstance(measured, int):
+        inexact = abs(measured) > LARGEST_EXACT_INTEGER and float(measured) != measured
+        return Reading(series, time, float(measured), label or (str(measured) if inexact else None), layer)
+    if isinstance(measured, Decimal):
+        return reading(series, time, float(measured), layer, label)
+    if isinstance(measured, bytes):
+        return Reading(series, time, None, measured.hex(), layer)
+    return Reading(series, time, None, label if measured is None else valid_text(measured), layer)
+
+
+def non_finite_text(value: float) -> str:
+    return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+
+
+def shortest_single(value: float) -> float:
+    """The shortest decimal that is this float32: 8.04, not 8.039999961853027."""
+    return float(str(np.float32(value)))

@@ -1,0 +1,147 @@
+"""Layers that are text on the wire, and the comma-separated fields that most of them are made of."""
+
+import re
+from typing import Any, Self
+
+from scapy.fields import Field
+from scapy.packet import Packet
+from scapy.volatile import RandNum
+
+from sensorshark_layers.core.fields import DecodeError
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.wording import decode_text, encode_text, printable
+
+_TOKEN = re.compile(rb"([^,\r\n]*),?")
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)?")
+_WHOLE_LINE = re.compile(rb"[^\r\n]*+(?:\r?\n|\r(?=[^\n]))")
+
+
+class TextLayer(Layer):
+    """The same values can be spelled in many ways (`07`, `7`, `0x7`), so the spelling is kept until one is edited."""
+
+    def self_build(self) -> bytes:
+        built = super().self_build()
+        if not self.original:
+            return built
+        unedited = self._blank(self.original, self.parent)
+        unread = len(unedited.do_dissect(self.original)) + len(unedited.payload)
+        return self.original[: len(self.original) - unread] if Layer.self_build(unedited) == built else built
+
+    def copy(self) -> Self:
+        clone = super().copy()
+        clone.original = self.original
+        return clone
+
+    def clone_with(self, payload: Packet | None = None, **fields: Any) -> Self:
+        clone: Self = super().clone_with(payload, **fields)
+        clone.original = self.original
+        return clone
+
+
+class LineLayer(TextLayer):
+    """One line. Damage in it does not reach the next."""
+
+    def do_dissect(self, s: bytes) -> bytes:
+        line = first_line(s)
+        return super().do_dissect(line) + s[len(line) :]
+
+
+def first_line(data: bytes) -> bytes:
+    """With its ending, if it has one."""
+    line = _LINE.match(data)
+    return line[0] if line else data
+
+
+def whole_line_size(data: bytes, start: int = 0) -> int:
+    """0 until the line's ending has arrived."""
+    line = _WHOLE_LINE.match(data, start)
+    return line.end() - start if line else 0
+
+
+def split_ending(data: bytes) -> tuple[bytes, bytes]:
+    """In Scapy's order: the line ending, which is left to read, comes first."""
+    text = data.rstrip(b"\r\n")
+    return data[len(text) :], text
+
+
+def excerpt(text: bytes | str) -> str:
+    """Wire text, fit to be quoted in a problem."""
+    shown = printable(text if isinstance(text, str) else decode_text(text))
+    return f"'{shown}'" if len(shown) <= 40 else f"'{shown[:40]}…'"
+
+
+class TokenField(Field):
+    """Text up to the next comma. Subclasses convert it in `m2i`, which raises ValueError on bad text."""
+
+    expected = "text"
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        token = _TOKEN.match(s)
+        assert token  # the pattern matches the empty string
+        try:
+            return s[token.end() :], self.m2i(pkt, token[1].strip())
+        except ValueError:
+            if not token[0].strip():
+                raise DecodeError("truncated", f"The line ends before its field {self.name}") from None
+            raise DecodeError("syntax", f"{self.name} is {excerpt(token[1])}, not {self.expected}") from None
+
+    def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
+        return s + self.i2m(pkt, val) + b","
+
+    def m2i(self, pkt: Packet, x: bytes) -> Any:
+        return decode_text(x)
+
+    def i2m(self, pkt: Packet, x: Any) -> bytes:
+        return b"" if x is None else encode_text(str(x))
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        return printable(str(x))
+
+    def randval(self) -> RandNum | None:
+        return None
+
+
+class DecimalTokenField(TokenField):
+    expected = "a number"
+
+    def m2i(self, pkt: Packet, x: bytes) -> int:
+        if not x.isdigit() or len(x) > 20:
+            raise ValueError
+        return int(x)
+
+    def randval(self) -> RandNum:
+        return RandNum(0, 255)
+
+
+class RestOfLineField(TokenField):
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        ending, text = split_ending(s)
+        return ending, self.m2i(pkt, text)
+
+
+class PatternField(TokenField):
+    """Optional text that stands where a pattern matches. It brings its own separator."""
+
+    __slots__ = ["pattern"]
+
+    def __init__(self, name: str, pattern: bytes, default: str | None = None) -> None:
+        self.pattern = re.compile(pattern, re.IGNORECASE)
+        super().__init__(name, default)
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, str | None]:
+        found = self.pattern.match(s)
+        return (s[found.end() :], decode_text(found[0])) if found and found[0] else (s, None)
+
+    def addfield(self, pkt: Packet, s: bytes, val: str | None) -> bytes:
+        return s + self.i2m(pkt, val)
+
+
+class LineEndField(RestOfLineField):
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, str]:
+        ending, text = split_ending(s)
+        if text.strip():
+            raise DecodeError("syntax", f"Unexpected text at the end of the line: {excerpt(text)}")
+        return b"", decode_text(ending)
+
+    def addfield(self, pkt: Packet, s: bytes, val: str) -> bytes:
+        return s.removesuffix(b",") + self.i2m(pkt, val)

@@ -1,0 +1,37 @@
+"""Instants, held as whole microseconds since the Unix epoch."""
+
+from datetime import UTC, datetime, timedelta
+
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def to_micros(moment: datetime) -> int:
+    """A moment without a zone is taken as UTC."""
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
+
+
+def to_datetime(micros: int) -> datetime:
+    return _EPOCH + micros * _MICROSECOND
+
+
+def iso(micros: int) -> str:
+    return to_datetime(micros).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def from_calendar(year: int, month: int, day: int, hour: int, minute: int, second: float) -> int | None:
+    """None if there is no such date, or if it lies outside the years that a capture can hold."""
+    try:
+        micros = to_micros(datetime(year, month, day, hour, minute)) + round(second * SECOND)
+    except (ValueError, OverflowError):
+        return None
+    return micros if 0 <= second < 61 and 0 <= micros < LATEST else None
+
+
+# Frame times are 64-bit nanoseconds, which run out in 2262.
+LATEST = to_micros(datetime(2262, 1, 1))

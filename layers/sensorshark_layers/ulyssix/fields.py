@@ -1,0 +1,144 @@
+"""The names, the BCD time and the runs of samples of a Ulyssix packet."""
+
+import math
+import struct
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from scapy.fields import LELongField
+from scapy.packet import Packet
+
+from sensorshark_layers.core.fields import ArrayField, DecodeError, OctetsField, VirtualField, spelled, wire_of
+from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
+from sensorshark_layers.ulyssix.clock import PacketTime, read_stamp
+
+NAME_SEPARATOR = "\x1f"
+COUNT_SIZE = 4
+
+
+class SampleLayout(NamedTuple):
+    """The `struct` codes of a sample's value and of its time tag, if it has one."""
+
+    value: str
+    tag: str
+
+    @classmethod
+    def of(cls, integer: bool, tagged: bool, integer_size: int = 8) -> "SampleLayout":
+        if integer:
+            return cls("q" if integer_size == 8 else "i", "Q" if tagged else "")
+        return cls("f", "d" if tagged else "")
+
+    @property
+    def code(self) -> str:
+        return f"<{self.value}{self.tag}"
+
+    @property
+    def size(self) -> int:
+        return struct.calcsize(self.code)
+
+    def fills(self, blocks: bytes) -> bool:
+        """Do counted runs of such samples use up the bytes exactly?"""
+        at, size = 0, self.size
+        while at + COUNT_SIZE <= len(blocks):
+            at += COUNT_SIZE + size * int.from_bytes(blocks[at : at + COUNT_SIZE], "little")
+        return at == len(blocks)
+
+
+def split_names(data: bytes) -> list[str]:
+    return decode_text(data).split(NAME_SEPARATOR) if data else []
+
+
+class NamesField(OctetsField):
+    islist = 1
+
+    def m2i(self, pkt: Packet, x: bytes) -> list[str]:
+        return split_names(x)
+
+    def i2m(self, pkt: Packet, x: Sequence[str] | None) -> bytes:
+        return encode_text(NAME_SEPARATOR.join(x or ()))
+
+    def i2repr(self, pkt: Packet, x: Sequence[str] | None) -> str:
+        return printable(", ".join(x or ()))
+
+    def randval(self) -> None:
+        return None
+
+
+class BCDTimeField(LELongField):
+    """Holds the 64 bits as sent. Accepts a `datetime` or a `PacketTime` too."""
+
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        if isinstance(x, datetime):
+            x = PacketTime.of(x)
+        return x.to_bcd() if isinstance(x, PacketTime) else x
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        if not isinstance(x, int):
+            return repr(x)
+        return str(read_stamp(x)[0] or f"{x:#018x} (not a time)")
+
+
+class IntegerSizeField(VirtualField):
+    """The specification gives integer samples both 8 and 4 bytes, so the blocks that follow must decide."""
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
+        blocks = s[: pkt.blocks_size(s)]
+        wide, narrow = (SampleLayout.of(True, pkt.time_tagged, size) for size in (8, 4))
+        if not narrow.fills(blocks):
+            return s, 8
+        if not wide.fills(blocks):
+            return s, 4
+        # Zeros read as empty parameters, so both can fill the payload. The header's sample count then decides.
+        return s, 4 if _samples_in(blocks, wide) != pkt.sample_count == _samples_in(blocks, narrow) else 8
+
+
+def _samples_in(blocks: bytes, layout: SampleLayout) -> int:
+    at = total = 0
+    while at < len(blocks):
+        count = int.from_bytes(blocks[at : at + COUNT_SIZE], "little")
+        at, total = at + COUNT_SIZE + count * layout.size, total + count
+    return total
+
+
+class SamplesField(ArrayField):
+    """Values, or (value, time tag) pairs in a time-tagged packet."""
+
+    def item_size(self, pkt: Packet) -> int:
+        return pkt.layout.size
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Any]]:
+        layout = pkt.layout
+        size = layout.size
+        whole = min(pkt.count, len(s) // size)
+        data, rest = s[: whole * size], s[whole * size :]
+        rows = list(struct.iter_unpack(layout.code, data))
+        if layout.value == "f":
+            for index, (value, *tag) in enumerate(rows):
+                if math.isnan(value):
+                    rows[index] = (spelled(value, data[index * size : index * size + 4]), *tag)
+        samples = rows if layout.tag else [value for (value,) in rows]
+        if whole < pkt.count:
+            what = f"a parameter with {pkt.count:,} samples"
+            raise DecodeError.overrun(what, pkt.count * size, len(s), (rest, samples))
+        return rest, samples
+
+    def addfield(self, pkt: Packet, s: bytes, val: Sequence[Any]) -> bytes:
+        layout = pkt.layout
+        parts = [s]
+        for sample in val:
+            value, tag = sample if isinstance(sample, tuple) else (sample, 0)
+            parts.append(wire_of(value) or _pack(layout.value, value))
+            if layout.tag:
+                parts.append(_pack(layout.tag, tag))
+        return b"".join(parts)
+
+    def item_repr(self, pkt: Packet, item: Any) -> str:
+        if not isinstance(item, tuple):
+            return str(item) if isinstance(item, int) else number(item)
+        value, tag = item
+        return f"{value} at {tag} µs" if isinstance(value, int) else f"{number(value)} at {tag:.6f} s"
+
+
+def _pack(code: str, value: float) -> bytes:
+    return struct.pack(f"<{code}", value if code in "fd" else int(value))

@@ -1,0 +1,31 @@
+"""Ulyssix, as the analyser sees it."""
+
+from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.options import Option, one_of, whole_number
+from sensorshark_layers.ulyssix.layers import DEFAULT_PORT, Ulyssix, UlyssixParameter, looks_like_ulyssix
+from sensorshark_layers.ulyssix.simulator import climb_out
+from sensorshark_layers.ulyssix.tracker import UlyssixTracker
+
+FORMATS = [
+    Format(
+        name="ulyssix",
+        title="Ulyssix",
+        tracker=UlyssixTracker,
+        carriers=frozenset({Carrier.UDP}),
+        layers=[Ulyssix, UlyssixParameter],
+        computed={"ulyssix.time": "The header's time as a full date"},
+        options=[
+            Option("ulyssix.year", "The year of the times; by default the nearest", whole_number(1970, 2260)),
+            Option(
+                "ulyssix.time_words",
+                "The order of the BCD time's words: auto, appendix or table",
+                one_of("auto", "appendix", "table"),
+                "auto",
+            ),
+        ],
+        ports=[(Carrier.UDP, DEFAULT_PORT)],
+        recognises=lambda data, _: looks_like_ulyssix(data),
+        fast_on=Carrier.UDP,
+        simulate=climb_out,
+    )
+]

@@ -1,0 +1,143 @@
+"""The packet of the Ulyssix UDP Parameter Publisher (Altair, and the plug-in for DEWESoft)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from scapy.fields import BitField, ConditionalField, FieldLenField, LEIntEnumField, LEIntField, LELongField
+from scapy.layers.inet import UDP
+from scapy.packet import Packet
+
+from sensorshark_layers.core.binding import bind_port, unless_foreign
+from sensorshark_layers.core.fields import DerivedBits, OctetsField, RecordsField
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.problem import Problem, error, note, warning
+from sensorshark_layers.core.wording import plural, printable, valid_text
+from sensorshark_layers.ulyssix.fields import BCDTimeField, IntegerSizeField, NamesField, SampleLayout, SamplesField
+
+DEFAULT_PORT = 47010
+"""Ours: the vendor names none."""
+
+START_MARKER = bytes(range(8))
+END_MARKER = START_MARKER[::-1]
+HEADER_SIZE = 28
+"""The part of the payload size that lies before the parameters."""
+TIME_TAGGED, NAMED, INTEGER = 1, 2, 4
+
+NARROW_INTEGERS = note("ulyssix.integer_32", "Integer samples read as 32 bits: 64 bits do not fit the payload")
+
+
+def looks_like_ulyssix(data: bytes) -> bool:
+    """Does the start marker stand where the control byte puts it?"""
+    if len(data) < 13:
+        return False
+    return data.startswith(START_MARKER, 7 + int.from_bytes(data[5:7], "little") if data[4] & NAMED else 5)
+
+
+def parameter_name(names: list[str], index: int) -> str:
+    return valid_text(names[index]) if index < len(names) and names[index] else f"param{index + 1}"
+
+
+class UlyssixParameter(Layer):
+    name = "Parameter"
+    prefix = "ulyssix"
+    fields_desc = [FieldLenField("count", None, fmt="<I", count_of="samples"), SamplesField("samples")]
+
+    @property
+    def layout(self) -> SampleLayout:
+        if self.parent is not None:
+            return self.parent.layout
+        return SampleLayout.of(integer=False, tagged=_has_tags(self))
+
+    def mysummary(self) -> str:
+        siblings = self.parent.parameters if self.parent is not None else []
+        index = next((index for index, sibling in enumerate(siblings) if sibling is self), None)
+        title = self.name if index is None else printable(parameter_name(self.parent.names or [], index))
+        return f"{title}: {plural(len(self.samples), 'sample')}"
+
+
+def _has_tags(parameter: UlyssixParameter) -> bool:
+    return any(isinstance(sample, tuple) for sample in parameter.fields.get("samples", ()))
+
+
+class _SampleTotal(LEIntField):
+    def i2m(self, pkt: Packet, x: int | None) -> int:
+        return sum(len(parameter.samples) for parameter in pkt.parameters) if x is None else x
+
+
+class Ulyssix(Layer):
+    name = "Ulyssix"
+    prefix = "ulyssix"
+    fields_desc = [
+        LEIntField("counter", 0),
+        BitField("reserved", 0, 5),
+        BitField("integer", 0, 1),
+        DerivedBits("named", 1, lambda pkt: bool(pkt.getfieldval("names"))),
+        DerivedBits("time_tagged", 1, lambda pkt: any(map(_has_tags, pkt.parameters))),
+        ConditionalField(FieldLenField("names_length", None, fmt="<H", length_of="names"), lambda pkt: pkt.named),
+        ConditionalField(NamesField("names", None, lambda pkt: pkt.names_length), lambda pkt: pkt.named),
+        OctetsField("start_marker", START_MARKER, 8),
+        FieldLenField("payload_size", None, "parameters", "<I", adjust=lambda _, size: HEADER_SIZE + size),
+        LEIntEnumField("packet_type", 0, {0: "Data"}),
+        _SampleTotal("sample_count", None),
+        LELongField("total_samples", 0),
+        BCDTimeField("timestamp", 0),
+        ConditionalField(IntegerSizeField("integer_size", 8), lambda pkt: pkt.integer),
+        RecordsField("parameters", UlyssixParameter, lambda pkt, data: pkt.blocks_size(data)),
+        OctetsField("end_marker", END_MARKER, 8),
+    ]
+
+    @classmethod
+    def dispatch_hook(cls, _pkt: bytes | None = None, *_: Any, **arguments: Any) -> type[Packet]:
+        return unless_foreign(cls, _pkt, arguments, looks_like_ulyssix)
+
+    @property
+    def layout(self) -> SampleLayout:
+        return SampleLayout.of(self.integer, self.time_tagged, self.getfieldval("integer_size"))
+
+    def blocks_size(self, data: bytes) -> int:
+        """How much of `data` is parameters. Where the size field and the end marker disagree, the marker wins."""
+        stated = max(self.payload_size - HEADER_SIZE, 0)
+        if not data.startswith(END_MARKER, stated) and data.endswith(END_MARKER):
+            return len(data) - len(END_MARKER)
+        return stated
+
+    def check(self) -> Iterator[Problem]:
+        if self.start_marker != START_MARKER:
+            yield error("ulyssix.start_marker", "The start marker is not 00 01 … 07", self.at("start_marker"))
+        if self.end_marker != END_MARKER:
+            yield error("ulyssix.end_marker", "The end marker is not 07 06 … 00", self.at("end_marker"))
+        if self.reserved:
+            yield warning("ulyssix.reserved", "Unused bits of the control byte are set", self.at("reserved"))
+        if self.packet_type:
+            message = f"Packet type {self.packet_type} is not defined; read as data"
+            yield warning("ulyssix.packet_type", message, self.at("packet_type"))
+        if self.integer_size == 4:
+            yield NARROW_INTEGERS
+        if self.payload_size is not None and not any(parameter.damage for parameter in self.parameters):
+            yield from self._check_totals()
+
+    def _check_totals(self) -> Iterator[Problem]:
+        parameters = self.parameters
+        samples = sum(len(parameter.samples) for parameter in parameters)
+        size = HEADER_SIZE + 4 * len(parameters) + samples * self.layout.size
+        if size != self.payload_size:
+            message = f"The payload size is {self.payload_size:,}, but {size:,} bytes lie between the markers"
+            yield error("ulyssix.payload_size", message, self.at("payload_size"))
+        if samples != self.sample_count:
+            message = f"The header counts {plural(self.sample_count, 'sample')}, but the packet holds {samples:,}"
+            yield warning("ulyssix.sample_count", message, self.at("sample_count"))
+        if self.named and len(self.names) != len(parameters):
+            message = f"{plural(len(self.names), 'name')} for {plural(len(parameters), 'parameter')}"
+            yield warning("ulyssix.names", message, self.at("names"))
+
+    def mysummary(self) -> str:
+        samples = sum(len(parameter.samples) for parameter in self.parameters)
+        return f"Ulyssix #{self.counter}: {plural(len(self.parameters), 'parameter')}, {plural(samples, 'sample')}"
+
+
+def bind_ulyssix(port: int) -> None:
+    """Dissect UDP traffic from or to a port as Ulyssix."""
+    bind_port(UDP, Ulyssix, port)
+
+
+bind_port(UDP, Ulyssix, DEFAULT_PORT, default=True)

@@ -1,0 +1,1 @@
+"""Wireshark for telemetry, in a terminal."""
