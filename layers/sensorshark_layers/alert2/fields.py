@@ -108,6 +108,9 @@ class MeasureField(IntegerField):
         self.measure = measure
         super().__init__(measure.name, None, measure.size, measure.signed)
 
+    def filter_value(self, pkt: Packet, x: int) -> float:
+        return x if self.measure.divisor == 1 else self.measure.scaled(x)
+
     def i2repr(self, pkt: Packet, x: Any) -> str:
         if not isinstance(x, int):
             return repr(x)

@@ -31,6 +31,8 @@ class Carrier(StrEnum):
     LORAWAN = "lorawan"
     MQTT = "mqtt"
     LOG = "log"
+    BARE = "bare"
+    """Nothing: a payload given by itself."""
 
 
 class Endpoint(NamedTuple):
@@ -75,6 +77,10 @@ class Message:
     """What `Tracker.follow` returned for it."""
     packet: Packet | None = None
     """Its dissection, if `Tracker.follow` made one. Only a cache: it may be dropped at any time."""
+
+    def __reduce__(self) -> tuple[type[Message], tuple[object, ...]]:
+        values = (self.origin, self.offset, self.topic, self.cut, self.repeat, self.context)
+        return Message, (self.frame, self.time, self.flow, self.data, *values)
 
 
 class Cut(NamedTuple):

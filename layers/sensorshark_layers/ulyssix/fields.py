@@ -133,6 +133,9 @@ class SamplesField(ArrayField):
                 parts.append(_pack(layout.tag, tag))
         return b"".join(parts)
 
+    def filter_value(self, pkt: Packet, x: Sequence[Any]) -> list[float]:
+        return [sample[0] if isinstance(sample, tuple) else sample for sample in x]
+
     def item_repr(self, pkt: Packet, item: Any) -> str:
         if not isinstance(item, tuple):
             return str(item) if isinstance(item, int) else number(item)

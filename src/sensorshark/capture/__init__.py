@@ -1,0 +1,1 @@
+"""Bytes in and out: files, logs, pipes, interfaces, and the index of their frames."""

@@ -1,0 +1,140 @@
+"""A capture: an index of frames whose bytes stay on disk."""
+
+import threading
+from types import TracebackType
+from typing import Self
+
+from sensorshark import limits
+from sensorshark.capture import pcap, pcapng
+from sensorshark.capture.container import Container
+from sensorshark.capture.logs import NOT_A_CAPTURE
+from sensorshark.capture.records import NO_TIME, Interface, RecordIndex, Records
+from sensorshark.capture.source import EndsEarlyError, Source
+from sensorshark.errors import SensorsharkError
+
+_CHUNK = limits.RECORD_SIZE + 64 * limits.KIB
+_FIRST_CHUNK = 256 * limits.KIB
+"""Enough for a screen of rows."""
+
+
+def is_container(head: bytes) -> bool:
+    return head[:4] in pcap.MAGICS or head[:4] == pcapng.MAGIC
+
+
+class Capture:
+    """Frames are counted from 0 here, and from 1 wherever users see them."""
+
+    def __init__(self, source: Source, name: str, frame_limit: int | None = None, live: bool = False) -> None:
+        self.source, self.name = source, name
+        self.live = live
+        """The frames come from a pipe or an interface, and exist nowhere else."""
+        self.records = RecordIndex()
+        self.complete = False
+        """Every frame is indexed, and no more are expected."""
+        self.failure: SensorsharkError | None = None
+        """Why the input could not be read to its end. An `EndsEarlyError` is only a warning."""
+        self.start_time: int | None = None
+        self._frame_limit = frame_limit
+        self._container: Container | None = None
+        self._position = 0
+        self._halted = False
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.complete = self._halted = True
+        self.source.close()
+
+    @property
+    def interfaces(self) -> list[Interface]:
+        return self._container.interfaces if self._container else []
+
+    @property
+    def progress(self) -> float:
+        """The share of the bytes that is indexed."""
+        return 1.0 if self.complete else min(self._position / (self.source.size or 1), 1.0)
+
+    def scan(self) -> bool:
+        """Index another stretch. False if there is nothing new. A file that has grown is taken up again."""
+        with self._lock:
+            if self._halted:
+                return False
+            finished, size = self.source.finished, self.source.size
+            before = self._position
+            try:
+                if not self._scan(_CHUNK if len(self) else _FIRST_CHUNK) and not self._halted and not len(self):
+                    self._scan(_CHUNK)
+            except SensorsharkError as error:
+                self._halt(error)
+            if self._halted:
+                return self._position > before
+            if self._position > before:
+                self.complete, self.failure = False, None
+                return True
+            if finished:
+                self._conclude(size)
+            return False
+
+    def _scan(self, size: int) -> int:
+        chunk = self.source.read(self._position, size)
+        if self._container is None:
+            if len(chunk) < 4:
+                return 0
+            if not is_container(chunk):
+                raise SensorsharkError(NOT_A_CAPTURE)
+            self._container = pcapng.Pcapng() if chunk.startswith(pcapng.MAGIC) else pcap.Pcap(chunk[:4])
+        consumed, records, damage = self._container.scan(chunk, self._position)
+        self._position += consumed
+        if self._frame_limit is not None and len(self) + len(records) >= self._frame_limit:
+            self._add(records[: self._frame_limit - len(self)])
+            self._halt(None)
+            return consumed
+        self._add(records)
+        if damage:
+            raise SensorsharkError(f"damaged after frame {len(self):,}: {damage}")
+        return consumed
+
+    def _add(self, records: Records) -> None:
+        if self.start_time is None and len(timed := records["time"][records["time"] != NO_TIME]):
+            self.start_time = int(timed[0])
+        self.records.extend(records)
+
+    def _halt(self, failure: SensorsharkError | None) -> None:
+        self.failure, self.complete, self._halted = failure, True, True
+        self.source.stop()
+
+    def _conclude(self, size: int) -> None:
+        last = self.records[-1:]
+        if len(last) and size < last["offset"][0] + last["captured"][0]:
+            self._halt(SensorsharkError("the file shrank while it was open; open it again to read what is left"))
+        elif self.source.failure:
+            self.failure = self.source.failure
+        elif self._position == 0:
+            cause = "the file ends inside its header" if self._container else NOT_A_CAPTURE if size else "it is empty"
+            self.failure = SensorsharkError(cause)
+        elif self._position != size:
+            self.failure = EndsEarlyError(f"cut short in the record after frame {len(self):,}")
+        self.complete = True
+
+    def read(self, records: Records) -> tuple[bytes, int]:
+        """The stretch of the file that holds these frames, and where it begins. It is short if the file shrank."""
+        if not len(records):
+            return b"", 0
+        start = int(records["offset"][0])
+        return self.source.read(start, int(records["offset"][-1]) + int(records["captured"][-1]) - start), start
+
+    def comments(self, index: int) -> list[str]:
+        offset, _, captured, _, interface, options_size = self.records[index : index + 1][0].tolist()
+        if not options_size:
+            return []
+        data = self.source.read(offset + captured + -captured % 4, options_size)
+        options = pcapng.options(data, self.interfaces[interface].byte_order)
+        return [value.decode(errors="backslashreplace") for code, value in options if code == pcapng.COMMENT]

@@ -1,0 +1,18 @@
+"""A capture whose frames the program itself supplies."""
+
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.records import Interface
+from sensorshark.capture.source import Spool
+from sensorshark.capture.writer import PcapngEncoder
+
+
+class FedCapture(Capture):
+    """Call `add` for each frame, and `source.stop` after the last."""
+
+    def __init__(self, name: str) -> None:
+        self._spool, self._encoder = Spool(), PcapngEncoder()
+        super().__init__(self._spool, name)
+        self._spool.append(self._encoder.header())
+
+    def add(self, interface: Interface, time: int, data: bytes, length: int | None = None) -> None:
+        self._spool.append(self._encoder.frame(interface, time, data, length))

@@ -1,0 +1,81 @@
+"""What is known of each frame without reading its bytes."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+NANOS = 1_000_000_000
+NO_TIME = np.iinfo(np.int64).min
+"""The time of a frame that has none, such as a pcapng simple packet block."""
+
+RECORD = np.dtype(
+    [
+        ("offset", np.int64),
+        ("time", np.int64),
+        ("captured", np.uint32),
+        ("length", np.uint32),
+        ("interface", np.uint16),
+        ("options_size", np.uint16),
+    ]
+)
+Records = NDArray[np.void]
+
+
+class Link(IntEnum):
+    """Link types, as pcap numbers them."""
+
+    NULL = 0
+    ETHERNET = 1
+    RAW = 101
+    LOOP = 108
+    SLL = 113
+    CAN = 227
+    IPV4 = 228
+    IPV6 = 229
+    SLL2 = 276
+    # Two of the types kept for private use.
+    BARE_PAYLOAD = 161
+    LOG_LINE = 162
+
+
+RAW_IP_LINKS = (Link.RAW, Link.IPV4, Link.IPV6, 12, 14)
+"""12 and 14 are what some systems wrote before raw IP had a number."""
+
+
+@dataclass(frozen=True)
+class Interface:
+    link: int
+    name: str = ""
+    byte_order: str = "<"
+    """That of the capturing host, in which cooked captures hold CAN identifiers."""
+
+
+class RecordIndex:
+    """A growing array of records that other threads may read while one appends."""
+
+    def __init__(self) -> None:
+        self._records: Records = np.empty(1024, RECORD)
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, frames: slice) -> Records:
+        count = self._count  # before the array, which is replaced first
+        return self._records[:count][frames]
+
+    def extend(self, records: Records) -> None:
+        count = self._count + len(records)
+        if count > len(self._records):
+            grown = np.empty(count * 3 // 2, RECORD)
+            _as_bytes(grown)[: self._count] = _as_bytes(self._records)[: self._count]
+            self._records = grown
+        _as_bytes(self._records)[self._count : count] = _as_bytes(records)
+        self._count = count
+
+
+def _as_bytes(records: Records) -> Records:
+    """NumPy copies records field by field, and plain bytes several times faster."""
+    return records.view(f"V{RECORD.itemsize}")

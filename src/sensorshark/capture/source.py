@@ -1,0 +1,101 @@
+"""Where a capture's bytes lie: a file, or a spool on disk that a thread fills."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+
+from sensorshark.errors import SensorsharkError, explain
+
+
+class EndsEarlyError(SensorsharkError):
+    """The input stops short. What came before is good, so this is only a warning."""
+
+
+class Source:
+    """A file that may be growing. It is read, not mapped, because a mapped file that shrinks kills the process."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._lock = threading.Lock()
+        self.failure: SensorsharkError | None = None
+
+    @property
+    def finished(self) -> bool:
+        """No more bytes are expected."""
+        return True
+
+    @property
+    def size(self) -> int:
+        with self._lock:
+            return 0 if self._file.closed else os.fstat(self._file.fileno()).st_size
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            if self._file.closed:
+                return b""
+            try:
+                self._file.seek(offset)
+                return self._file.read(size)
+            except OSError as error:
+                raise SensorsharkError(f"cannot read the capture: {explain(error)}") from error
+
+    def stop(self) -> None:
+        """Take no more input, and keep what has come."""
+
+    def close(self) -> None:
+        self.stop()
+        with self._lock:
+            self._file.close()
+
+
+class Spool(Source):
+    """A nameless temporary file, so nothing is left behind however the program ends."""
+
+    def __init__(self) -> None:
+        try:
+            super().__init__(tempfile.TemporaryFile(buffering=0, prefix="sensorshark-"))  # noqa: SIM115
+        except OSError as error:
+            raise SensorsharkError(f"cannot make a temporary file: {explain(error)}") from error
+        self.stopping = threading.Event()
+
+    @property
+    def finished(self) -> bool:
+        return self.stopping.is_set()
+
+    def stop(self) -> None:
+        self.stopping.set()
+
+    def append(self, chunk: bytes) -> None:
+        with self._lock:
+            if self._file.closed:
+                raise SensorsharkError("the capture is closed")
+            try:
+                self._file.seek(0, os.SEEK_END)
+                while chunk:
+                    chunk = chunk[self._file.write(chunk) :]
+            except OSError as error:
+                where = f"{tempfile.gettempdir()} (set TMPDIR to use another folder)"
+                raise SensorsharkError(f"cannot spool the input to {where}: {explain(error)}") from error
+
+
+class FilledSpool(Spool):
+    def __init__(self, produce: Callable[[threading.Event], Iterator[bytes]]) -> None:
+        """A thread spools the pcap or pcapng bytes that `produce` yields, which must end once the event is set."""
+        super().__init__()
+        self._thread = threading.Thread(target=self._fill, args=(produce(self.stopping),), daemon=True)
+        self._thread.start()
+
+    @property
+    def finished(self) -> bool:
+        return not self._thread.is_alive()
+
+    def _fill(self, chunks: Iterator[bytes]) -> None:
+        try:
+            for chunk in chunks:
+                self.append(chunk)
+        except SensorsharkError as error:
+            self.failure = error
+        except OSError as error:
+            self.failure = SensorsharkError(f"cannot read the input: {explain(error)}")
