@@ -1,0 +1,1 @@
+"""From frames to meaning: reassembly, choosing a format, the field tree, readings and problems."""

@@ -1,0 +1,168 @@
+"""A capture being analysed: one pass in order, then any frame at any time."""
+
+import threading
+import time
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from sensorshark.analysis.batch import Batch
+from sensorshark.analysis.decoding import Decoding
+from sensorshark.analysis.follower import Event, Follower
+from sensorshark.analysis.frame import Frame
+from sensorshark.analysis.frames import MOST_FRAMES, FrameReader, Frames
+from sensorshark.analysis.journal import Journal
+from sensorshark.analysis.names import Names
+from sensorshark.analysis.routing import Router
+from sensorshark.capture.capture import Capture
+
+_SCAPY_FRAMES = 512
+"""The size of a range that mostly goes through Scapy: its layers stay in memory until it is interpreted."""
+_POLL_SECONDS = 0.01
+_PATIENCE_SECONDS = 1.0
+"""How long live frames are held back because later ones could still change them."""
+
+
+class Analysis:
+    """One thread may `advance` while others read."""
+
+    def __init__(self, capture: Capture, decoding: Decoding | None = None, names: Names | None = None) -> None:
+        self.capture, self.decoding, self.names = capture, decoding or Decoding(), names or Names()
+        self.followed = 0
+        self.decided = 0
+        """Frames before this one read as they always will."""
+        self.finished = False
+        self.reader = FrameReader(capture)
+        self._journal: Journal[list[Event]] = Journal()
+        self._fast = np.zeros(0, np.uint16)
+        self._pace = _SCAPY_FRAMES
+        self._latest: Frames | None = None
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _follower(self) -> Follower:
+        return Follower(Router(self.decoding))
+
+    @property
+    def router(self) -> Router:
+        return self._follower.router
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever frames that were followed earlier come to read differently."""
+        changes = sum(route.tracker.revision for route in self.router.routes)
+        return changes + len(self._follower.late) + len(self.reader.fragments.abandoned) + self.finished
+
+    def close(self) -> None:
+        self._journal.close()
+        self.reader.close()
+
+    def advance(self) -> bool:
+        """Index and follow a little more. False if there is nothing to do for now."""
+        with self._lock:
+            if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
+                return True
+            if self.followed < len(self.capture):
+                self._follow(self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace)))
+                return True
+            if self.capture.complete and not self.finished:
+                self.reader.fragments.finish()
+                self._follower.finish()
+                self.decided, self.finished = self.followed, True
+                return True
+            return False
+
+    def _follow(self, frames: Frames) -> None:
+        fast, events = self._follower.follow(frames)
+        if frames.stop > len(self._fast):
+            self._fast = np.concatenate([self._fast, np.zeros(frames.stop, np.uint16)])
+        self._fast[frames.start : frames.stop] = fast
+        self._journal.add(frames.start + 1, frames.stop + 1, events)
+        self._pace = int(np.clip(_SCAPY_FRAMES * len(frames) // (len(events) or 1), _SCAPY_FRAMES, MOST_FRAMES))
+        waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
+        self._latest, self.followed, self.finished = frames, frames.stop, False
+        # A range is held back whole, so that it is interpreted in one piece.
+        self.decided = min(min(waiting) - 1, frames.start) if waiting else frames.stop
+
+    def interpret(self, frames: Frames) -> Batch:
+        """Frames that the pass has not reached are read as if the capture began with them."""
+        if frames.stop > self.followed:
+            follower = Follower(Router(self.decoding))
+            return Batch(frames, follower.router, *follower.follow(frames), self.names)
+        events = self._journal.between(frames.start + 1, frames.stop + 1)
+        late, abandoned = self._follower.late, self.reader.fragments.abandoned
+        for number in range(frames.start + 1, frames.stop + 1) if late or abandoned else ():
+            if number in late or number in abandoned:
+                fragments = [abandoned[number]] if number in abandoned else []
+                events[number] = [*events.get(number, ()), *late.get(number, ()), *fragments]
+        return Batch(frames, self.router, self._fast[frames.start : frames.stop], events, self.names)
+
+    def peek(self, start: int, stop: int) -> Batch:
+        """Any indexed frames, at once."""
+        return self.interpret(self.reader.peek(start, stop))
+
+    def frame(self, number: int) -> Frame:
+        return self.peek(number - 1, number).frame(0)
+
+    def batch_from(self, start: int, stop: int) -> Batch:
+        """As many of these followed frames as suit one batch."""
+        latest = self._latest
+        if latest and latest.start == start and latest.stop <= stop:
+            return self.interpret(latest)
+        return self.interpret(self.reader.read(start, min(self.reader.range_end(start, self._pace), stop)))
+
+    def batches(self, once: bool = False, prompt: bool = False) -> Iterator[Batch]:
+        """Every frame, as a `Cursor` gives them. With `once`, frames cannot be read again afterwards."""
+        cursor = Cursor(self, prompt)
+        while True:
+            busy = self.advance()
+            while batch := cursor.next_batch():
+                yield batch
+                if once:
+                    self._journal.forget_before(cursor.position + 1)
+            if cursor.finished:
+                return
+            if not busy:
+                time.sleep(_POLL_SECONDS)
+
+    def frame_ranges(self) -> Iterator[Frames]:
+        """Every frame, with its carriers' headers only. No format is loaded."""
+        start = 0
+        while True:
+            complete = self.capture.complete
+            if start < len(self.capture):
+                frames = self.reader.read(start, self.reader.range_end(start))
+                yield frames
+                start = frames.stop
+            elif complete:
+                return
+            elif not self.capture.scan():
+                time.sleep(0 if self.capture.complete else _POLL_SECONDS)
+
+
+class Cursor:
+    """Trails the pass, giving out each frame once its meaning is decided or, if `prompt`, after a moment's wait."""
+
+    def __init__(self, analysis: Analysis, prompt: bool = False) -> None:
+        self.position = 0
+        self._analysis, self._prompt = analysis, prompt
+        self._released = 0
+        self._holding: tuple[float, int] | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self._analysis.finished and self.position == self._analysis.followed
+
+    def next_batch(self) -> Batch | None:
+        analysis = self._analysis
+        self._released = max(self._released, analysis.decided)
+        if self._prompt and self._released < analysis.followed:
+            since, held = self._holding = self._holding or (time.monotonic(), analysis.followed)
+            if time.monotonic() - since > _PATIENCE_SECONDS:
+                self._released, self._holding = max(self._released, held), None
+        if self.position >= self._released:
+            return None
+        batch = analysis.batch_from(self.position, self._released)
+        self.position = batch.frames.stop
+        return batch

@@ -1,0 +1,139 @@
+"""Writing readings as CSV, JSON Lines or Parquet."""
+
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, BinaryIO
+
+import numpy as np
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from sensorshark.errors import SensorsharkError
+from sensorshark_layers.core.columns import ReadingTable
+from sensorshark_layers.core.reading import Series
+from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.wording import printable
+
+SCHEMA = pl.Schema(
+    {
+        "frame": pl.Int64(),
+        "time": pl.Datetime("us", "UTC"),
+        "protocol": pl.String(),
+        "source": pl.String(),
+        "name": pl.String(),
+        "value": pl.Float64(),
+        "text": pl.String(),
+        "unit": pl.String(),
+        "quality": pl.String(),
+    }
+)
+
+_FORMULA = re.compile(r"\s*[=+\-@]")
+_INTEGER = re.compile(r"-\d+")
+# JSON allows these as they are, but terminals obey them and some readers take them for line ends.
+_UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+Clean = Callable[[str], str]
+
+
+def data_frame(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
+    key = pl.Series(table.key.astype(np.uint32))
+    columns = {
+        "frame": pl.Series(table.frame),
+        "time": pl.Series(table.time).cast(SCHEMA["time"]),
+        "value": pl.Series(table.value, nan_to_null=True),
+        "text": _strings([None], clean).new_from_index(0, len(table))
+        if table.text is None
+        else _strings(table.text.tolist(), clean),
+    }
+    for field in Series._fields:
+        parts = [getattr(series, field) for series in table.series]
+        if len(set(parts)) == 1:
+            columns[field] = _strings(parts[:1], clean).new_from_index(0, len(table))
+        else:
+            columns[field] = _strings(parts, clean).gather(key)
+    return pl.DataFrame({name: columns[name] for name in SCHEMA})
+
+
+def _strings(texts: list[str | None], clean: Clean) -> pl.Series:
+    cleaned = {text: clean(text) for text in set(texts) if text is not None}
+    return pl.Series([None if text is None else cleaned[text] for text in texts], dtype=pl.String)
+
+
+def _with_iso_times(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
+    """Formatting dates is slow, so each second is formatted once."""
+    seconds, micros = np.divmod(table.time, SECOND)
+    first, last = int(seconds.min()), int(seconds.max())
+    if last - first < len(table):
+        distinct, index = np.arange(first, last + 1), seconds - first
+    else:
+        distinct, index = np.unique(seconds, return_inverse=True)
+    whole = pl.Series(distinct * SECOND).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S.")
+    fraction = pl.Series(micros + SECOND).cast(pl.String).str.slice(1)
+    return data_frame(table, clean).with_columns(time=pl.concat_str(whole.gather(index), fraction, pl.lit("Z")))
+
+
+def spreadsheet_safe(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    text = printable(text)
+    return f"'{text}" if _FORMULA.match(text) and not _INTEGER.fullmatch(text) else text
+
+
+def _write_csv(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
+    file.write(",".join(SCHEMA).encode() + b"\n")
+    _in_background(lambda table: file.write(_csv_rows(table)), tables)
+
+
+def _csv_rows(table: ReadingTable) -> memoryview:
+    rows = io.BytesIO()
+    _with_iso_times(table, spreadsheet_safe).write_csv(rows, include_header=False)
+    return rows.getbuffer()
+
+
+def _write_json_lines(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
+    def write(table: ReadingTable) -> None:
+        lines = _with_iso_times(table).write_ndjson()
+        if not lines.isascii() or "\x7f" in lines:
+            lines = _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", lines)
+        file.write(lines.encode())
+
+    _in_background(write, tables)
+
+
+def _in_background(write: Callable[[ReadingTable], object], tables: Iterable[ReadingTable]) -> None:
+    """Write each table while the next is being decoded: polars lets go of the interpreter lock."""
+    with ThreadPoolExecutor(max_workers=1) as writer:
+        writing = None
+        for table in tables:
+            if writing:
+                writing.result()
+            writing = writer.submit(write, table)
+        if writing:
+            writing.result()
+
+
+def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
+    """polars pulls the tables from a thread of its own, and would wrap any error in one of its own."""
+    failures: list[BaseException] = []
+
+    def source(*_: Any) -> Iterator[pl.DataFrame]:
+        try:
+            yield from map(data_frame, tables)
+        except BaseException as failure:
+            failures.append(failure)
+
+    try:
+        register_io_source(source, schema=SCHEMA).sink_parquet(file, compression="snappy")
+    except pl.exceptions.PolarsError as error:
+        raise SensorsharkError(f"cannot write Parquet: {str(error).splitlines()[0]}") from error
+    if failures:
+        raise failures[0]
+
+
+_WRITERS = {"csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
+
+
+def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str) -> None:
+    _WRITERS[file_format]((table for table in tables if len(table)), file)

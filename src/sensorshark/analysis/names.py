@@ -1,0 +1,71 @@
+"""Labels and calibration for series."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark_layers.core.columns import ReadingTable
+from sensorshark_layers.core.reading import Reading, Series
+
+ANY = "*"
+_DIGITS = 15
+"""Calibrated values are rounded to so many, so that 3 tips of 0.2 mm are 0.6 and not 0.6000000000000001."""
+
+
+class Calibration(NamedTuple):
+    label: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str | None = None
+
+    @property
+    def converts(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    def rename(self, series: Series) -> Series:
+        # A converted value is no longer in the device's unit.
+        return series._replace(name=self.label or series.name, unit=self.unit or (None if self.converts else series.unit))
+
+    def convert(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            exact = values * self.scale + self.offset
+            magnitude = np.ceil(np.log10(np.maximum(np.abs(exact), abs(self.offset))))
+            power = 10.0 ** (_DIGITS - magnitude)
+            rounded = np.where((magnitude > -8) & (magnitude < _DIGITS), np.rint(exact * power) / power, exact)
+        return np.where(np.isfinite(rounded), rounded, np.nan)
+
+
+class Names:
+    """By protocol, source and name, all in lower case. A source of `*` stands for any."""
+
+    def __init__(self, calibrations: Mapping[tuple[str, str, str], Calibration] | None = None) -> None:
+        self._calibrations = calibrations or {}
+
+    def _find(self, series: Series) -> Calibration | None:
+        protocol, source, name = (part.casefold() for part in series[:3])  # type: ignore[union-attr]
+        return self._calibrations.get((protocol, source, name)) or self._calibrations.get((protocol, ANY, name))
+
+    def rename(self, series: Series) -> Series:
+        calibration = self._find(series) if self._calibrations else None
+        return calibration.rename(series) if calibration else series
+
+    def apply(self, reading: Reading) -> Reading:
+        if not self._calibrations or not self._find(reading.series):
+            return reading
+        ((_, named),) = self.apply_to_table(ReadingTable.of([0], [reading]))
+        return named._replace(layer=reading.layer)
+
+    def apply_to_table(self, table: ReadingTable) -> ReadingTable:
+        if not self._calibrations:
+            return table
+        found = [self._find(series) for series in table.series]
+        value, text = table.value.copy(), None if table.text is None else table.text.copy()
+        for calibration in {calibration for calibration in found if calibration and calibration.converts}:
+            rows = np.array([other == calibration for other in found])[table.key] & ~np.isnan(value)
+            value[rows] = calibration.convert(value[rows])
+            if text is not None:
+                text[rows] = None  # it described the raw value
+        series = [one.rename(series) if one else series for one, series in zip(found, table.series, strict=True)]
+        return replace(table, series=series, value=value, text=text)

@@ -1,0 +1,31 @@
+"""The installed formats. Loading them imports Scapy, so it is put off until one is needed."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
+
+from sensorshark.errors import SensorsharkError
+from sensorshark_layers.core.format import Format, LogDialect
+from sensorshark_layers.core.options import Option
+
+ENTRY_POINT_GROUP = "sensorshark.formats"
+
+
+@cache
+def formats() -> Mapping[str, Format]:
+    points = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
+    return {found.name: found for point in points for found in point.load()}
+
+
+def format_named(name: str) -> Format:
+    if name.lower() not in formats():
+        raise SensorsharkError(f"unknown format '{name}'; the formats are {', '.join(formats())}")
+    return formats()[name.lower()]
+
+
+def options() -> Mapping[str, Option]:
+    return {option.name: option for found in formats().values() for option in found.options}
+
+
+def log_dialects() -> Mapping[str, LogDialect]:
+    return {name: found.log for name, found in formats().items() if found.log}

@@ -1,0 +1,111 @@
+"""Putting one direction of a TCP connection in order."""
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sensorshark import limits
+from sensorshark_layers.core.times import SECOND
+
+FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+
+_WRAP = 2**32
+_REORDERING_TIME = SECOND
+"""How long after the peer acknowledged missing bytes they may still turn up in the capture."""
+_SEGMENT_OVERHEAD = 128
+
+
+class Segment(NamedTuple):
+    frame: int
+    time: int
+    data: bytes
+    missing: int = 0
+    """Bytes at its end that were sent but not captured."""
+    closes: bool = False
+
+
+class Piece(NamedTuple):
+    """The next bytes of the stream. `lost` bytes lie before them."""
+
+    frame: int
+    time: int
+    data: bytes
+    offset: int | None
+    """Where the data stands in that frame's payload; None if it came in another frame."""
+    lost: int = 0
+    missing: int = 0
+    closes: bool = False
+
+
+class TcpStream:
+    """Positions count from the first byte seen and never wrap."""
+
+    def __init__(self, first_sequence: int) -> None:
+        self.first_sequence = first_sequence
+        self.held_size = 0
+        self._next = 0
+        self._acknowledged = 0
+        self._held: list[tuple[int, Segment]] = []
+
+    @property
+    def undecided_from(self) -> int | None:
+        return min((segment.frame for _, segment in self._held), default=None)
+
+    def position(self, sequence: int) -> int:
+        return self._next + (sequence - self.first_sequence - self._next + _WRAP // 2) % _WRAP - _WRAP // 2
+
+    def is_ahead(self, position: int) -> bool:
+        return position > self._next
+
+    def is_repeat(self, position: int, segment: Segment) -> bool:
+        return position + len(segment.data) + segment.missing <= self._next
+
+    def add(self, position: int, segment: Segment) -> Iterator[Piece]:
+        if self.is_ahead(position):
+            heapq.heappush(self._held, (position, segment))
+            self.held_size += len(segment.data) + _SEGMENT_OVERHEAD
+            yield from self.give_up_if_hopeless(segment.time)
+            return
+        yield self._take(position, segment)
+        while self._held and not self.is_ahead(self._held[0][0]):
+            # A message belongs to the frame that completes it, which is the one that filled the hole.
+            yield self._take(*self._pop())._replace(frame=segment.frame, time=segment.time, offset=None)
+
+    def acknowledge(self, sequence: int, now: int) -> Iterator[Piece]:
+        if self._held:
+            self._acknowledged = max(self._acknowledged, self.position(sequence))
+            yield from self.give_up_if_hopeless(now)
+
+    def give_up_if_hopeless(self, now: int) -> Iterator[Piece]:
+        while self._held:
+            waited = now - self._held[0][1].time
+            patience = _REORDERING_TIME if self._acknowledged > self._next else limits.HELD_SECONDS * SECOND
+            if waited <= patience and self.held_size <= limits.HELD_PER_STREAM:
+                return
+            yield from self._skip_hole()
+
+    def give_up(self) -> Iterator[Piece]:
+        while self._held:
+            yield from self._skip_hole()
+
+    def _skip_hole(self) -> Iterator[Piece]:
+        piece = self._take(*self._pop())
+        yield piece
+        latest = piece
+        while self._held and not self.is_ahead(self._held[0][0]):
+            piece = self._take(*self._pop())
+            latest = piece if piece.frame >= latest.frame else piece._replace(frame=latest.frame, offset=None)
+            yield latest
+
+    def _pop(self) -> tuple[int, Segment]:
+        position, segment = heapq.heappop(self._held)
+        self.held_size -= len(segment.data) + _SEGMENT_OVERHEAD
+        return position, segment
+
+    def _take(self, position: int, segment: Segment) -> Piece:
+        frame, time, data, missing, closes = segment
+        seen, lost = max(self._next - position, 0), max(position - self._next, 0)
+        end = position + len(data) + missing
+        missing = max(min(missing, end - self._next), 0)
+        self._next = max(self._next, end)
+        return Piece(frame, time, data[seen:], seen, lost, missing, closes)
