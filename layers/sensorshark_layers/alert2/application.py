@@ -52,7 +52,9 @@ class ALERT2SelfReport(ApplicationPDU):
         report_type, length = divmod(self.timestamp, 256)
         present = sum(len(report) for report in self.reports)
         if report_type in REPORT_TYPES and length in (present, present - 1):
-            message = f"The timestamp bit is set, but a report of type {report_type} seems to stand in the stamp's place"
+            message = (
+                f"The timestamp bit is set, but a report of type {report_type} seems to stand in the stamp's place"
+            )
             if length != present:
                 message += f", and its length should be {present}, not {length}"
             yield error("alert2.timestamp_missing", f"{message} (see figures 4-3 and 4-4)", self.at("timestamp"))

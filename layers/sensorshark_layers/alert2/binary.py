@@ -142,11 +142,11 @@ class _TLVsField(RecordsField):
             return ContainerTLV
         if tlv_type == MANT_HEADER:
             return HeaderTLV
-        application = {0: ALERT2SelfReport, 1: ALERT2Concentration}.get(tlv_type) if tlv_type is not None else None
         if tlv_type == MANT_PAYLOAD and earlier and isinstance(earlier[-1], HeaderTLV):
             header = earlier[-1].fields.get("header")
-            application = header.application if header and not header.damage else None
-        return {ALERT2SelfReport: SelfReportTLV, ALERT2Concentration: ConcentrationTLV}.get(application, ALERT2TLV)
+            # The types of the two PDUs that a logger hands over are the MANT ports that they travel on.
+            tlv_type = header.port if header and not header.damage and header.application else None
+        return SelfReportTLV if tlv_type == 0 else ConcentrationTLV if tlv_type == 1 else ALERT2TLV
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Layer]]:
         depth, owner = 0, pkt

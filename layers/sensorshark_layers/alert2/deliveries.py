@@ -31,13 +31,17 @@ def deliveries(message: Message, packet: Packet) -> list[Delivery]:
     elif isinstance(packet, ALERT2BinaryFrame):
         return list(_in_binary_frame(message, packet))
     else:
-        return [Delivery(message.flow.source.address, message.time, packet)] if isinstance(packet, ApplicationPDU) else []
+        return (
+            [Delivery(message.flow.source.address, message.time, packet)] if isinstance(packet, ApplicationPDU) else []
+        )
     return [Delivery(str(pdu.source), received, pdu.payload) for pdu in pdus if isinstance(pdu.payload, ApplicationPDU)]
 
 
 def _in_binary_frame(message: Message, frame: ALERT2BinaryFrame) -> Iterator[Delivery]:
     tlvs = list(frame.flattened())
-    numbers = {tlv.tlv_type: int.from_bytes(value) for tlv in tlvs if 0 < len(value := tlv.fields.get("tlv_value", b"")) <= 4}
+    numbers = {
+        tlv.tlv_type: int.from_bytes(value) for tlv in tlvs if 0 < len(value := tlv.fields.get("tlv_value", b"")) <= 4
+    }
     received = numbers.get(RECEIVE_TIME, 0) * SECOND or message.time
     # A logger hands its PDU to the IND, which sends it under its own address.
     own_address = str(numbers.get(IND_ADDRESS, message.flow.source.address))

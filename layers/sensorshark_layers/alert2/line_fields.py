@@ -136,7 +136,8 @@ class MANTTokensField(_TranscodedField):
 
     def addfield(self, pkt: Packet, s: bytes, val: MANT | None) -> bytes:
         data = bytes(val or MANT())
-        pdu, word, numbers = MANT.parse(data), int.from_bytes(data[:6]), []
+        pdu, word = MANT.parse(data), int.from_bytes(data[:6])
+        numbers: list[int] = []
         for width in reversed(_MANT_WIDTHS):
             numbers.insert(0, word & (1 << width) - 1)
             word >>= width
@@ -147,7 +148,8 @@ class MANTTokensField(_TranscodedField):
 
 def _read_blocks(text: bytes, needed: int) -> tuple[bytes, list[int], bytes]:
     """The data and the symbol errors of a P line's blocks, and the text after them."""
-    data, errors = b"", []
+    data = b""
+    errors: list[int] = []
     while len(data) < needed and text:
         token, _, text = text.partition(b",")
         size = _decimal(token, 8, "the AirLink blocks")

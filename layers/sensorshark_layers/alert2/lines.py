@@ -31,9 +31,11 @@ _TERMINAL_PREFIX = rb"[ \t]*(?:\[[^\]\r\n]{1,40}\][ \t]*)?"
 _STANDARD_PREFIX = rb"ALERT2A,\d+,\d+,[^,\r\n]*,"
 _KIND = re.compile(_TERMINAL_PREFIX + rb"(?:" + _STANDARD_PREFIX + rb"([A-Z])|([A-Z])),", re.IGNORECASE)
 
-RECORD_START = (
-    rb"%s(?:%s[A-Z],|(?:[NP],(?:\d,){0,2}%s,\d|(?:M,[A-Z]|S,\d+),%s))"
-    % (_TERMINAL_PREFIX, _STANDARD_PREFIX, TIME_PATTERN, TIME_PATTERN)
+RECORD_START = rb"%s(?:%s[A-Z],|(?:[NP],(?:\d,){0,2}%s,\d|(?:M,[A-Z]|S,\d+),%s))" % (
+    _TERMINAL_PREFIX,
+    _STANDARD_PREFIX,
+    TIME_PATTERN,
+    TIME_PATTERN,
 )
 """Enough of a line to be sure that it is one."""
 
@@ -96,7 +98,7 @@ class OtherLine(ALERT2Line):
 
 
 class MetaLine(ALERT2Line):
-    name = "Reception details (M line)"
+    name = "M line"
     fields_desc = [
         *_opening("M"),
         TokenField("about", "N"),
@@ -107,11 +109,11 @@ class MetaLine(ALERT2Line):
     ]
 
     def mysummary(self) -> str:
-        return printable(f"Details of the next {self.about} line: {self.text}")
+        return printable(f"M line about the next {self.about} line: {self.text}")
 
 
 class ALERT2MANTLine(ALERT2Line):
-    name = "MANT PDU (N line)"
+    name = "N line"
     fields_desc = [
         *_opening("N"),
         TimeQualityField("time_quality", None),
@@ -121,7 +123,7 @@ class ALERT2MANTLine(ALERT2Line):
     ]
 
     def mysummary(self) -> str:
-        return self.pdu.summary() if self.pdu else self.name
+        return f"N line from {self.pdu.source}" if self.pdu else self.name
 
 
 class _AirLinkLengthField(DecimalTokenField):
@@ -133,7 +135,7 @@ class _AirLinkLengthField(DecimalTokenField):
 
 
 class ALERT2AirLinkLine(ALERT2Line):
-    name = "AirLink frame (P line)"
+    name = "P line"
     fields_desc = [
         *_opening("P"),
         DecimalTokenField("airlink_reserved", 0),
@@ -160,7 +162,7 @@ class ALERT2AirLinkLine(ALERT2Line):
 
     def mysummary(self) -> str:
         sources = ", ".join(str(pdu.source) for pdu in self.airlink.pdus) if self.airlink else ""
-        return f"AirLink frame from {sources}" if sources else "AirLink frame"
+        return f"P line: AirLink frame{f' from {sources}' if sources else ''}"
 
 
 _LINES = {b"M": MetaLine, b"N": ALERT2MANTLine, b"P": ALERT2AirLinkLine}

@@ -59,7 +59,11 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
                 if element.damage:
                     break
                 if not element.is_timestamp:
-                    value = element.value.rstrip("\0") if element.value_format == values.TEXT and element.value else element.value
+                    value = (
+                        element.value.rstrip("\0")
+                        if element.value_format == values.TEXT and element.value
+                        else element.value
+                    )
                     yield f"sensor{element.sensor}", time, value, None, element
                 elif element.is_valid_timestamp:
                     time = historical_time(element, sent)

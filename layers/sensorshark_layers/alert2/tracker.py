@@ -87,7 +87,9 @@ class PDUTracker(Tracker):
             if "timestamp" in pdu.fields:
                 description.computed.append(Computed("alert2.time", "Sent", iso(sent), place=pdu.at("timestamp")))
             if first_frame := repeats.get(index):
-                row = Computed("alert2.repeats", "Repeats frame", first_frame, place=pdu.at("apdu_id"), link=first_frame)
+                row = Computed(
+                    "alert2.repeats", "Repeats frame", first_frame, place=pdu.at("apdu_id"), link=first_frame
+                )
                 description.computed.append(row)
             description.computed += [
                 Computed("alert2.time", "Measured", iso(historical_time(element, sent)), place=element.at("value"))
@@ -143,7 +145,7 @@ class ReceiverTracker(PDUTracker):
 
     def cut(self, data: bytes, carrier: Carrier, in_step: bool) -> Cut:
         found = framing.cut(data, in_step)
-        if not found.size and carrier is Carrier.UDP and in_step and _is_whole_mant_line(data[found.skip :]):
+        if not found.size and carrier is not Carrier.TCP and in_step and _is_whole_mant_line(data[found.skip :]):
             return Cut(found.skip, len(data) - found.skip)
         return found
 

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+DEVICES_VERSION = 1
+"""Of the JSON file that holds the models of pages."""
+
 
 class Piece(NamedTuple):
-    """A run of text. The role is "text", "name", "value", "link", "info", "warning" or "error"."""
+    """A run of text. The role is "text", "large", "name", "value", "link", "info", "warning" or "error"."""
 
     text: str
     role: str = "text"

@@ -4,9 +4,11 @@ import threading
 import time
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from sensorshark.analysis import registry
 from sensorshark.analysis.batch import Batch
 from sensorshark.analysis.decoding import Decoding
 from sensorshark.analysis.follower import Event, Follower
@@ -16,12 +18,19 @@ from sensorshark.analysis.journal import Journal
 from sensorshark.analysis.names import Names
 from sensorshark.analysis.routing import Router
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.opening import open_capture
+from sensorshark_layers.core.format import Carrier
 
 _SCAPY_FRAMES = 512
 """The size of a range that mostly goes through Scapy: its layers stay in memory until it is interpreted."""
 _POLL_SECONDS = 0.01
 _PATIENCE_SECONDS = 1.0
 """How long live frames are held back because later ones could still change them."""
+
+
+def open_file(path: str | Path, frame_limit: int | None = None, follow: bool = False) -> Capture:
+    """A capture, or a log of any installed format."""
+    return open_capture(path, registry.log_dialects, frame_limit, follow)
 
 
 class Analysis:
@@ -51,8 +60,20 @@ class Analysis:
     @property
     def revision(self) -> int:
         """Changes whenever frames that were followed earlier come to read differently."""
+        if not self.followed:
+            return 0
         changes = sum(route.tracker.revision for route in self.router.routes)
         return changes + len(self._follower.late) + len(self.reader.fragments.abandoned) + self.finished
+
+    @property
+    def hint(self) -> str | None:
+        """How to decode traffic that nothing marks as a format's."""
+        if not (self.followed and self._follower.passed_over_can):
+            return None
+        rules = (
+            f"-d can.subdissector,{name}" for name, found in registry.formats().items() if Carrier.CAN in found.carriers
+        )
+        return f"nothing marks the format of CAN frames; to decode them, give {' or '.join(rules)}"
 
     def close(self) -> None:
         self._journal.close()
@@ -154,7 +175,7 @@ class Cursor:
     def finished(self) -> bool:
         return self._analysis.finished and self.position == self._analysis.followed
 
-    def next_batch(self) -> Batch | None:
+    def next_batch(self, most_frames: int = MOST_FRAMES) -> Batch | None:
         analysis = self._analysis
         self._released = max(self._released, analysis.decided)
         if self._prompt and self._released < analysis.followed:
@@ -163,6 +184,6 @@ class Cursor:
                 self._released, self._holding = max(self._released, held), None
         if self.position >= self._released:
             return None
-        batch = analysis.batch_from(self.position, self._released)
+        batch = analysis.batch_from(self.position, min(self._released, self.position + most_frames))
         self.position = batch.frames.stop
         return batch

@@ -28,7 +28,12 @@ class Flagged(NamedTuple):
 
 class Batch:
     def __init__(
-        self, frames: Frames, router: Router, fast: NDArray[np.uint16], events: Mapping[int, Sequence[Event]], names: Names
+        self,
+        frames: Frames,
+        router: Router,
+        fast: NDArray[np.uint16],
+        events: Mapping[int, Sequence[Event]],
+        names: Names,
     ) -> None:
         """`fast` is the route of each plain datagram, and `events` all else by frame number."""
         self.frames, self.router, self.fast, self.events = frames, router, fast, events
@@ -42,7 +47,9 @@ class Batch:
         events = self.events.get(number, ())
         parts = [self.router[event.route] for event in events if isinstance(event, Routed) and not event.message]
         decoded = [Decoded(route, message) for route, message in self.messages(row)]
-        return Frame(self.frames, row, decoded, self._problems(events, decoded), parts[0] if parts else None, self._names)
+        return Frame(
+            self.frames, row, decoded, self._problems(events, decoded), parts[0] if parts else None, self._names
+        )
 
     def messages(self, row: int) -> Iterator[tuple[Route, Message]]:
         events = self.events.get(self.frames.start + row + 1, ())
@@ -79,7 +86,9 @@ class Batch:
         plain = ~self.frames.snapped
         plain[np.fromiter(self.events, np.int64) - self.frames.start - 1] = False
         for route in list(self.router.routes):
-            if isinstance(route.tracker, FastTracker) and len(rows := np.flatnonzero(plain & (self.fast == route.number))):
+            if isinstance(route.tracker, FastTracker) and len(
+                rows := np.flatnonzero(plain & (self.fast == route.number))
+            ):
                 done, table, problems = route.tracker.harvest(datagrams(self.frames, rows))
                 slow[rows[done]] = False
                 tables.append(table)

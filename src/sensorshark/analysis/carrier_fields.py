@@ -104,6 +104,17 @@ def _time(origin: Callable[[Frames], Any]) -> Reader:
     return read
 
 
+def _epoch_times(frames: Frames) -> Iterator[Occurrence]:
+    yield from _time(lambda _: 0)(frames)
+    if far := frames.capture.far_times:
+        times = np.array([far.get(offset) for offset in frames.records["offset"].tolist()], object)
+        yield _where_given(times)
+
+
+def _where_given(values: np.ndarray) -> Occurrence:
+    return Occurrence(np.array([value is not None for value in values], bool), values.copy)
+
+
 def _previous_times(frames: Frames) -> Ints:
     times = frames.records["time"]
     before = frames.capture.records[max(frames.start - 1, 0) : frames.start + 1]["time"][:1]
@@ -116,7 +127,7 @@ def _comments(frames: Frames) -> Iterator[Occurrence]:
     found = _objects(has_options, lambda row: frames.capture.comments(frames.start + row))
     for index in range(max((len(comments) for comments in found[has_options]), default=0)):
         nth = np.array([comments[index] if index < len(comments or ()) else None for comments in found], object)
-        yield Occurrence(np.not_equal(nth, None), nth.copy)  # type: ignore[call-overload]
+        yield _where_given(nth)
 
 
 def _interface_names(frames: Frames) -> Iterator[Occurrence]:
@@ -164,7 +175,9 @@ def _can_data(frames: Frames) -> Iterator[Occurrence]:
 def _ip(version: int, size: int, *offsets: int, mask: int = -1) -> Reader:
     def read(frames: Frames) -> Iterator[Occurrence]:
         for ip in (transport.ip for transport in frames.nested_transports):
-            yield from (_number(frames.buffer, ip.v4 if version == 4 else ip.v6, ip.at + at, size, mask) for at in offsets)
+            yield from (
+                _number(frames.buffer, ip.v4 if version == 4 else ip.v6, ip.at + at, size, mask) for at in offsets
+            )
 
     return read
 
@@ -217,7 +230,9 @@ def _ports(name: str, protocol: int) -> dict[str, CarrierField]:
     }
 
 
-def _addresses(name: str, kind: Kind, read: Callable[..., Reader], source: int, destination: int) -> dict[str, CarrierField]:
+def _addresses(
+    name: str, kind: Kind, read: Callable[..., Reader], source: int, destination: int
+) -> dict[str, CarrierField]:
     return {
         f"{name}.src": CarrierField(kind, "Source address", read(source)),
         f"{name}.dst": CarrierField(kind, "Destination address", read(destination)),
@@ -233,21 +248,31 @@ def _icmp(name: str, protocol: int) -> dict[str, CarrierField]:
     }
 
 
-_PROTOCOLS = {network.ICMP: "ICMP", network.TCP: "TCP", network.UDP: "UDP", network.GRE: "GRE", network.ICMPV6: "ICMPv6"}
+_PROTOCOLS = {
+    network.ICMP: "ICMP",
+    network.TCP: "TCP",
+    network.UDP: "UDP",
+    network.GRE: "GRE",
+    network.ICMPV6: "ICMPv6",
+}
 _TCP_FLAGS = {"fin": 1, "syn": 2, "reset": 4, "push": 8, "ack": 16, "urg": 32}
 
 CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "frame": CarrierField(Kind.PROTOCOL, "Any frame", _link(lambda frames: np.ones(len(frames), bool))),
     "frame.number": CarrierField(Kind.NUMBER, "Number, from 1", _each_frame(lambda frames: frames.numbers)),
     "frame.len": CarrierField(Kind.NUMBER, "Length on the wire", _each_frame(lambda frames: frames.records["length"])),
-    "frame.cap_len": CarrierField(Kind.NUMBER, "Bytes captured", _each_frame(lambda frames: frames.records["captured"])),
+    "frame.cap_len": CarrierField(
+        Kind.NUMBER, "Bytes captured", _each_frame(lambda frames: frames.records["captured"])
+    ),
     "frame.time": CarrierField(Kind.DATE, "Arrival time in UTC", _time(lambda _: 0)),
-    "frame.time_epoch": CarrierField(Kind.SECONDS, "Seconds since 1970", _time(lambda _: 0)),
+    "frame.time_epoch": CarrierField(Kind.SECONDS, "Seconds since 1970", _epoch_times),
     "frame.time_relative": CarrierField(
         Kind.SECONDS, "Seconds since the first frame", _time(lambda frames: frames.capture.start_time or 0)
     ),
     "frame.time_delta": CarrierField(Kind.SECONDS, "Seconds since the frame before", _time(_previous_times)),
-    "frame.interface_id": CarrierField(Kind.NUMBER, "Interface", _each_frame(lambda frames: frames.records["interface"])),
+    "frame.interface_id": CarrierField(
+        Kind.NUMBER, "Interface", _each_frame(lambda frames: frames.records["interface"])
+    ),
     "frame.interface_name": CarrierField(Kind.TEXT, "Interface name", _interface_names),
     "frame.comment": CarrierField(Kind.TEXT, "Comment", _comments),
     "eth": CarrierField(Kind.PROTOCOL, "Ethernet", _link(lambda frames: frames.link.ethernet)),
@@ -308,7 +333,9 @@ def carrier_texts(name: str, frames: Frames, rows: Ints) -> list[list[str]]:
     texts: list[list[str]] = [[] for _ in rows]
     for present, values in field.read(frames):
         if len(found := np.flatnonzero(present[rows])):
-            shown = [name] * len(found) if field.kind is Kind.PROTOCOL else map(field.text, values()[rows[found]].tolist())
+            shown = (
+                [name] * len(found) if field.kind is Kind.PROTOCOL else map(field.text, values()[rows[found]].tolist())
+            )
             for index, text in zip(found.tolist(), shown, strict=True):
                 texts[index].append(text)
     return texts

@@ -43,6 +43,10 @@ class Setting:
     def __str__(self) -> str:
         return f"{self.name}:{self.text}"
 
+    @property
+    def shown(self) -> str:
+        return f"{self.name}:(hidden)" if registry.options()[self.name].secret else str(self)
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -84,6 +88,18 @@ class Rule:
     def __str__(self) -> str:
         return ",".join([self.selector, self.format.name, *map(str, self.settings)])
 
+    @property
+    def shown(self) -> str:
+        return ",".join([self.selector, self.format.name, *(setting.shown for setting in self.settings)])
+
+
+def selector_for(flow: Flow) -> str:
+    """Empty if no rule can select the flow. Of two ports, the lower is more likely the service's."""
+    table = next((table for table, carrier in _SELECTORS.items() if carrier is flow.carrier), None)
+    if table is None:
+        return _CAN_SELECTOR if flow.carrier is Carrier.CAN else ""
+    return f"{table}=={min(flow.source.port or 0, flow.destination.port or 0)}"
+
 
 @dataclass(frozen=True)
 class Decoding:
@@ -95,6 +111,23 @@ class Decoding:
     @classmethod
     def parse(cls, rules: Iterable[str] = (), settings: Iterable[str] = ()) -> Self:
         return cls(tuple(map(Rule.parse, rules)), tuple(map(Setting.parse, settings)))
+
+    @classmethod
+    def of(cls, rules: Iterable[str], options: Mapping[str, object] | None) -> Self:
+        """As the Python API takes them. A list gives an option several times."""
+        values = ((name, value if isinstance(value, list) else [value]) for name, value in (options or {}).items())
+        settings = (
+            f"{name}:{item.hex() if isinstance(item, bytes) else item}" for name, items in values for item in items
+        )
+        return cls.parse([rules] if isinstance(rules, str) else rules, settings)
+
+    def __add__(self, later: "Decoding") -> "Decoding":
+        """What is given again is kept once, in its later place, so saving the sum does not grow the settings."""
+        rules = (
+            *(rule for rule in self.rules if rule.selector not in {one.selector for one in later.rules}),
+            *later.rules,
+        )
+        return Decoding(rules, (*(one for one in self.settings if one not in later.settings), *later.settings))
 
     def options(self, rule: Rule | None = None) -> Mapping[str, Any]:
         known = registry.options()

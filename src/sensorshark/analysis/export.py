@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -133,6 +134,11 @@ def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
 
 
 _WRITERS = {"csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
+
+
+def format_for(path: str) -> str:
+    endings = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
+    return endings.get(Path(path).suffix.lower(), "csv")
 
 
 def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str) -> None:

@@ -164,7 +164,9 @@ def expert_value(problem: Problem, name: str) -> Value:
 
 def reading_value(reading: Reading, name: str) -> Value | None:
     key = name.partition(".")[2] or "name"
-    plain = iso(reading.time) if key == "time" else getattr(reading if key in ("value", "text") else reading.series, key)
+    plain = (
+        iso(reading.time) if key == "time" else getattr(reading if key in ("value", "text") else reading.series, key)
+    )
     return None if plain is None else Value(plain)
 
 

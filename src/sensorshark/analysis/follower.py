@@ -86,6 +86,7 @@ class Follower:
         self.router = router
         self.late: defaultdict[int, list[Event]] = defaultdict(list)
         """By frame number, what was found only after that frame's range had been followed."""
+        self.passed_over_can = False
         self._routed: dict[Flow, _FlowState] = {}
         self._unrouted: dict[Flow, _FlowState] = {}
         self._buffering: set[_FlowState] = set()
@@ -101,7 +102,9 @@ class Follower:
         wanted = np.array([bool(state and (state.route or state.tries < _PACKETS_TO_RECOGNISE)) for state in states])
         rows = np.flatnonzero(wanted[payloads.flow] & (fast == 0))
         columns = (payloads.flow, payloads.start, payloads.end, frames.micros, frames.snapped)
-        for row, flow, start, end, time, snapped in zip(rows.tolist(), *(c[rows].tolist() for c in columns), strict=True):
+        for row, flow, start, end, time, snapped in zip(
+            rows.tolist(), *(c[rows].tolist() for c in columns), strict=True
+        ):
             state = states[flow]
             assert state
             frame, data = frames.start + row + 1, frames.buffer[start:end]
@@ -149,6 +152,7 @@ class Follower:
         replies = self._routed.get(state.flow.reversed())
         route = replies.route if replies else self.router.choose(state.flow, data)
         if route is None:
+            self.passed_over_can |= state.flow.carrier is Carrier.CAN
             if state.flow.carrier is Carrier.LOG:
                 state.tries = 0
                 self._emit(frame, warning("log.line", "The line could not be read as part of this log"))
@@ -174,7 +178,7 @@ class Follower:
     def _datagram(self, state: _FlowState, piece: Piece, snapped: bool) -> None:
         route = state.route
         assert route
-        if not (route.format.framed_datagrams and state.flow.carrier is Carrier.UDP):
+        if not (route.format.framed_datagrams and state.flow.carrier in (Carrier.UDP, Carrier.BARE)):
             message = Message(piece.frame, piece.time, state.flow, piece.data)
             message.cut = SNAPPED if snapped else None
             self._accept(route, message)

@@ -44,7 +44,10 @@ class Defragmenter:
         """Returns the datagram's payload if this fragment completes it."""
         self.expire(time)
         datagram = self._unfinished.get(key)
-        if datagram and datagram.pieces.get(offset, piece)[: len(piece)] != piece[: len(datagram.pieces.get(offset, piece))]:
+        if (
+            datagram
+            and datagram.pieces.get(offset, piece)[: len(piece)] != piece[: len(datagram.pieces.get(offset, piece))]
+        ):
             self._abandon(key, "its identification was used again")
             datagram = None
         if datagram is None:

@@ -131,7 +131,11 @@ def _flow_keys(frames: Frames, carrier: Ints, over_ip: Mask, over_ethernet: Mask
     ports = transport.source_port << 16 | transport.destination_port
     interface = np.where(carrier > 0, frames.records["interface"], 0)
     keys["ports"] = np.select([over_ip, over_ethernet], [ports, link.ethertype * 0x10001], interface)
-    for rows, at, size in ((over_ip & ip.v4, ip.at + 12, 4), (over_ip & ip.v6, ip.at + 8, 16), (over_ethernet, link.start, 6)):
+    for rows, at, size in (
+        (over_ip & ip.v4, ip.at + 12, 4),
+        (over_ip & ip.v6, ip.at + 8, 16),
+        (over_ethernet, link.start, 6),
+    ):
         if rows.any():
             keys["address_size"][rows] = size
             keys["addresses"][rows] = gather(frames.buffer, at[rows], f"V{2 * size}").astype("V32")
@@ -202,13 +206,23 @@ class FrameReader:
         ip, buffer, times = frames.ip, frames.buffer, frames.records["time"]
         rows = np.flatnonzero(ip.is_fragment & ~ip.is_cut)
         rows = rows[rows >= first_row]
-        columns = (times, ip.fragment_id, ip.protocol, ip.fragment_offset, ip.more_fragments, ip.payload_at, ip.payload_end)
+        columns = (
+            times,
+            ip.fragment_id,
+            ip.protocol,
+            ip.fragment_offset,
+            ip.more_fragments,
+            ip.payload_at,
+            ip.payload_end,
+        )
         datagrams = {}
         for row, time, identification, protocol, offset, more, at, end in zip(
             rows.tolist(), *(column[rows].tolist() for column in columns), strict=True
         ):
             key = (buffer[slice(*ip.address_range(row))], identification, protocol)
-            if (whole := self.fragments.add(key, frames.start + row + 1, time, offset, more, buffer[at:end])) is not None:
+            if (
+                whole := self.fragments.add(key, frames.start + row + 1, time, offset, more, buffer[at:end])
+            ) is not None:
                 datagrams[frames.start + row] = whole
         self.fragments.expire(int(times[-1]))
         return datagrams

@@ -26,7 +26,9 @@ class Calibration(NamedTuple):
 
     def rename(self, series: Series) -> Series:
         # A converted value is no longer in the device's unit.
-        return series._replace(name=self.label or series.name, unit=self.unit or (None if self.converts else series.unit))
+        return series._replace(
+            name=self.label or series.name, unit=self.unit or (None if self.converts else series.unit)
+        )
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -44,7 +46,7 @@ class Names:
         self._calibrations = calibrations or {}
 
     def _find(self, series: Series) -> Calibration | None:
-        protocol, source, name = (part.casefold() for part in series[:3])  # type: ignore[union-attr]
+        protocol, source, name = (part.casefold() for part in series[:3])
         return self._calibrations.get((protocol, source, name)) or self._calibrations.get((protocol, ANY, name))
 
     def rename(self, series: Series) -> Series:

@@ -11,6 +11,7 @@ from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.reading import Series
 
 _ROWS_IN_A_GROUP = 100
+_AS_ASCII = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
 
 class DataSource(NamedTuple):
@@ -18,6 +19,10 @@ class DataSource(NamedTuple):
 
     title: str
     data: bytes
+
+
+def ascii_of(data: bytes) -> str:
+    return data.translate(_AS_ASCII).decode()
 
 
 class Span(NamedTuple):
@@ -82,7 +87,9 @@ def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range],
         step *= _ROWS_IN_A_GROUP
 
     def group(part: range) -> Node:
-        return Node(str(part.start), f"{part.start + 1} … {part.stop}", span=span(part), make=lambda: grouped(part, item, span))
+        return Node(
+            str(part.start), f"{part.start + 1} … {part.stop}", span=span(part), make=lambda: grouped(part, item, span)
+        )
 
     return [group(indexes[at : at + step]) for at in range(0, len(indexes), step)]
 

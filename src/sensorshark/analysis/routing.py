@@ -45,7 +45,12 @@ class Router:
         ports = [port for port in (flow.destination.port, flow.source.port) if port is not None]
         bound = next((self._bound[carrier, port] for port in ports if (carrier, port) in self._bound), None)
         for candidate in (bound, *self._formats.values()):
-            if candidate and carrier in candidate.carriers and candidate.recognises and candidate.recognises(data, carrier):
+            if (
+                candidate
+                and carrier in candidate.carriers
+                and candidate.recognises
+                and candidate.recognises(data, carrier)
+            ):
                 return candidate
         return bound if bound and min(ports) >= _SERVICE_PORTS else None
 

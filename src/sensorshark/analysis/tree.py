@@ -45,6 +45,20 @@ def _carrier_name(layer: Packet, field: str | None) -> str | None:
     return name if name in CARRIER_FIELDS else None
 
 
+def _reword(layer: Packet, node: Node | None) -> None:
+    """Scapy's names are made for typing: `sport`, `chksum`."""
+    if node is None or type(layer).__name__ not in _WIRESHARK_NAMES:
+        return
+    for child in node.made:
+        if child.name:
+            child.label = CARRIER_FIELDS[child.name].help
+    for source, destination in (("sport", "dport"), ("src", "dst")):
+        if source in layer.fields and destination in layer.fields:
+            node.label, node.text = layer.name, f"{layer.fields[source]} → {layer.fields[destination]}"
+    if "vlan" in layer.fields:
+        node.label, node.text = layer.name, f"VLAN {layer.vlan}"
+
+
 def field_tree(frame: Frame) -> FieldTree:
     return _TreeBuilder(frame).tree
 
@@ -87,12 +101,18 @@ class _TreeBuilder:
         for packet, data, offset, origin in frame.lower_layers.stacks:
             span = self._walker.new_source(origin, data) if origin else self._whole.part(offset, offset + len(data))
             nodes += self._walker.roots(packet, span, _carrier_name)
+            for layer in packet.iterpayloads():
+                _reword(layer, self._walker.node_at(Place(layer)))
             if origin:
                 header = 0 if frames.link.can[row] else int(frames.transport.data_at[row] - frames.transport.at[row])
                 self._payload = span.part(header, len(data))
             last = packet.lastlayer()
             payload = last.underlayer if isinstance(last, Padding) else last
-            if type(payload) is Raw and self._payload_is_decoded() and (data_node := self._walker.node_at(Place(payload))):
+            if (
+                type(payload) is Raw
+                and self._payload_is_decoded()
+                and (data_node := self._walker.node_at(Place(payload)))
+            ):
                 nodes.remove(data_node)
         return nodes
 
@@ -115,10 +135,14 @@ class _TreeBuilder:
         nodes = walker.roots(decoded.packet, span, namer)
         for computed in decoded.description.computed:
             if computed.packet is not None:
-                nodes += walker.roots(computed.packet, walker.new_source(computed.label, computed.packet.original), namer)
+                nodes += walker.roots(
+                    computed.packet, walker.new_source(computed.label, computed.packet.original), namer
+                )
         for computed in decoded.description.computed:
             if computed.packet is None:
-                (walker.node_at(computed.place, whole_layer=True) or nodes[0]).made.append(self._computed_node(computed))
+                (walker.node_at(computed.place, whole_layer=True) or nodes[0]).made.append(
+                    self._computed_node(computed)
+                )
         for reading in decoded.readings:
             self._mark_series(reading)
         if decoded is self._frame.decoded[-1] or message.flow.carrier is not Carrier.UDP:
@@ -172,7 +196,9 @@ class _TreeBuilder:
 
         def one(index: int) -> Node:
             reading = readings[index]
-            name, plain = ("reading.text", reading.text or "") if reading.value is None else ("reading.value", reading.value)
+            name, plain = (
+                ("reading.text", reading.text or "") if reading.value is None else ("reading.value", reading.value)
+            )
             text = printable(str(reading))
             return Node(str(index), iso(reading.time), text, span, name, Value(plain), computed=True, series=series)
 

@@ -75,7 +75,7 @@ class Walker:
         else:
             summary = printable(layer_summary(layer))
             node = Node(type(layer).__name__, summary or layer.name, name=namer(layer, None))
-            if summary and layer.parent is None and not summary.startswith(layer.name):
+            if summary and layer.parent is None and not summary.startswith(layer.name.split()[0]):
                 node.label, node.text = layer.name, summary
             size = 0
             for field, start, end, mask in _extents(layer, self._data(span.part(0, len(layer.original) or span.end))):
@@ -95,10 +95,10 @@ class Walker:
             node.text = plural(len(held.original), "byte")
         elif layers:
             return self._held_layers(layers, span, namer)
+        elif held in ([], "", b""):
+            return []
         elif hasattr(field, "item_size"):
             _fill_array(node, layer, field)
-        elif isinstance(held, list) and not held:
-            return []
         else:
             _fill_value(node, layer, field)
             node.bits = _bit_pattern(self._data(span), mask)
@@ -180,8 +180,8 @@ def _fill_value(node: Node, layer: Packet, field: Any) -> None:
     except Exception:  # Scapy's fields assume well-formed values
         values, text = [], repr(held)
     node.value = values[0] if values else None
-    if node.value and node.value.label and isinstance(node.value.plain, int):
-        text = f"{text} ({node.value.plain})"
+    if node.value and node.value.label and (hasattr(field, "i2s") or hasattr(field, "names")):
+        text = f"{text} ({node.value})"
     node.text = printable(_shortened(text))
 
 
@@ -193,7 +193,9 @@ def _fill_array(node: Node, layer: Packet, field: Any) -> None:
         held = items[index]
         value = Value(held[0] if isinstance(held, tuple) else held)
         text = printable(field.item_repr(layer, held))
-        return Node(str(index), str(index + 1), text, part(range(index, index + 1)), node.name, value, series=node.series)
+        return Node(
+            str(index), str(index + 1), text, part(range(index, index + 1)), node.name, value, series=node.series
+        )
 
     def part(indexes: range) -> Span:
         return span.part(indexes.start * size, indexes.stop * size)
