@@ -1,0 +1,1 @@
+"""The display filter language, in Wireshark's syntax."""

@@ -1,0 +1,149 @@
+"""A display filter, ready to select frames or readings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sensorshark.analysis import fields
+from sensorshark.analysis.analysis import Analysis
+from sensorshark.analysis.batch import Batch
+from sensorshark.filters import syntax
+from sensorshark.filters.conditions import Condition, Scope, condition_for
+from sensorshark.filters.syntax import quote
+from sensorshark_layers.core.columns import Ints, Mask, ReadingTable
+
+
+class _Compound(Condition):
+    def __init__(self, operands: Sequence[Condition]) -> None:
+        self.operands = sorted(operands, key=lambda operand: operand.cost)
+        self.cost = self.operands[-1].cost
+        self.about_readings = any(operand.about_readings for operand in operands)
+
+
+class _Not(_Compound):
+    def frames(self, scope: Scope, wanted: Mask) -> Mask:
+        return ~self.operands[0].frames(scope, wanted)
+
+    def readings(self, scope: Scope, wanted: Mask) -> Mask:
+        return ~self.operands[0].readings(scope, wanted)
+
+
+class _Or(_Compound):
+    def __init__(self, operands: Sequence[Condition]) -> None:
+        super().__init__(operands)
+        self.needs_a_reading = all(operand.needs_a_reading for operand in operands)
+
+    def frames(self, scope: Scope, wanted: Mask) -> Mask:
+        passed = scope.nothing()
+        for operand in self.operands:
+            if (undecided := wanted & ~passed).any():
+                passed |= operand.frames(scope, undecided) & undecided
+        return passed
+
+    def readings(self, scope: Scope, wanted: Mask) -> Mask:
+        return np.any([operand.readings(scope, wanted) for operand in self.operands], axis=0)
+
+
+class _And(_Compound):
+    """Its conditions on readings must hold for one and the same reading."""
+
+    def __init__(self, operands: Sequence[Condition]) -> None:
+        super().__init__(operands)
+        self.needs_a_reading = any(operand.needs_a_reading for operand in operands)
+        about_readings = [operand for operand in self.operands if operand.about_readings]
+        self._joint = about_readings if self.needs_a_reading and len(about_readings) > 1 else []
+
+    def frames(self, scope: Scope, wanted: Mask) -> Mask:
+        for operand in self.operands:
+            if not wanted.any():
+                break
+            if operand not in self._joint:
+                wanted = wanted & operand.frames(scope, wanted)
+            elif operand is self._joint[0]:
+                wanted = wanted & scope.having(np.all([one.readings(scope, wanted) for one in self._joint], axis=0))
+        return wanted
+
+    def readings(self, scope: Scope, wanted: Mask) -> Mask:
+        passed = np.ones(len(scope.batch.readings), bool)
+        for operand in self.operands:
+            passed &= operand.readings(scope, wanted & scope.having(passed) if operand.cost == 2 else wanted)
+        return passed
+
+
+class _Everything(Condition):
+    def frames(self, scope: Scope, wanted: Mask) -> Mask:
+        return wanted
+
+
+def _compile(expression: syntax.Expression) -> Condition:
+    match expression:
+        case syntax.Not(operand):
+            return _Not([_compile(operand)])
+        case syntax.And(operands):
+            return _And([_compile(operand) for operand in operands])
+        case syntax.Or(operands):
+            return _Or([_compile(operand) for operand in operands])
+    return condition_for(expression)
+
+
+class DisplayFilter:
+    """Raises `FilterError` if the text is no filter. An empty one passes everything."""
+
+    def __init__(self, text: str = "") -> None:
+        self.text = text.strip()
+        self._condition = _compile(syntax.parse(text)) if self.text else _Everything()
+
+    def __bool__(self) -> bool:
+        return bool(self.text)
+
+    def rows(self, batch: Batch) -> Ints:
+        return self._rows(Scope(batch))
+
+    def readings(self, batch: Batch) -> ReadingTable:
+        if not self:
+            return batch.readings
+        scope = Scope(batch)
+        return batch.readings.take(self._condition.readings(scope, ~scope.nothing()))
+
+    def select(self, analysis: Analysis, headers_suffice: bool, prompt: bool = False) -> Iterator[tuple[Scope, Ints]]:
+        """One pass over a capture, yielding the rows that pass in each range.
+
+        If the caller needs only carriers' headers and so does the filter, no format is ever loaded. If the caller
+        needs more, the formats are loaded when the first frame passes.
+        """
+        passed = 0
+        if self._condition.cost == 0:
+            for frames in analysis.frame_ranges():
+                scope = Scope(frames)
+                if len(rows := self._rows(scope)):
+                    if not headers_suffice:
+                        break
+                    yield scope, rows
+                passed = frames.stop
+            else:
+                return
+        for batch in analysis.batches(once=True, prompt=prompt):
+            if batch.frames.stop > passed:
+                scope = Scope(batch)
+                if len(rows := self._rows(scope)):
+                    yield scope, rows
+
+    def _rows(self, scope: Scope) -> Ints:
+        return np.flatnonzero(self._condition.frames(scope, ~scope.nothing()))
+
+
+def equality(name: str, value: fields.Value | None) -> str:
+    """The filter that finds a field with this value."""
+    if value is None or "." not in name:
+        return name
+    plain = value.plain
+    if isinstance(plain, bytes):
+        return f"{name} == {plain.hex(':') or quote('')}"
+    if isinstance(plain, float) and not np.isfinite(plain):
+        return name
+    return f"{name} == {quote(plain) if isinstance(plain, str) else value}"
+
+
+def series_filter(protocol: str, source: str, name: str | None = None) -> str:
+    parts = {"name": name, "source": source, "protocol": protocol}
+    return " and ".join(f"reading.{key} == {quote(text)}" for key, text in parts.items() if text is not None)

@@ -1,0 +1,105 @@
+"""A test applied to values: numbers in columns, or values of any type one at a time."""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from sensorshark.analysis.fields import Value
+from sensorshark.filters import literals
+from sensorshark.filters.syntax import FilterError, Literal, Test
+from sensorshark_layers.core.columns import Mask
+
+ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+_NEGATED = ("!=", "!==")
+_FOR_ALL = ("!=", "===")
+
+Interval = Callable[[Literal], tuple[int | float, int | float]]
+
+
+def holds_for_all(test: Test) -> bool:
+    """As in Wireshark, `a != b` means that no occurrence of `a` equals `b`."""
+    return test.relation in _FOR_ALL
+
+
+def column_predicate(test: Test, interval: Interval) -> Callable[[np.ndarray], Mask]:
+    if test.relation in ("contains", "matches"):
+        raise FilterError(f"{test.field} is not text or bytes, so '{test.relation}' does not apply", test.position)
+    mask = literals.as_mask(test.mask) if test.mask else None
+    intervals = [(interval(low)[0], interval(high or low)[1]) for low, high in test.values]
+
+    def predicate(values: np.ndarray) -> Mask:
+        if mask is not None:
+            values = (values if values.dtype == object else values.astype(np.int64)) & mask
+        if test.relation == "exists":
+            return np.asarray(values != 0 if test.mask else np.ones(len(values), bool))
+        if test.relation in ORDERINGS:
+            return ORDERINGS[test.relation](values, intervals[0][test.relation in (">", "<=")])
+        inside = np.any([(values >= low) & (values <= high) for low, high in intervals], axis=0)
+        return ~inside if test.relation in _NEGATED else inside
+
+    return predicate
+
+
+class _Operand:
+    """A literal in each of the types that it can be read as."""
+
+    def __init__(self, literal: Literal) -> None:
+        self.text, self.number, self.bytes = literal.text, literals.as_number(literal), literals.as_bytes(literal)
+        self.quoted = literal.quoted
+
+    def compare(self, value: Value, relation: Callable[[Any, Any], bool]) -> bool:
+        plain = value.plain
+        if isinstance(plain, bytes):
+            return self.bytes is not None and relation(plain, self.bytes)
+        if isinstance(plain, str):
+            return relation(plain, self.text)
+        if self.number is not None and relation is not operator.contains:
+            return relation(plain, self.number)
+        return value.label is not None and relation(value.label.casefold(), self.text.casefold())
+
+
+def value_predicate(test: Test) -> Callable[[Value], bool]:
+    mask = literals.as_mask(test.mask) if test.mask else None
+    unmasked = _unmasked_predicate(test)
+    if mask is None:
+        return unmasked
+
+    def predicate(value: Value) -> bool:
+        if not isinstance(value.plain, int):
+            return False
+        return value.plain & mask != 0 if test.relation == "exists" else unmasked(Value(value.plain & mask))
+
+    return predicate
+
+
+def _unmasked_predicate(test: Test) -> Callable[[Value], bool]:
+    if test.relation == "exists":
+        return lambda _: True
+    literal = test.values[0][0]
+    if test.relation == "matches":
+        pattern = literals.as_pattern(literal)
+        return lambda value: literals.search(
+            pattern, literal, value.plain if isinstance(value.plain, str | bytes) else value.label or str(value)
+        )
+    if relation := operator.contains if test.relation == "contains" else ORDERINGS.get(test.relation):
+        operand = _Operand(literal)
+        return lambda value: operand.compare(value, relation)
+    members = [(_Operand(low), high and _Operand(high)) for low, high in test.values]
+
+    def is_member(value: Value) -> bool:
+        return any(
+            low.compare(value, operator.ge) and high.compare(value, operator.le)
+            if high
+            else low.compare(value, operator.eq)
+            for low, high in members
+        )
+
+    return (lambda value: not is_member(value)) if test.relation in _NEGATED else is_member
+
+
+def holds(test: Test, results: Iterable[bool]) -> bool:
+    """Over all occurrences of the field in one frame. A field that is absent fails every test."""
+    outcomes = list(results)
+    return bool(outcomes) and all(outcomes) if holds_for_all(test) else any(outcomes)
