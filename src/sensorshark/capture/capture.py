@@ -1,6 +1,7 @@
 """A capture: an index of frames whose bytes stay on disk."""
 
 import threading
+import time
 from types import TracebackType
 from typing import Self
 
@@ -24,10 +25,14 @@ def is_container(head: bytes) -> bool:
 class Capture:
     """Frames are counted from 0 here, and from 1 wherever users see them."""
 
-    def __init__(self, source: Source, name: str, frame_limit: int | None = None, live: bool = False) -> None:
+    def __init__(
+        self, source: Source, name: str, frame_limit: int | None = None, live: bool = False, disposable: bool = False
+    ) -> None:
         self.source, self.name = source, name
         self.live = live
-        """The frames come from a pipe or an interface, and exist nowhere else."""
+        """The frames come from a pipe or an interface, and may be waited for."""
+        self.disposable = disposable
+        """Nobody would miss its frames."""
         self.records = RecordIndex()
         self.complete = False
         """Every frame is indexed, and no more are expected."""
@@ -58,9 +63,31 @@ class Capture:
         return self._container.interfaces if self._container else []
 
     @property
+    def far_times(self) -> dict[int, int]:
+        return self._container.far_times if self._container else {}
+
+    @property
     def progress(self) -> float:
         """The share of the bytes that is indexed."""
         return 1.0 if self.complete else min(self._position / (self.source.size or 1), 1.0)
+
+    def raise_if_unreadable(self) -> str | None:
+        """Returns a warning if the input was only cut short."""
+        if self.failure is None:
+            return None
+        if isinstance(self.failure, EndsEarlyError) and self._position:
+            return f"{self.name}: {self.failure}"
+        raise SensorsharkError(f"{self.name}: {self.failure}")
+
+    def wait_for_first_frame(self) -> None:
+        """Raises if the input is no capture. A log that is being followed may have no frame yet."""
+        while not (len(self) or self.complete):
+            if not self.scan():
+                if self._container:
+                    break
+                time.sleep(0.005)
+        if not len(self):
+            self.raise_if_unreadable()
 
     def scan(self) -> bool:
         """Index another stretch. False if there is nothing new. A file that has grown is taken up again."""

@@ -17,6 +17,8 @@ class Scanned(NamedTuple):
 class Container(ABC):
     def __init__(self) -> None:
         self.interfaces: list[Interface] = []
+        self.far_times: dict[int, int] = {}
+        """By offset, the times of frames whose clocks were so wrong that the index cannot hold them."""
 
     @abstractmethod
     def scan(self, chunk: bytes, position: int) -> Scanned:

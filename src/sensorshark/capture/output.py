@@ -29,7 +29,7 @@ def refuse_input(path: str | Path, inputs: Iterable[str | Path]) -> None:
 
 
 @contextmanager
-def whole_file(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator[BinaryIO]:
+def whole_file(path: str | Path, inputs: Iterable[str | Path] = (), private: bool = False) -> Iterator[BinaryIO]:
     """The file replaces `path` only if the block ends well. Pipes and devices are written directly."""
     refuse_input(path, inputs)
     try:
@@ -40,7 +40,7 @@ def whole_file(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator[
             with Path(path).open("wb") as device:
                 yield device
         else:
-            with _replacing(Path(path).resolve()) as file:
+            with _replacing(Path(path).resolve(), private) as file:
                 yield file
     except BrokenPipeError:
         raise
@@ -49,12 +49,12 @@ def whole_file(path: str | Path, inputs: Iterable[str | Path] = ()) -> Iterator[
 
 
 @contextmanager
-def _replacing(target: Path) -> Iterator[BinaryIO]:
+def _replacing(target: Path, private: bool) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         with draft.open("xb") as file:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
+            if private or target.exists():
+                draft.chmod(0o600 if private else target.stat().st_mode)
             yield file
         draft.replace(target)
     finally:

@@ -59,7 +59,7 @@ class Pcapng(Container):
             while True:
                 starts, at = self._run_of_packets(chunk, at)
                 if starts:
-                    self._index_packets(chunk, np.array(starts, np.int64), found)
+                    self._index_packets(chunk, position, np.array(starts, np.int64), found)
                 if not (size := self._other_block(chunk, at, found)):
                     break
                 at += size
@@ -124,7 +124,7 @@ class Pcapng(Container):
         captured = min(length, interface.snap_length or length, size - 16)  # a snap length of 0 means none
         return np.array([(at + 12, NO_TIME, captured, length, interface.number, 0)], RECORD)
 
-    def _index_packets(self, chunk: bytes, starts: Ints, found: list[Records]) -> None:
+    def _index_packets(self, chunk: bytes, position: int, starts: Ints, found: list[Records]) -> None:
         word = f"{self._order}u4"
         headers = gather(chunk, starts, np.dtype([(name, word) for name in _PACKET_HEADER]))
         size, captured = headers["size"].astype(np.int64), headers["captured"].astype(np.int64)
@@ -137,7 +137,9 @@ class Pcapng(Container):
             "a packet names an interface that was not described": interface >= len(self._described),
             f"a packet is larger than the limit of {limits.RECORD_SIZE:,} bytes": captured > limits.RECORD_SIZE,
         }
-        count, damage = min(((int(rows.argmax()), why) for why, rows in faults.items() if rows.any()), default=(None, ""))
+        count, damage = min(
+            ((int(rows.argmax()), why) for why, rows in faults.items() if rows.any()), default=(None, "")
+        )
 
         records = np.zeros(len(starts), RECORD)
         records["offset"] = starts + _PACKET_DATA
@@ -147,7 +149,10 @@ class Pcapng(Container):
         for number in np.flatnonzero(np.bincount(interface[:count])).tolist():
             rows, described = interface == number, self._described[number]
             records["interface"][rows] = described.number
-            records["time"][rows] = _nanoseconds(ticks[rows], described)
+            records["time"][rows] = times = _nanoseconds(ticks[rows], described)
+            for row in np.flatnonzero(rows)[times == NO_TIME].tolist():
+                exact = int(ticks[row]) * NANOS // described.ticks_per_second + described.time_offset * NANOS
+                self.far_times[position + int(records["offset"][row])] = exact
         found.append(records[:count])
         if damage:
             raise _DamageError(damage)

@@ -1,0 +1,52 @@
+"""IP, UDP and TCP headers for payloads that came without them: from a socket, or from the simulator."""
+
+import ipaddress
+import struct
+from functools import lru_cache
+
+from sensorshark_layers.core.format import Flow
+
+SYN, ACK, PUSH, FIN = 0x02, 0x10, 0x08, 0x01
+_TCP, _UDP = 6, 17
+
+
+@lru_cache(maxsize=1024)
+def _packed(address: str) -> bytes:
+    return ipaddress.ip_address(address).packed
+
+
+def _checksum(data: bytes) -> bytes:
+    """The ones' complement sum of 16-bit words is the whole number modulo 65535."""
+    return (0xFFFF - int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF).to_bytes(2)
+
+
+def _in_ip(flow: Flow, protocol: int, segment: bytes, checksum_at: int) -> bytes:
+    addresses = _packed(flow.source.address) + _packed(flow.destination.address)
+    checksum = _checksum(addresses + struct.pack(">HH", protocol, len(segment)) + segment)
+    segment = segment[:checksum_at] + checksum + segment[checksum_at + 2 :]
+    if len(addresses) == 32:
+        return struct.pack(">IHBB", 6 << 28, len(segment), protocol, 64) + addresses + segment
+    header = struct.pack(">BBHHHBB", 0x45, 0, 20 + len(segment), 0, 0x4000, 64, protocol)
+    return header + _checksum(header + addresses) + addresses + segment
+
+
+def udp_packet(flow: Flow, data: bytes) -> bytes:
+    return _in_ip(flow, _UDP, struct.pack(">4H", flow.source.port, flow.destination.port, 8 + len(data), 0) + data, 6)
+
+
+class TcpSender:
+    """One direction of a connection."""
+
+    def __init__(self, flow: Flow) -> None:
+        self._flow, self._sequence = flow, 0
+
+    def packet(self, data: bytes = b"", flags: int = PUSH | ACK) -> bytes:
+        ports = (self._flow.source.port, self._flow.destination.port)
+        header = struct.pack(">HHIIBBH4x", *ports, self._sequence, bool(flags & ACK), 5 << 4, flags, 0xFFFF)
+        self._sequence = (self._sequence + len(data) + bool(flags & (SYN | FIN))) % 2**32
+        return _in_ip(self._flow, _TCP, header + data, 16)
+
+
+def in_ethernet(packet: bytes) -> bytes:
+    """An IPv4 packet between locally administered addresses that end in the hosts' own."""
+    return b"\x02\x00" + packet[16:20] + b"\x02\x00" + packet[12:16] + b"\x08\x00" + packet
