@@ -1,0 +1,3 @@
+from sensorshark.cli.main import main
+
+main()

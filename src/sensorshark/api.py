@@ -1,0 +1,84 @@
+"""Reading a capture from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
+from warnings import warn
+
+from sensorshark.analysis.analysis import Analysis, open_file
+from sensorshark.analysis.batch import Batch
+from sensorshark.analysis.decoding import Decoding
+from sensorshark.analysis.names_file import read_names
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark_layers.core.problem import Problem
+
+if TYPE_CHECKING:
+    import polars as pl
+    from scapy.packet import Packet
+
+
+class Message(NamedTuple):
+    frame: int
+    packet: Packet
+    problems: list[Problem]
+
+
+class CaptureFile:
+    """Frames are read only as they are asked for. Every filter is a display filter."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        analysis.capture.wait_for_first_frame()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        for _ in self._analysis.frame_ranges():
+            pass
+        return len(self._analysis.capture)
+
+    def __repr__(self) -> str:
+        return f"<CaptureFile {self._analysis.capture.name}>"
+
+    def close(self) -> None:
+        self._analysis.close()
+        self._analysis.capture.close()
+
+    def readings(self, display_filter: str = "") -> pl.DataFrame:
+        """A row for each reading, with the columns that `sensorshark export` writes."""
+        import polars as pl
+
+        from sensorshark.analysis.export import SCHEMA, data_frame
+
+        tables = map(DisplayFilter(display_filter).readings, self._batches())
+        return pl.concat([pl.DataFrame(schema=SCHEMA), *(data_frame(table) for table in tables if len(table))])
+
+    def messages(self, display_filter: str = "") -> Iterator[Message]:
+        """Each whole message, reassembled and decrypted, as Scapy layers."""
+        compiled = DisplayFilter(display_filter)
+        for batch in self._batches():
+            for frame in map(batch.frame, compiled.rows(batch).tolist()):
+                yield from (Message(frame.number, one.packet, one.problems) for one in frame.decoded)
+
+    def _batches(self) -> Iterator[Batch]:
+        yield from self._analysis.batches()
+        if cut_short := self._analysis.capture.raise_if_unreadable():
+            warn(cut_short, stacklevel=3)
+
+
+def open_capture(
+    path: str | Path,
+    decode_as: Iterable[str] = (),
+    options: Mapping[str, object] | None = None,
+    names: str | Path | None = None,
+) -> CaptureFile:
+    """`decode_as`, `options` and `names` are as `-d`, `-o` and `--names`. Raises `SensorsharkError`."""
+    decoding = Decoding.of(decode_as, options)
+    labels = read_names(Path(names), warn=warn) if names else None
+    return CaptureFile(Analysis(open_file(path), decoding, labels))

@@ -1,0 +1,1 @@
+"""Commands and printing. Each command imports what it needs only when it runs."""

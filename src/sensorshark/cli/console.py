@@ -1,0 +1,47 @@
+"""Talking to the user on standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from sensorshark_layers.core.wording import printable
+
+if TYPE_CHECKING:
+    from sensorshark.analysis.analysis import Analysis
+    from sensorshark.capture.capture import Capture
+
+
+def say(text: str) -> None:
+    print(f"sensorshark: {printable(text)}", file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def report_hint(analysis: Analysis) -> None:
+    if analysis.hint:
+        say(analysis.hint)
+
+
+def report_end(capture: Capture) -> None:
+    """Warns if the input was only cut short, and raises if it was unreadable."""
+    if cut_short := capture.raise_if_unreadable():
+        warn(cut_short)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Gives what to call with the share that is done. It shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(description, total=1)
+        yield lambda share: progress.update(task, completed=share)

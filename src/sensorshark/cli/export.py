@@ -1,0 +1,60 @@
+"""`sensorshark export`"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+import click
+
+from sensorshark.cli.console import progress_bar, report_end, report_hint
+from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
+from sensorshark.errors import SensorsharkError
+
+if TYPE_CHECKING:
+    from sensorshark_layers.core.columns import ReadingTable
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("files", nargs=-1, required=True)
+@click.option("-w", "output", required=True, metavar="FILE", help="Where to write; - is standard output.")
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "jsonl", "parquet"]),
+    help="By default as -w's name ends, or CSV.",
+)
+@display_filter_option
+@with_setup
+def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str | None, filter_text: str) -> None:
+    """Write the readings of one capture or many as CSV, JSON Lines or Parquet."""
+    from sensorshark.analysis.analysis import open_file
+    from sensorshark.analysis.export import format_for, write_readings
+    from sensorshark.capture.output import whole_file
+    from sensorshark.filters.display_filter import DisplayFilter
+
+    display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
+    if file_format == "parquet" and output == "-" and sys.stdout.isatty():
+        raise click.UsageError("Parquet is binary; give -w a file name")
+    damaged: list[SensorsharkError] = []
+
+    def tables(show_progress: Callable[[float], None]) -> Iterator[ReadingTable]:
+        for index, path in enumerate(files):
+            with open_file(path) as capture, closing(setup.analyse(capture)) as analysis:
+                for batch in analysis.batches(once=True):
+                    yield display_filter.readings(batch)
+                    show_progress((index + capture.progress * batch.frames.stop / len(capture)) / len(files))
+                report_hint(analysis)
+                try:
+                    report_end(capture)
+                except SensorsharkError as error:
+                    if not len(capture):
+                        raise
+                    damaged.append(error)  # what came before the damage is still worth having
+
+    with whole_file(output, [*files, *setup.files]) as file, progress_bar("Exporting") as show_progress:
+        write_readings(tables(show_progress), file, file_format)
+    if damaged:
+        raise SensorsharkError("; ".join(map(str, damaged)))

@@ -1,0 +1,78 @@
+"""The flags of live capture."""
+
+import functools
+import math
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sensorshark.capture.live.plan import Plan, Ring
+
+_FLAGS = (
+    click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
+    click.option("--listen", multiple=True, metavar="udp://ADDRESS:PORT", help="Receive unicast or multicast UDP."),
+    click.option("--connect", multiple=True, metavar="tcp://HOST:PORT", help="Read from a TCP server."),
+    click.option("-f", "bpf", metavar="BPF", help="A capture filter for -i."),
+    click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),
+    click.option("-a", "stops", multiple=True, metavar="duration:S", help="Stop capturing after S seconds."),
+    click.option(
+        "-b", "ring", multiple=True, metavar="KEY:N", help="A ring of -w files: filesize:KB, duration:S, files:N."
+    ),
+)
+
+
+def live_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    return functools.reduce(lambda decorated, flag: flag(decorated), reversed(_FLAGS), command)
+
+
+def _conditions(flag: str, given: Iterable[str], names: Collection[str]) -> dict[str, float]:
+    conditions = {}
+    for condition in given:
+        name, _, text = condition.partition(":")
+        try:
+            amount = float(text) if name == "duration" else int(text)
+        except ValueError:
+            amount = 0
+        if name not in names or not 0 < amount < math.inf:
+            raise click.UsageError(
+                f"bad {flag} '{condition}': expected {' or '.join(f'{one}:N' for one in names)}, with N above 0"
+            )
+        conditions[name] = amount
+    return conditions
+
+
+def _ring(given: Iterable[str]) -> Ring | None:
+    if not (ring := _conditions("-b", given, ("filesize", "duration", "files"))):
+        return None
+    if not {"filesize", "duration"} & ring.keys():
+        raise click.UsageError("-b needs filesize:KB or duration:S, to know when to start the next file")
+    return Ring(int(ring.get("filesize", 0)) * 1000 or None, ring.get("duration"), int(ring.get("files", 0)) or None)
+
+
+def live_plan(
+    interfaces: tuple[str, ...],
+    listen: tuple[str, ...],
+    connect: tuple[str, ...],
+    bpf: str | None,
+    not_promiscuous: bool,
+    stops: tuple[str, ...],
+    ring: tuple[str, ...],
+    count: int | None,
+    output: str | None,
+) -> Plan | None:
+    """None if nothing is to be captured."""
+    if bpf and not interfaces:
+        raise click.UsageError("-f filters what -i captures; to filter anything else, use -Y")
+    if not (interfaces or listen or connect):
+        if stops or ring:
+            raise click.UsageError(f"{'-a' if stops else '-b'} needs a live capture: -i, --listen or --connect")
+        return None
+    # The recorder's file is read back as it grows, so a pipe or a device is fed from a spool instead.
+    is_file = output not in (None, "-") and (Path(output or "").is_file() or not Path(output or "").exists())
+    if ring and not is_file:
+        raise click.UsageError("-b needs -w with a file name")
+    seconds = _conditions("-a", stops, ("duration",)).get("duration")
+    path, stream = (output, None) if is_file else (None, output)
+    return Plan(interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream)

@@ -1,0 +1,73 @@
+"""The `sensorshark` command."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import click
+
+from sensorshark.cli import decode, export, reports, shell, simulate, view
+from sensorshark.cli.console import say
+from sensorshark.errors import SensorsharkError, explain
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+COMMANDS = {
+    command.name: command
+    for command in (
+        export.export,
+        decode.decode,
+        reports.check,
+        reports.stats,
+        reports.devices,
+        reports.fields,
+        shell.shell,
+        simulate.simulate,
+        simulate.demo,
+    )
+}
+view.view.epilog = "\b\nCommands (each has its own --help):\n" + "\n".join(
+    f"  {name:9} {command.get_short_help_str(70)}" for name, command in COMMANDS.items()
+)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Without a command's name in front, the arguments are tshark's."""
+    name = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    command, rest = (COMMANDS[name], arguments[1:]) if name else (view.view, arguments)
+    try:
+        status = command.main(list(rest), f"sensorshark {name or ''}".strip(), standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        say(" ".join(error.format_message().split()))
+        return BAD_INPUT
+    except SensorsharkError as error:
+        say(str(error))
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    except OSError as error:
+        _discard_output()
+        if isinstance(error, BrokenPipeError):
+            return 0
+        say(explain(error))
+        return BAD_INPUT
+    except SystemExit:  # how click reports a closed pipe
+        _discard_output()
+        return 0
+    return status or 0
+
+
+def _discard_output() -> None:
+    """Or Python would try to flush it again on the way out, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
+    sys.exit(run(sys.argv[1:]))

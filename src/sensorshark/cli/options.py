@@ -1,0 +1,83 @@
+"""The flags that say how to decode, which most commands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sensorshark.cli.console import report_end, report_hint, warn
+
+if TYPE_CHECKING:
+    from sensorshark.analysis.analysis import Analysis
+    from sensorshark.analysis.names import Names
+    from sensorshark.capture.capture import Capture
+    from sensorshark.settings import Settings
+
+CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+display_filter_option = click.option("-Y", "filter_text", default="", metavar="FILTER", help="A display filter.")
+
+_FLAGS = (
+    click.option("-d", "rules", multiple=True, metavar="RULE", help="Decode as, e.g. udp.port==5000,ulyssix."),
+    click.option(
+        "-o", "options", multiple=True, metavar="NAME:VALUE", help="A format's option; see `fields --options`."
+    ),
+    click.option("--names", type=Path, metavar="FILE", help="A CSV of labels and calibrations."),
+    click.option("--names-encoding", metavar="NAME", help="Its code page, if not Unicode or Windows Western."),
+    click.option("--config", type=Path, metavar="FILE", help="The settings file, in place of the user's own."),
+)
+
+
+@dataclass
+class Setup:
+    settings: Settings
+    names: Names
+    files: list[str | Path]
+    """Those that were read for it, and that no output may overwrite."""
+
+    def analyse(self, capture: Capture) -> Analysis:
+        from sensorshark.analysis.analysis import Analysis
+
+        return Analysis(capture, self.settings.decoding, self.names)
+
+    @contextmanager
+    def read(self, path: str) -> Iterator[Analysis]:
+        """Reports how the file ended once the block has read it."""
+        from sensorshark.analysis.analysis import open_file
+
+        with open_file(path) as capture, closing(self.analyse(capture)) as analysis:
+            yield analysis
+            report_hint(analysis)
+            report_end(capture)
+
+
+def with_setup(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the shared flags, and passes what they amount to as `setup`."""
+
+    @functools.wraps(command)
+    def call(
+        rules: list[str],
+        options: list[str],
+        names: Path | None,
+        names_encoding: str | None,
+        config: Path | None,
+        **rest: Any,
+    ) -> Any:
+        from sensorshark.analysis.decoding import Decoding
+        from sensorshark.analysis.names import Names
+        from sensorshark.analysis.names_file import read_names
+        from sensorshark.settings import Settings
+
+        settings = Settings.load(config)
+        settings.decoding += Decoding.parse(rules, options)
+        labels = read_names(names, names_encoding, warn) if names else Names()
+        files: list[str | Path] = [settings.path, *settings.decoding.files, *([names] if names else [])]
+        return command(setup=Setup(settings, labels, files), **rest)
+
+    return functools.reduce(lambda decorated, flag: flag(decorated), reversed(_FLAGS), call)

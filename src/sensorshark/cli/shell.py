@@ -1,0 +1,31 @@
+"""`sensorshark shell`"""
+
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from sensorshark.cli.options import CONTEXT, Setup, with_setup
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("file", required=False)
+@with_setup
+def shell(setup: Setup, file: str | None) -> None:
+    """Open Scapy with every layer loaded, and FILE as `capture`."""
+    from scapy.main import interact
+
+    import sensorshark
+    from sensorshark.analysis.analysis import open_file
+    from sensorshark.api import CaptureFile
+    from sensorshark.scapy_session import TelemetrySession
+    from sensorshark_layers import all as layers
+
+    names: dict[str, Any] = {name: getattr(layers, name) for name in layers.__all__}
+    names |= {"sensorshark": sensorshark, "TelemetrySession": TelemetrySession}
+    banner = "Sensorshark's layers are loaded."
+    with ExitStack() as stack:
+        if file:
+            names["capture"] = stack.enter_context(CaptureFile(setup.analyse(open_file(file))))
+            banner += " Try capture.readings() or capture.messages()."
+        interact(mydict=names, argv=[], mybanner=banner)

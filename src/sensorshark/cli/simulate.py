@@ -1,0 +1,76 @@
+"""`sensorshark simulate` and `sensorshark demo`"""
+
+import sys
+import threading
+import time
+
+import click
+
+from sensorshark.cli.console import say
+from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
+
+_SHARE = click.FloatRange(0, 1)
+_WEEK = 7 * 24 * 3600
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("format_name", metavar="FORMAT|all")
+@click.option("-w", "output", metavar="FILE", help="Write pcapng; - is standard output.")
+@click.option("--send", is_flag=True, help="Send UDP to the formats' ports on 127.0.0.1, in real time.")
+@click.option(
+    "--duration", type=click.FloatRange(0, _WEEK), default=60.0, metavar="S", help="Seconds of traffic; 60 by default."
+)
+@click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N messages.")
+@click.option(
+    "--speed", type=click.FloatRange(0.01), default=1.0, metavar="X", help="With --send, run X times as fast."
+)
+@click.option("--seed", type=int, default=1, metavar="N", help="The same seed gives the same traffic.")
+@click.option("--loss", type=_SHARE, default=0.0, metavar="P", help="The share of messages to lose.")
+@click.option("--corrupt", type=_SHARE, default=0.0, metavar="P", help="The share of messages to flip a bit in.")
+def simulate(
+    format_name: str,
+    output: str | None,
+    send: bool,
+    duration: float,
+    count: int | None,
+    speed: float,
+    seed: int,
+    loss: float,
+    corrupt: float,
+) -> None:
+    """Make synthetic traffic, for a file or for loopback."""
+    from sensorshark.analysis import simulation
+    from sensorshark.capture.output import whole_file
+
+    if bool(output) == send:
+        raise click.UsageError("give either -w FILE or --send")
+    if output == "-" and sys.stdout.isatty():
+        raise click.UsageError("pcapng is binary; give -w a file name")
+    start = time.time_ns() // 1000 if send else simulation.START
+    planned = simulation.Simulation(format_name.lower(), duration, count, seed, loss, corrupt, start)
+    planned.formats()
+    if output:
+        with whole_file(output) as file:
+            file.writelines(simulation.as_pcapng(planned.transmissions()))
+    else:
+        sent = simulation.send_to_loopback(simulation.paced(planned.transmissions(), speed, threading.Event()))
+        say(f"sent {sent:,} datagrams to {simulation.LOOPBACK}")
+
+
+@click.command(context_settings=CONTEXT)
+@click.option("--live", is_flag=True, help="Let the traffic arrive as it would from an interface.")
+@display_filter_option
+@with_setup
+def demo(setup: Setup, live: bool, filter_text: str) -> None:
+    """Open a synthetic capture of every format."""
+    from sensorshark.analysis.simulation import demo_capture
+    from sensorshark.cli import running
+    from sensorshark.cli.printing import TextPrinter
+    from sensorshark.filters.display_filter import DisplayFilter
+
+    display_filter = DisplayFilter(filter_text)
+    with demo_capture(live) as capture:
+        if sys.stdout.isatty():
+            running.show(setup, display_filter, capture)
+        else:
+            running.pass_through(setup, capture, display_filter, TextPrinter(tree=False, hex_dump=False))

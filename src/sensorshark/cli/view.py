@@ -1,0 +1,78 @@
+"""The main command: open a file or capture live, in the TUI or printed as tshark does."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import click
+
+from sensorshark.cli.live_flags import live_flags
+from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("file", required=False)
+@click.option("-r", "read", metavar="FILE", help="Read a capture or a log; - is standard input, as from tcpdump -w -.")
+@click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces.")
+@live_flags
+@click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
+@click.option("-w", "output", metavar="FILE", help="Write the packets as pcapng.")
+@display_filter_option
+@click.option("-T", "style", type=click.Choice(["text", "json", "fields"]), help="Print, in this style.")
+@click.option("-e", "fields", multiple=True, metavar="FIELD", help="A field for -T fields or -T json.")
+@click.option("-V", "tree", is_flag=True, help="Print each packet's field tree.")
+@click.option("-x", "hex_dump", is_flag=True, help="Print each packet's bytes.")
+@click.option("-q", "quiet", is_flag=True, help="Print no packets.")
+@with_setup
+@click.version_option(package_name="sensorshark", message="%(prog)s %(version)s")
+def view(
+    setup: Setup,
+    file: str | None,
+    read: str | None,
+    list_interfaces: bool,
+    count: int | None,
+    output: str | None,
+    filter_text: str,
+    style: str | None,
+    fields: tuple[str, ...],
+    tree: bool,
+    hex_dump: bool,
+    quiet: bool,
+    **live: Any,
+) -> None:
+    """Wireshark for telemetry, in a terminal.
+
+    On a terminal the TUI opens. With -T, -V, -x or -q, or into a pipe, the packets are printed.
+    """
+    from sensorshark.cli import running
+    from sensorshark.cli.live_flags import live_plan
+    from sensorshark.cli.printing import printer_for
+    from sensorshark.filters.display_filter import DisplayFilter
+
+    if list_interfaces:
+        running.print_interfaces()
+        return
+    plan, path = live_plan(count=count, output=output, **live), file or read
+    if (file and read) or (path and plan):
+        raise click.UsageError("give one file, or capture live, but not both")
+    if plan and output and filter_text:
+        raise click.UsageError("-w records every live packet; use -f to choose them, or -Y on the file afterwards")
+    if output and not (path or plan):
+        raise click.UsageError("-w needs a file to read or something to capture")
+    asked_to_print = bool(style or fields or tree or hex_dump)
+    if output == "-" and (asked_to_print or sys.stdout.isatty()):
+        raise click.UsageError(
+            "-w - writes pcapng to standard output, which must be a pipe or a file with nothing else in it"
+        )
+    display_filter = DisplayFilter(filter_text)
+    printer = None if (quiet or output) and not asked_to_print else printer_for(style, fields, tree, hex_dump)
+
+    if sys.stdout.isatty() and not (asked_to_print or quiet or (path and output)):
+        running.in_tui(setup, display_filter, path, plan, count)
+    elif plan:
+        running.capture_live(setup, plan, display_filter, printer)
+    elif path:
+        running.read_file(setup, path, count, display_filter, printer, output)
+    else:
+        raise click.UsageError("give a file to read, or -i, --listen or --connect to capture; see --help")

@@ -1,0 +1,80 @@
+"""Every key of the TUI. The settings file rebinds them by these names."""
+
+from typing import NamedTuple
+
+
+class Key(NamedTuple):
+    keys: str
+    label: str
+    """For the footer."""
+    help: str
+
+
+KEYS = {
+    "Anywhere": {
+        "help": Key("question_mark,f1", "Help", "Show the keys"),
+        "quit": Key("q,ctrl+c,ctrl+q", "Quit", "Quit"),
+        "open": Key("o", "Open", "Open a file"),
+        "interfaces": Key("i", "Interface", "Capture from an interface"),
+        "toggle_theme": Key("T", "Theme", "Switch between the dark and the light theme"),
+        "save_settings": Key("ctrl+s", "Save settings", "Save rules, options, columns and theme"),
+    },
+    "Moving": {
+        "up": Key("up,k", "Up", "Up"),
+        "down": Key("down,j", "Down", "Down"),
+        "left": Key("left,h", "Left", "Left, or collapse a row"),
+        "right": Key("right,l", "Right", "Right, or expand a row"),
+        "page_up": Key("pageup,ctrl+b", "Page up", "A page up"),
+        "page_down": Key("pagedown,ctrl+f", "Page down", "A page down"),
+        "first": Key("home,g", "First", "To the first row"),
+        "last": Key("end,G", "Last", "To the last row, and follow a live capture"),
+        "choose": Key("enter", "Choose", "Open the row, or follow its link"),
+        "toggle": Key("space", "Toggle", "Expand or collapse a row; pick a sensor"),
+        "back": Key("escape", "Back", "Close a view, or cancel filtering or a search"),
+    },
+    "Packets": {
+        "filter": Key("slash", "Filter", "Edit the display filter"),
+        "go_to": Key("colon,ctrl+g", "Go to", "Go to a frame by number"),
+        "find": Key("f", "Find", "Search for text or hex bytes"),
+        "find_next": Key("n", "Next", "Find the next match"),
+        "find_previous": Key("N", "Previous", "Find the previous match"),
+        "next_problem": Key("exclamation_mark", "Next problem", "Jump to the next warning or error"),
+        "mark": Key("m", "Mark", "Mark or unmark the frame"),
+        "next_mark": Key("M", "Next mark", "Jump to the next marked frame"),
+        "time_format": Key("t", "Time", "Show times as relative, UTC or delta"),
+        "zoom": Key("z", "Zoom", "Give the focused pane the whole screen"),
+        "follow": Key("F", "Follow", "Show only this frame's conversation"),
+        "decode_as": Key("d", "Decode as", "Edit decode-as rules and format options"),
+        "save": Key("w", "Save", "Save all, displayed or marked packets as pcapng"),
+        "export": Key("e", "Export", "Export readings as CSV, JSON Lines or Parquet"),
+        "start_stop": Key("x", "Stop/start", "Stop the live capture, or start it again"),
+        "restart": Key("R", "Restart", "Restart the live capture"),
+    },
+    "Field tree": {
+        "expand_all": Key("asterisk", "Expand all", "Expand or collapse all below the row"),
+        "apply_filter": Key("a", "As filter", "Apply the row as a filter"),
+        "add_column": Key("c", "As column", "Add the field as a column, or remove it"),
+        "copy_value": Key("y", "Copy", "Copy the value"),
+        "copy_bytes": Key("Y", "Copy bytes", "Copy the bytes as hex"),
+        "plot": Key("p", "Plot", "Plot the row's series"),
+        "next_source": Key("b", "Bytes", "Show the next data source in the hex pane"),
+    },
+    "Views": {
+        "sensors": Key("s", "Sensors", "Every series, with its last value and trend"),
+        "problems": Key("P", "Problems", "The problems, grouped by code"),
+        "statistics": Key("S", "Statistics", "Protocols, conversations, losses and silences"),
+        "devices": Key("D", "Device", "The page of a device that describes itself"),
+    },
+    "Plot": {
+        "zoom_in": Key("plus,equals_sign", "Zoom in", "Zoom in around the cursor"),
+        "zoom_out": Key("minus", "Zoom out", "Zoom out"),
+        "zoom_reset": Key("0", "All", "Show the whole series"),
+        "highest": Key("right_square_bracket", "Max", "Move to the highest point"),
+        "lowest": Key("left_square_bracket", "Min", "Move to the lowest point"),
+    },
+    "Device page": {
+        "show_all": Key("v", "Advanced", "Show advanced, development and hidden parts too"),
+    },
+}
+
+BY_NAME = {name: key for group in KEYS.values() for name, key in group.items()}

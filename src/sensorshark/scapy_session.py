@@ -1,0 +1,46 @@
+"""A session for Scapy's `sniff`, with the reassembly and the state that single packets lack."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from scapy.config import conf
+from scapy.packet import Packet
+from scapy.sessions import DefaultSession
+
+from sensorshark.analysis.analysis import Analysis
+from sensorshark.analysis.decoding import Decoding
+from sensorshark.capture.fed import FedCapture
+from sensorshark.capture.records import NANOS, Interface, Link
+
+_LINKS = {"IP": Link.RAW, "IPv6": Link.RAW, "CAN": Link.CAN, "CANFD": Link.CAN}
+
+
+class TelemetrySession(DefaultSession):
+    """Gives each packet three more attributes.
+
+    `messages` are the layers of the messages that the packet completes, `readings` what they measured, and
+    `problems` what is wrong. They are what is known when the packet arrives: later packets do not change them.
+    """
+
+    def __init__(
+        self,
+        decode_as: Iterable[str] = (),
+        options: Mapping[str, object] | None = None,
+        supersession: DefaultSession | None = None,
+    ) -> None:
+        super().__init__(supersession)
+        self._capture = FedCapture("sniff")
+        self._analysis = Analysis(self._capture, Decoding.of(decode_as, options))
+
+    def process(self, pkt: Packet) -> Packet | None:
+        link = _LINKS.get(type(pkt).__name__) or conf.l2types.layer2num.get(type(pkt), Link.ETHERNET)
+        time = int(Decimal(str(pkt.time)) * NANOS)
+        self._capture.add(Interface(link), time, pkt.original or bytes(pkt), pkt.wirelen)
+        while self._analysis.advance():
+            pass
+        frame = self._analysis.frame(len(self._capture))
+        # Scapy's own setter would hand these to any layer that has a field of the same name.
+        vars(pkt).update(
+            messages=[one.packet for one in frame.decoded], readings=frame.readings, problems=frame.problems
+        )
+        return super().process(pkt)

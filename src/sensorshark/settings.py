@@ -1,0 +1,118 @@
+"""The settings file."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import tomli_w
+
+from sensorshark import keys
+from sensorshark.analysis import registry
+from sensorshark.analysis.decoding import Decoding
+from sensorshark.analysis.fields import require_field
+from sensorshark.capture.output import whole_file
+from sensorshark.capture.text import read_text
+from sensorshark.errors import SensorsharkError, explain, suggestion
+
+VERSION = 1
+TIME_FORMATS = ("relative", "utc", "delta")
+
+_SHAPES = {
+    "version": int,
+    "decode_as": list,
+    "columns": list,
+    "theme": str,
+    "time_format": str,
+    "options": dict,
+    "keys": dict,
+    "bindings": dict,
+}
+_SHAPE_NAMES = {int: "a number", list: "a list of strings", str: "a string", dict: "a table"}
+
+
+def default_path() -> Path:
+    return platformdirs.user_config_path("sensorshark") / "settings.toml"
+
+
+@dataclass
+class Settings:
+    path: Path = field(default_factory=default_path)
+    decoding: Decoding = field(default_factory=Decoding)
+    columns: list[str] = field(default_factory=list)
+    theme: str | None = None
+    time_format: str = TIME_FORMATS[0]
+    bindings: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def load(cls, path: Path | None = None) -> "Settings":
+        """The default file need not exist. One that is named must."""
+        if path is None:
+            return cls.load(default_path()) if default_path().exists() else cls()
+        text, _ = read_text(path)
+        try:
+            return cls._of(path, tomllib.loads(text))
+        except (SensorsharkError, ValueError, RecursionError) as error:
+            raise SensorsharkError(f"{path}: {error}") from None
+
+    @classmethod
+    def _of(cls, path: Path, stored: Mapping[str, Any]) -> "Settings":
+        if isinstance(version := stored.get("version", VERSION), int) and not 1 <= version <= VERSION:
+            raise SensorsharkError(f"it has version {version}, and this Sensorshark reads version {VERSION}")
+        for name, value in stored.items():
+            if name not in _SHAPES:
+                raise SensorsharkError(f"unknown key '{name}'{suggestion(name, _SHAPES)}")
+            if not isinstance(value, _SHAPES[name]) or (isinstance(value, list) and not _all_text(value)):
+                raise SensorsharkError(f"{name} must be {_SHAPE_NAMES[_SHAPES[name]]}")
+        if (time_format := stored.get("time_format", TIME_FORMATS[0]).lower()) not in TIME_FORMATS:
+            raise SensorsharkError(f"time_format must be one of {', '.join(TIME_FORMATS)}")
+        for name, bound in (bindings := stored.get("bindings", {})).items():
+            if name not in keys.BY_NAME:
+                raise SensorsharkError(f"unknown key 'bindings.{name}'{suggestion(name, keys.BY_NAME)}")
+            if not isinstance(bound, str) or not all(key.strip() for key in bound.split(",")):
+                raise SensorsharkError(f'bindings.{name} must be a string of keys, such as "ctrl+x,f2"')
+        options = [*_options(stored.get("options", {})), *_options(stored.get("keys", {}))]
+        decoding = Decoding.parse(stored.get("decode_as", ()), options)
+        columns = [require_field(name) for name in stored.get("columns", ())]
+        return cls(path, decoding, columns, stored.get("theme"), time_format, bindings)
+
+    def save(self) -> None:
+        """The file is for its owner's eyes only, because it may hold keys."""
+        tables: dict[str, dict[str, Any]] = {"options": {}, "keys": {}}
+        for setting in self.decoding.settings:
+            option = registry.options()[setting.name]
+            text = str(Path(setting.text).resolve()) if option.is_file else setting.text
+            tables["keys" if option.secret else "options"].setdefault(setting.name, []).append(text)
+        stored = {
+            "version": VERSION,
+            "decode_as": [str(rule) for rule in self.decoding.rules],
+            "columns": self.columns,
+            "time_format": self.time_format,
+            **({"theme": self.theme} if self.theme else {}),
+            **{
+                title: {name: texts[0] if len(texts) == 1 else texts for name, texts in table.items()}
+                for title, table in tables.items()
+            },
+            "bindings": self.bindings,
+        }
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SensorsharkError(f"cannot make {self.path.parent}: {explain(error)}") from error
+        with whole_file(self.path, private=True) as file:
+            tomli_w.dump(stored, file)
+
+
+def _all_text(values: list[Any]) -> bool:
+    return all(isinstance(value, str) for value in values)
+
+
+def _options(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """As `-o` takes them. TOML reads an unquoted `vscp.key` as a table within the table."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _options(value, f"{prefix}{name}.")
+        else:
+            yield from (f"{prefix}{name}:{item}" for item in (value if isinstance(value, list) else [value]))
