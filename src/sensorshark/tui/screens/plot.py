@@ -1,0 +1,201 @@
+"""Series over time, with a cursor that leads to the packet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.widgets import Static
+
+from sensorshark.analysis.envelope import Envelope, Points
+from sensorshark.analysis.sensors import SensorKey
+from sensorshark.tui.bindings import bind
+from sensorshark.tui.document import Document
+from sensorshark.tui.jobs import Plotting
+from sensorshark.tui.screens.view import Destination, View
+from sensorshark.tui.widgets.chart import Chart
+from sensorshark.tui.widgets.status_bar import progress_text
+from sensorshark_layers.core.times import SECOND, iso
+from sensorshark_layers.core.wording import number, printable
+
+_ZOOM = 4
+_NARROWEST = 100
+"""Microseconds."""
+
+
+class PlotView(View):
+    BINDINGS = [
+        bind("choose", show=True, label="Packet"),
+        bind("zoom_in", show=True),
+        bind("zoom_out", show=True),
+        bind("zoom_reset"),
+        bind("highest", "extreme(1)", show=True),
+        bind("lowest", "extreme(-1)", show=True),
+        bind("toggle", "own_scales", show=True, label="Scales"),
+        bind("left", "step(-1)"),
+        bind("right", "step(1)"),
+        bind("page_up", "pan(-1)"),
+        bind("page_down", "pan(1)"),
+        bind("first", "step(-10000)"),
+        bind("last", "step(10000)"),
+        bind("up", "next_series(-1)"),
+        bind("down", "next_series(1)"),
+    ]
+
+    def __init__(self, document: Document, keys: Sequence[SensorKey]) -> None:
+        super().__init__(document, "Plot")
+        self.chart, self._legend = Chart(), Static(id="legend")
+        self._keys, self._current = keys, 0
+        self._own_scales = False
+        self._zoomed = False
+        self.window = (0, 0)
+        self.cursor_time: int | None = None
+        self._tie = 0
+        self._job: Plotting | None = None
+        self._drawn: object = None
+
+    def body(self) -> ComposeResult:
+        yield self._legend
+        yield self.chart
+
+    def on_unmount(self) -> None:
+        if self._job:
+            self._job.cancelled = True
+
+    # The time shown
+
+    def _whole(self) -> tuple[int, int] | None:
+        sensors = self.document.survey.sensors
+        with self.document.lock:
+            known = [sensors[key] for key in self._keys if key in sensors]
+        return (min(sensor.earliest for sensor in known), max(sensor.latest for sensor in known)) if known else None
+
+    def _show_window(self, start: int, end: int) -> None:
+        self.on_unmount()
+        self.window = (start, end)
+        envelopes = [Envelope(key, start, end) for key in self._keys]
+        self._job = self.document.start(Plotting(self.document.survey, envelopes, start, end))
+
+    def _follow_whole(self) -> None:
+        survey, capture = self.document.survey, self.document.capture
+        growing = capture.live and not capture.complete
+        if not (survey.caught_up or growing) or not (whole := self._whole()):
+            return
+        start, end = whole
+        if growing and not (self.window[0] <= start and end <= self.window[1]):
+            self._show_window(start, end + max((end - start) // 2, 10 * SECOND))  # room to grow into
+        elif not growing and self.window != whole:
+            self._show_window(start, end)
+
+    def _zoom_to(self, width: int, centre: int) -> None:
+        if not (whole := self._whole()):
+            return
+        self._zoomed = width < whole[1] - whole[0]
+        if self._zoomed:
+            start = max(min(centre - width // 2, whole[1] - width), whole[0])
+            self._show_window(start, start + width)
+        self.catch_up()
+
+    def action_zoom_in(self) -> None:
+        point = self._point()
+        self._zoom_to(
+            max((self.window[1] - self.window[0]) // _ZOOM, _NARROWEST), point[0] if point else sum(self.window) // 2
+        )
+
+    def action_zoom_out(self) -> None:
+        self._zoom_to((self.window[1] - self.window[0]) * _ZOOM, sum(self.window) // 2)
+
+    def action_zoom_reset(self) -> None:
+        self._zoomed = False
+        self.catch_up()
+
+    def action_pan(self, direction: int) -> None:
+        width = self.window[1] - self.window[0]
+        self._zoom_to(width, sum(self.window) // 2 + direction * width // 2)
+
+    # The cursor
+
+    def _points(self) -> Points | None:
+        points = self._job.envelopes[self._current].points if self._job else None
+        return points if points and len(points.time) else None
+
+    def _index(self, points: Points) -> int:
+        if self.cursor_time is None:
+            return len(points.time) - 1
+        distance = np.abs(points.time - self.cursor_time)
+        tied = np.flatnonzero(distance == distance.min())  # readings may share a time
+        return int(tied[min(self._tie, len(tied) - 1)])
+
+    def _point(self) -> tuple[int, float, int] | None:
+        if not (points := self._points()):
+            return None
+        index = self._index(points)
+        return int(points.time[index]), float(points.value[index]), int(points.frame[index])
+
+    def _move_to(self, points: Points, index: int) -> None:
+        index = max(min(index, len(points.time) - 1), 0)
+        self.cursor_time = int(points.time[index])
+        self._tie = index - int(np.searchsorted(points.time, self.cursor_time))
+        self.catch_up()
+
+    def action_step(self, steps: int) -> None:
+        """By about one column of the screen, or by one point where they are further apart."""
+        if points := self._points():
+            self._move_to(points, self._index(points) + steps * max(len(points.time) // max(self.size.width, 1), 1))
+
+    def action_extreme(self, sign: int) -> None:
+        if points := self._points():
+            self._move_to(points, int((sign * points.value).argmax()))
+
+    def action_next_series(self, step: int) -> None:
+        self._current = (self._current + step) % len(self._keys)
+        self.catch_up()
+
+    def action_own_scales(self) -> None:
+        self._own_scales = not self._own_scales
+        self.catch_up()
+
+    def action_choose(self) -> None:
+        if point := self._point():
+            self.dismiss(Destination(frame=point[2]))
+
+    def on_click(self, event: events.Click) -> None:
+        if (time := self.chart.time_at(event.screen_offset)) is not None:
+            self.cursor_time, self._tie = time, 0
+            self.catch_up()
+            if event.chain == 2:
+                self.action_choose()
+
+    def on_mouse_scroll_up(self) -> None:
+        self.action_zoom_in()
+
+    def on_mouse_scroll_down(self) -> None:
+        self.action_zoom_out()
+
+    # Drawing
+
+    def catch_up(self) -> None:
+        if not self._zoomed:
+            self._follow_whole()
+        job, survey, point = self._job, self.document.survey, self._point()
+        progress = job.progress if job else survey.progress
+        busy = progress_text("Reading", progress) if progress < 1 and not self.document.capture.live else ""
+        unit = survey.sensors[self._keys[self._current]].last.series.unit if point else None
+        shown = point and f"{number(point[1])}{f' {unit}' if unit else ''} at {iso(point[0])} in frame {point[2]}"
+        self.status.show(shown or ("" if busy else "No numbers to plot here"), busy)
+        state = (job, job and job.done, point, self._current, self._own_scales, self.app.theme)
+        if job and state != self._drawn:
+            self._drawn = state
+            self.chart.draw(
+                [envelope.points for envelope in job.envelopes], self.window, self._own_scales, self._current, point
+            )
+            self._legend.update(Text("   ").join(map(self._legend_entry, range(len(self._keys)))))
+            self.heading.update(
+                "Plot: each series from its lowest (0) to its highest (100)" if self._own_scales else "Plot"
+            )
+
+    def _legend_entry(self, index: int) -> Text:
+        _, source, name = self._keys[index]
+        is_current = index == self._current and len(self._keys) > 1
+        return Text(printable(f"{'▶' if is_current else '━'} {name} ({source})"), self.chart.colour(index))

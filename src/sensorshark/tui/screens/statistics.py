@@ -1,0 +1,38 @@
+"""Protocols, conversations, and each source's losses and silences."""
+
+from textual.app import ComposeResult
+
+from sensorshark.analysis import tables
+from sensorshark.filters.display_filter import series_filter
+from sensorshark.tui.document import Document
+from sensorshark.tui.screens.view import Destination, SurveyView
+from sensorshark.tui.searching import flow_filter
+from sensorshark.tui.widgets.row_list import RowList
+from sensorshark.tui.widgets.table_view import TableView
+
+
+class StatisticsView(SurveyView):
+    advice = "Tab changes table; Enter shows a source's or a conversation's packets"
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document, "Statistics")
+        self.sources, self.protocols, self.conversations = (TableView("None") for _ in range(3))
+
+    def body(self) -> ComposeResult:
+        yield from (self.sources, self.protocols, self.conversations)
+
+    def show_survey(self) -> None:
+        statistics = self.document.survey.statistics
+        for view, table in (
+            (self.sources, tables.sources_table(statistics)),
+            (self.protocols, tables.protocols_table(statistics)),
+            (self.conversations, tables.conversations_table(statistics)),
+        ):
+            view.border_title = f"{table.title} ({len(table.keys) - (view is self.protocols)})"
+            view.show(table)
+
+    def on_row_list_chosen(self, event: RowList.Chosen) -> None:
+        if event.rows is self.sources:
+            self.dismiss(Destination(filter_text=series_filter(*self.sources.key)))
+        elif event.rows is self.conversations and (text := flow_filter(self.conversations.key)):
+            self.dismiss(Destination(filter_text=text))

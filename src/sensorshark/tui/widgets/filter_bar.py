@@ -1,0 +1,134 @@
+"""The display filter bar, with completion, live validation and history."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import platformdirs
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Vertical
+from textual.message import Message
+from textual.suggester import Suggester
+from textual.widgets import Input, Static
+
+from sensorshark.analysis.fields import all_fields
+from sensorshark.capture.output import whole_file
+from sensorshark.capture.text import read_text
+from sensorshark.errors import SensorsharkError
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.filters.syntax import FilterError
+
+_FIELD_BEING_TYPED = re.compile(r"(?:^|[(!]|&&|\|\||\b(?:and|or|not)\s)\s*([a-z][\w.-]*)$", re.IGNORECASE)
+_HISTORY_SIZE = 100
+
+
+def completions(text: str) -> tuple[str, list[str]]:
+    """The start of a field's name that the text ends in, and the names that begin so."""
+    if not (found := _FIELD_BEING_TYPED.search(text)):
+        return "", []
+    return found[1], sorted(name for name in all_fields() if name.startswith(found[1]) and name != found[1])
+
+
+class _FieldSuggester(Suggester):
+    async def get_suggestion(self, value: str) -> str | None:
+        typed, names = completions(value)
+        return value + names[0].removeprefix(typed) if names else None
+
+
+class History:
+    """Kept between runs, if the file can be written."""
+
+    def __init__(self) -> None:
+        self._path: Path = platformdirs.user_state_path("sensorshark") / "filters.txt"
+        self.entries: list[str] = []
+        with suppress(SensorsharkError):
+            self.entries = read_text(self._path)[0].splitlines()
+
+    def add(self, text: str) -> None:
+        self.entries = [*(entry for entry in self.entries if entry != text), text][-_HISTORY_SIZE:]
+        with suppress(SensorsharkError, OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with whole_file(self._path) as file:
+                file.write("".join(f"{entry}\n" for entry in self.entries).encode(errors="replace"))
+
+
+class FilterBar(Vertical):
+    BINDINGS = [
+        Binding("up", "recall(-1)", "History"),
+        Binding("down", "recall(1)", show=False),
+        Binding("tab", "complete", "Complete"),
+        Binding("escape", "leave", "Cancel"),
+    ]
+
+    @dataclass
+    class Left(Message):
+        """With the filter to apply, or None to keep the present one."""
+
+        display_filter: DisplayFilter | None
+
+    def __init__(self) -> None:
+        super().__init__()
+        placeholder = 'Press / to filter, e.g. reading.name == "EGT" and reading.value > 900'
+        suggester = _FieldSuggester(case_sensitive=True)
+        self.input = Input(placeholder=placeholder, compact=True, suggester=suggester, select_on_focus=False)
+        self.hint = Static(id="filter-hint")
+        self.history = History()
+        self._recalled = 0
+
+    def compose(self) -> ComposeResult:
+        yield self.input
+        yield self.hint
+
+    def set_text(self, text: str) -> None:
+        self.input.value, self.input.cursor_position = text, len(text)
+
+    def _check(self) -> DisplayFilter | FilterError:
+        try:
+            return DisplayFilter(self.input.value)
+        except FilterError as error:
+            return error
+
+    def on_input_changed(self) -> None:
+        checked, (_, names) = self._check(), completions(self.input.value)
+        self.input.set_class(isinstance(checked, FilterError), "wrong")
+        self.input.set_class(isinstance(checked, DisplayFilter) and bool(checked), "right")
+        if names:
+            self.hint.update(Text("  ".join(names[:20])))
+        elif isinstance(checked, FilterError):
+            self._point_at(checked)
+        else:
+            self.hint.update(Text("✓ Enter applies it" if checked else "Enter shows every packet"))
+
+    def _point_at(self, error: FilterError) -> None:
+        column = error.position - self.input.scroll_offset.x
+        fits_after = 0 <= column < self.size.width - len(error.cause) - 3
+        if fits_after:
+            self.hint.update(Text(f"{' ' * column}^ {error.cause}"))
+        else:
+            self.hint.update(Text(f"{error.cause} ^".rjust(column + 1) if len(error.cause) < column else str(error)))
+
+    def on_input_submitted(self) -> None:
+        checked = self._check()
+        if isinstance(checked, FilterError):
+            self.input.cursor_position = checked.position
+            self._point_at(checked)
+            return
+        self._recalled = 0
+        self.post_message(self.Left(checked))
+
+    def action_complete(self) -> None:
+        typed, names = completions(self.input.value)
+        if names:
+            self.set_text(self.input.value + names[0].removeprefix(typed))
+
+    def action_recall(self, step: int) -> None:
+        entries = self.history.entries
+        self._recalled = max(min(self._recalled + step, 0), -len(entries))
+        self.set_text(entries[self._recalled] if self._recalled else "")
+
+    def action_leave(self) -> None:
+        self._recalled = 0
+        self.post_message(self.Left(None))

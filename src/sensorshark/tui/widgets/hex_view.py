@@ -1,0 +1,115 @@
+"""The bytes of the selected frame."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rich.segment import Segment
+from rich.style import Style
+from rich.text import Text
+from textual.message import Message
+
+from sensorshark.analysis.node import DataSource, Span, ascii_of
+from sensorshark.tui.bindings import bind
+from sensorshark.tui.widgets.row_list import RowList
+
+_OFFSET_WIDTH = 7
+
+
+class HexView(RowList):
+    """Its cursor is a byte, so the list's own cursor only keeps that byte's line in view."""
+
+    COMPONENT_CLASSES = {"rows--field", "rows--byte"}
+    BINDINGS = [bind("left", "step(-1)"), bind("right", "step(1)")]
+
+    shows_cursor_row = False
+
+    @dataclass
+    class BytePicked(Message):
+        source: int
+        position: int
+
+    def __init__(self) -> None:
+        super().__init__(id="hex")
+        self.source = self.byte = 0
+        self.highlighted: Span | None = None
+        self._sources: Sequence[DataSource] = ()
+
+    @property
+    def _data(self) -> bytes:
+        return self._sources[self.source].data if self._sources else b""
+
+    @property
+    def _per_line(self) -> int:
+        return 16 if self.scrollable_content_region.width >= _OFFSET_WIDTH + 4 * 16 + 2 else 8
+
+    def show(self, sources: Sequence[DataSource]) -> None:
+        self._sources, self.highlighted = sources, None
+        self._show_source(0)
+
+    def highlight(self, span: Span | None) -> None:
+        self.highlighted = span
+        if span and not (span.source == self.source and span.start <= self.byte < span.end and self.has_focus):
+            self._show_source(span.source)
+            self._place(max(span.end - 1, span.start))
+            self._place(span.start)
+        self.refresh()
+
+    def next_source(self) -> None:
+        if self._sources:
+            self._show_source((self.source + 1) % len(self._sources))
+
+    def _show_source(self, source: int) -> None:
+        self.source, self.byte = source, 0
+        titles = (
+            Text(f"{title} ({len(data):,} bytes)", "bold") if at == source else Text(title, "not bold")
+            for at, (title, data) in enumerate(self._sources)
+        )
+        self.border_title = Text(" │ ").join(titles) or "Bytes"
+        self.set_count(-(-len(self._data) // self._per_line))
+        self._place(0)
+
+    def _place(self, byte: int) -> None:
+        self.byte = max(min(byte, len(self._data) - 1), 0)
+        super().move_to(self.byte // self._per_line, announce=False)
+
+    def _pick(self, byte: int) -> None:
+        self._place(byte)
+        if self._data:
+            self.post_message(self.BytePicked(self.source, self.byte))
+
+    def move_to(self, index: int, announce: bool = True) -> None:
+        self._pick(max(min(index, self.count - 1), 0) * self._per_line + self.byte % self._per_line)
+
+    def action_step(self, by: int) -> None:
+        self._pick(self.byte + by)
+
+    def clicked(self, x: int, times: int) -> None:
+        x, per_line = x - _OFFSET_WIDTH, self._per_line
+        text_at = 3 * per_line + per_line // 8
+        column = x - text_at if x >= text_at else (x - (x >= 24)) // 3
+        self._pick(self.cursor * per_line + max(min(column, per_line - 1), 0))
+
+    def _style_of(self, at: int, field: Style) -> Style | None:
+        if at == self.byte and self.has_focus:
+            return self.get_component_rich_style("rows--byte")
+        span = self.highlighted
+        return field if span and span.source == self.source and span.start <= at < span.end else None
+
+    def row_segments(self, index: int) -> Iterable[Segment]:
+        per_line, field = self._per_line, self.get_component_rich_style("rows--field")
+        start = index * per_line
+        data = self._data[start : start + per_line]
+        styles = [self._style_of(at, field) for at in range(start, start + len(data))]
+        segments = [Segment(f"{start:04x}  ".rjust(_OFFSET_WIDTH), self.part_style("muted"))]
+        for column, (byte, style) in enumerate(zip(data, styles, strict=True)):
+            joined = style and column + 1 < len(data) and styles[column + 1]
+            segments += [
+                Segment(f"{byte:02x}", style),
+                Segment("  " if column % 8 == 7 else " ", field if joined else None),
+            ]
+        segments.append(Segment(" " * (3 * (per_line - len(data)) + per_line // 8 - len(data) // 8)))
+        return Segment.simplify([*segments, *map(Segment, ascii_of(data), styles)])
+
+    def on_resize(self) -> None:
+        self.set_count(-(-len(self._data) // self._per_line))
+        self._place(self.byte)

@@ -1,0 +1,56 @@
+"""The three panes, kept in step with each other."""
+
+from textual import on
+from textual.app import ComposeResult
+from textual.containers import Container
+
+from sensorshark.analysis.frame import Frame
+from sensorshark.settings import Settings
+from sensorshark.tui.widgets.hex_view import HexView
+from sensorshark.tui.widgets.packet_list import PacketList
+from sensorshark.tui.widgets.row_list import RowList
+from sensorshark.tui.widgets.tree_view import TreeView
+
+
+class Panes(Container):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.packets = PacketList(settings.columns, settings.time_format)
+        self.fields, self.hex = TreeView(), HexView()
+        self.frame: Frame | None = None
+
+    def compose(self) -> ComposeResult:
+        yield self.packets
+        yield Container(self.fields, self.hex, id="details")
+
+    @on(RowList.Moved, "#packets")
+    def _show_frame(self) -> None:
+        document, number = self.packets.document, self.packets.selected
+        frame = document.frame(number) if document and number else None
+        if frame is self.frame:
+            return
+        self.frame, tree = frame, None
+        if frame:
+            from sensorshark.analysis.tree import field_tree  # imports much of Scapy
+
+            tree = field_tree(frame)
+        self.fields.border_title = f"Frame {number}" if frame else "Fields"
+        self.hex.show(tree.sources if tree else ())
+        self.fields.show(tree)
+        self._show_bytes()
+
+    @on(RowList.Moved, "#tree")
+    def _show_bytes(self) -> None:
+        node = self.fields.node
+        self.hex.highlight(node.span if node else None)
+
+    @on(HexView.BytePicked)
+    def _find_field(self, event: HexView.BytePicked) -> None:
+        if self.fields.fields and (path := self.fields.fields.path_to_byte(event.source, event.position)):
+            self.fields.reveal(path)
+        else:
+            self.hex.highlight(None)
+
+    @on(RowList.Chosen, "#packets")
+    def _enter_tree(self) -> None:
+        self.fields.focus()

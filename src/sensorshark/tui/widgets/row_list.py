@@ -1,0 +1,175 @@
+"""A list that draws only the rows on screen. Textual's DataTable and Tree hold every row."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from rich.cells import cell_len, set_cell_size
+from rich.segment import Segment
+from rich.style import Style
+from textual import events
+from textual.geometry import Region, Size
+from textual.message import Message
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+
+from sensorshark.tui.bindings import bind
+
+_SIDEWAYS_STEP = 16
+
+
+def fit(text: str, width: int, right: bool = False) -> str:
+    if cell_len(text) > width:
+        return set_cell_size(text, width - 1) + "…"
+    padding = " " * (width - cell_len(text))
+    return padding + text if right else text + padding
+
+
+class RowList(ScrollView, can_focus=True, inherit_bindings=False):
+    COMPONENT_CLASSES = {f"rows--{part}" for part in ("cursor", "header", "muted", "note", "warning", "error")}
+    BINDINGS = [
+        bind("up", "move(-1)"),
+        bind("down", "move(1)"),
+        bind("left", "sideways(-1)"),
+        bind("right", "sideways(1)"),
+        bind("page_up", "page(-1)"),
+        bind("page_down", "page(1)"),
+        bind("first"),
+        bind("last"),
+        bind("choose"),
+    ]
+    ALLOW_SELECT = False
+
+    header_height = 0
+    shows_cursor_row = True
+    empty_text = ""
+
+    @dataclass
+    class Moved(Message):
+        rows: "RowList"
+
+        @property
+        def control(self) -> "RowList":
+            return self.rows
+
+        def can_replace(self, message: Message) -> bool:
+            return isinstance(message, RowList.Moved) and message.rows is self.rows
+
+    @dataclass
+    class Chosen(Message):
+        rows: "RowList"
+
+        @property
+        def control(self) -> "RowList":
+            return self.rows
+
+    def __init__(self, id: str | None = None) -> None:  # noqa: A002 - Textual's name
+        super().__init__(id=id)
+        self.cursor = self.count = 0
+        self._widest = self._left = 0
+
+    def row_segments(self, index: int) -> Iterable[Segment]:
+        raise NotImplementedError
+
+    def header_text(self) -> str:
+        return ""
+
+    def row_style(self, index: int) -> Style:
+        return Style()
+
+    def part_style(self, part: str) -> Style:
+        return self.get_component_rich_style(f"rows--{part}", partial=True)
+
+    @property
+    def page_height(self) -> int:
+        return max(self.scrollable_content_region.height - self.header_height, 1)
+
+    def set_count(self, count: int) -> None:
+        if count != self.count:
+            self.count, self.cursor = count, max(min(self.cursor, count - 1), 0)
+            self.virtual_size = Size(0, count + self.header_height)
+        self.refresh()
+
+    def set_empty_text(self, text: str) -> None:
+        if text != self.empty_text and not self.count:
+            self.empty_text = text
+            self.refresh()
+
+    def move_to(self, index: int, announce: bool = True) -> None:
+        previous, self.cursor = self.cursor, max(min(index, self.count - 1), 0)
+        self.show_cursor()
+        for row in (previous, self.cursor):
+            self.refresh(Region(0, row - int(self.scroll_y) + self.header_height, self.size.width, 1))
+        if announce:
+            self.post_message(self.Moved(self))
+
+    def show_cursor(self) -> None:
+        top = min(max(int(self.scroll_y), self.cursor - self.page_height + 1), self.cursor)
+        if top != self.scroll_y:
+            self.scroll_target_y = self.scroll_y = top
+
+    def render_line(self, y: int) -> Strip:
+        width, index, style = (
+            self.scrollable_content_region.width,
+            int(self.scroll_y) + y - self.header_height,
+            self.rich_style,
+        )
+        over = None
+        if y < self.header_height:
+            segments: Iterable[Segment] = [Segment(self.header_text())]
+            style += self.get_component_rich_style("rows--header")
+        elif index < self.count:
+            segments, style = self.row_segments(index), style + self.row_style(index)
+            over = (
+                self.get_component_rich_style("rows--cursor")
+                if index == self.cursor and self.shows_cursor_row
+                else None
+            )
+        else:
+            segments = [Segment(f" {self.empty_text}" if index == 0 else "", self.part_style("muted"))]
+        strip = Strip(Segment.apply_style(segments, style, over))
+        self._widest = max(self._widest, strip.cell_length)
+        return strip.crop_extend(self._left, self._left + width, style + over)
+
+    def action_sideways(self, direction: int) -> None:
+        furthest = max(self._widest - self.scrollable_content_region.width, 0)
+        self._left = max(min(self._left + direction * _SIDEWAYS_STEP, furthest), 0)
+        self.refresh()
+
+    def action_move(self, rows: int) -> None:
+        self.move_to(self.cursor + rows)
+
+    def action_page(self, direction: int) -> None:
+        self.move_to(self.cursor + direction * self.page_height)
+
+    def action_first(self) -> None:
+        self.move_to(0)
+
+    def action_last(self) -> None:
+        self.move_to(self.count - 1)
+
+    def action_choose(self) -> None:
+        if self.count:
+            self.post_message(self.Chosen(self))
+
+    def on_click(self, event: events.Click) -> None:
+        offset = event.get_content_offset(self)
+        if (
+            offset
+            and offset.y >= self.header_height
+            and (index := int(self.scroll_y) + offset.y - self.header_height) < self.count
+        ):
+            self.move_to(index)
+            self.clicked(offset.x + self._left, event.chain)
+
+    def clicked(self, x: int, times: int) -> None:
+        if times == 2:
+            self.action_choose()
+
+    def on_resize(self) -> None:
+        self.show_cursor()
+
+    def on_focus(self) -> None:
+        self.refresh()
+
+    def on_blur(self) -> None:
+        self.refresh()

@@ -1,0 +1,143 @@
+"""The field tree of the selected frame."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from rich.segment import Segment
+from rich.style import Style
+
+from sensorshark.analysis.node import FieldTree, Node
+from sensorshark.tui.bindings import bind
+from sensorshark.tui.widgets.row_list import RowList
+from sensorshark_layers.core.problem import Severity
+
+Path = tuple[str, ...]
+
+
+class _Row(NamedTuple):
+    path: Path
+    node: Node
+
+
+class TreeView(RowList):
+    COMPONENT_CLASSES = {"rows--layer", "rows--value", "rows--computed"}
+    BINDINGS = [bind("left", "collapse"), bind("right", "expand"), bind("toggle", "toggle_row"), bind("expand_all")]
+
+    def __init__(self) -> None:
+        super().__init__(id="tree")
+        self.fields: FieldTree | None = None
+        self._rows: list[_Row] = []
+        self._opened: dict[Path, bool] = {}
+        """What the user opened or closed, which holds for the same rows of other frames."""
+        self._chosen_path: Path = ()
+
+    @property
+    def node(self) -> Node | None:
+        return self._rows[self.cursor].node if self._rows else None
+
+    def show(self, fields: FieldTree | None) -> None:
+        self.fields = fields
+        self._lay_out()
+        paths = [row.path for row in self._rows]
+        ancestors = (self._chosen_path[:length] for length in range(len(self._chosen_path), 0, -1))
+        index = next((paths.index(path) for path in ancestors if path in paths), None)
+        if index is None:  # start at what the frame is about
+            index = next((at for at, row in enumerate(self._rows) if row.node.open_by_default), 0)
+            self.scroll_target_y = self.scroll_y = max(min(index, self.count - self.page_height), 0)
+        super().move_to(index)
+
+    def reveal(self, nodes: Sequence[Node]) -> None:
+        """Open the way from a root to the last of these, and select it."""
+        path = tuple(node.key for node in nodes)
+        self._opened |= {path[:length]: True for length in range(1, len(path))}
+        self._lay_out()
+        self.move_to(next(at for at, row in enumerate(self._rows) if row.node is nodes[-1]))
+
+    def move_to(self, index: int, announce: bool = True) -> None:
+        super().move_to(index, announce)
+        self._chosen_path = self._rows[self.cursor].path if self._rows else ()
+
+    def _is_open(self, row: _Row) -> bool:
+        return row.node.has_children and self._opened.get(row.path, row.node.open_by_default)
+
+    def _visible(self, nodes: Iterable[Node], above: Path) -> Iterator[_Row]:
+        for node in nodes:
+            row = _Row((*above, node.key), node)
+            yield row
+            if self._is_open(row):
+                yield from self._visible(node.children, row.path)
+
+    def _lay_out(self) -> None:
+        self._rows = list(self._visible(self.fields.roots if self.fields else (), ()))
+        self.set_count(len(self._rows))
+
+    def _set_open(self, is_open: bool) -> None:
+        self._opened[self._rows[self.cursor].path] = is_open
+        self._lay_out()
+        self.move_to(self.cursor)
+
+    def action_toggle_row(self) -> None:
+        if self._rows:
+            self._set_open(not self._is_open(self._rows[self.cursor]))
+
+    def action_choose(self) -> None:
+        if self.node and self.node.link:
+            super().action_choose()
+        else:
+            self.action_toggle_row()
+
+    def action_expand(self) -> None:
+        if not self.node or not self.node.has_children:
+            self.action_sideways(1)
+        elif self._is_open(self._rows[self.cursor]):
+            self.move_to(self.cursor + 1)
+        else:
+            self._set_open(True)
+
+    def action_collapse(self) -> None:
+        if self._left or not self._rows:
+            self.action_sideways(-1)
+        elif self._is_open(row := self._rows[self.cursor]):
+            self._set_open(False)
+        else:
+            self.move_to(
+                next((at for at in range(self.cursor, -1, -1) if self._rows[at].path == row.path[:-1]), self.cursor)
+            )
+
+    def action_expand_all(self) -> None:
+        """Long lists stay folded."""
+
+        def branches(row: _Row) -> Iterator[_Row]:
+            yield row
+            for child in row.node.children:
+                if child.made:
+                    yield from branches(_Row((*row.path, child.key), child))
+
+        if self.node and self.node.has_children:
+            rows = list(branches(self._rows[self.cursor]))
+            opening = not all(map(self._is_open, rows))
+            self._opened |= {row.path: opening for row in rows}
+            self._set_open(opening)
+
+    def clicked(self, x: int, times: int) -> None:
+        if times == 1 and x <= 2 * len(self._rows[self.cursor].path):
+            self.action_toggle_row()
+        else:
+            super().clicked(x, times)
+
+    def row_segments(self, index: int) -> Iterable[Segment]:
+        row = self._rows[index]
+        node, muted = row.node, self.part_style("muted")
+        arrow = " " if not node.has_children else "▾" if self._is_open(row) else "▸"
+        yield Segment(f" {'  ' * (len(row.path) - 1)}{arrow} ", muted)
+        if node.severity and (node.severity > Severity.NOTE or not node.has_children):
+            yield Segment(str(node), self.part_style(str(node.severity)) + Style(bold=True))
+        elif node.computed:
+            yield Segment(str(node), self.part_style("computed") + Style(underline=bool(node.link)))
+        else:
+            if node.bits:
+                yield Segment(f"{node.bits} = ", muted)
+            yield Segment(node.label, self.part_style("layer") if len(row.path) == 1 else None)
+            if node.text:
+                yield Segment(": ", muted)
+                yield Segment(node.text, self.part_style("value"))
