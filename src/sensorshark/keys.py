@@ -13,7 +13,8 @@ class Key(NamedTuple):
 KEYS = {
     "Anywhere": {
         "help": Key("question_mark,f1", "Help", "Show the keys"),
-        "quit": Key("q,ctrl+c,ctrl+q", "Quit", "Quit"),
+        "quit": Key("q", "Quit", "Quit"),
+        "interrupt": Key("ctrl+c,ctrl+q", "Quit", "Quit from any dialog; twice, even with unsaved packets"),
         "open": Key("o", "Open", "Open a file"),
         "interfaces": Key("i", "Interface", "Capture from an interface"),
         "toggle_theme": Key("T", "Theme", "Switch between the dark and the light theme"),

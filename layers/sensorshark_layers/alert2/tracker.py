@@ -140,6 +140,10 @@ class ReceiverTracker(PDUTracker):
         self._waiting: dict[Flow, tuple[int, Message, list[Delivery]]] = {}
         self._alone: dict[int, dict[int, int]] = {}
 
+    @property
+    def revision(self) -> int:
+        return len(self._alone)
+
     def dissect(self, message: Message) -> Layer:
         return message_class(message.data).parse(message.data)
 
@@ -172,7 +176,6 @@ class ReceiverTracker(PDUTracker):
         if waiting := self._waiting.pop(flow, None):
             serial, message, delivered = waiting
             self._alone[serial] = self._repeats(message, delivered) or {}
-            self.revision += 1
 
     def undecided_from(self) -> int | None:
         return min((message.frame for _, message, _ in self._waiting.values()), default=None)

@@ -101,6 +101,9 @@ class VirtualField(Field):
     def i2len(self, pkt: Packet, x: Any) -> int:
         return 0
 
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        return printable(str(x))
+
     def randval(self) -> None:
         return None
 

@@ -139,11 +139,13 @@ class Tracker(ABC):
     methods are called later, in any order and any number of times.
     """
 
-    revision = 0
-    """Raised whenever messages that were already followed come to read differently."""
-
     def __init__(self, options: Options) -> None:
         self.options = options
+
+    @property
+    def revision(self) -> int:
+        """Grows whenever messages that were already followed come to read differently."""
+        return 0
 
     @abstractmethod
     def dissect(self, message: Message) -> Packet: ...
@@ -220,6 +222,8 @@ class Format:
     """Filter name and meaning of each computed field."""
     options: Sequence[Option] = ()
     ports: Sequence[tuple[Carrier, int]] = ()
+    topics: tuple[str, ...] = ()
+    """How the MQTT topics that are bound to it begin."""
     recognises: Callable[[bytes, Carrier], bool] | None = None
     """True only if the bytes can hardly be anything else. On TCP they may begin in mid-message."""
     framed_datagrams: bool = False

@@ -121,6 +121,9 @@ class Layer(Packet):
     # Building
 
     def self_build(self) -> bytes:
+        return self.build_from_fields()
+
+    def build_from_fields(self) -> bytes:
         fields = self.readable_fields()
         names = [field.name for field in fields]
         if self.sized_by not in names or self.getfieldval(self.sized_by) is not None:

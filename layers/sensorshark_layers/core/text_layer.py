@@ -20,12 +20,12 @@ class TextLayer(Layer):
     """The same values can be spelled in many ways (`07`, `7`, `0x7`), so the spelling is kept until one is edited."""
 
     def self_build(self) -> bytes:
-        built = super().self_build()
+        built = self.build_from_fields()
         if not self.original:
             return built
         unedited = self._blank(self.original, self.parent)
         unread = len(unedited.do_dissect(self.original)) + len(unedited.payload)
-        return self.original[: len(self.original) - unread] if Layer.self_build(unedited) == built else built
+        return self.original[: len(self.original) - unread] if unedited.build_from_fields() == built else built
 
     def copy(self) -> Self:
         clone = super().copy()

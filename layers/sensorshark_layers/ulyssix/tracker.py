@@ -21,6 +21,11 @@ class UlyssixTracker(FastTracker):
         super().__init__(options)
         self._sequences: defaultdict[Flow, Sequence] = defaultdict(Sequence)
         self._irregular: set[Sequence] = set()
+        self._late_arrivals = 0
+
+    @property
+    def revision(self) -> int:
+        return self._late_arrivals
 
     def dissect(self, message: Message) -> Ulyssix:
         return Ulyssix.parse(message.data)
@@ -43,7 +48,7 @@ class UlyssixTracker(FastTracker):
         irregularity = sequence.observe(frame, counter, stamp)
         if irregularity:
             self._irregular.add(sequence)
-            self.revision += irregularity.kind is Kind.LATE
+            self._late_arrivals += irregularity.kind is Kind.LATE
         return irregularity
 
     def undecided_from(self) -> int | None:

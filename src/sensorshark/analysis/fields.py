@@ -69,7 +69,9 @@ def format_fields() -> Mapping[str, str]:
             found.setdefault(prefix, each.title)
             title = layer._name or layer.__name__
             for field in layer.fields_desc:
-                found.setdefault(f"{prefix}.{field.name}", f"{field_label(field.name)} ({title})")
+                name = short_name(layer, field.name)
+                if not field.holds_packets:
+                    found.setdefault(f"{prefix}.{name}", f"{field_label(name)} ({title})")
         found |= each.computed
     return found
 
@@ -105,6 +107,11 @@ _ACRONYMS = {"ack", "adr", "apdu", "api", "crc", "guid", "id", "ind", "iv", "mic
 def prefix_of(layer: Packet, decoded: Decoded) -> str:
     """Scapy's own layers go by the name of the format that uses them."""
     return getattr(type(layer), "prefix", decoded.route.format.name)
+
+
+def short_name(layer: Packet | type[Packet], field: str) -> str:
+    """A field that Python would not allow as `class` is called `vscp_class`, and is `vscp.class` in filters."""
+    return field.removeprefix(f"{getattr(layer if isinstance(layer, type) else type(layer), 'prefix', '')}_")
 
 
 def is_secret(layer: Packet, field: Any) -> bool:
@@ -149,8 +156,9 @@ def format_values(decoded: Decoded, name: str) -> Iterator[Value]:
             yield Value(name)
         return
     for layer in decoded.layers():
-        if field_name in layer.fields and prefix_of(layer, decoded) == prefix:
-            yield from field_values(layer, layer.get_field(field_name))
+        for held in (field_name, f"{prefix}_{field_name}"):
+            if held in layer.fields and prefix_of(layer, decoded) == prefix:
+                yield from field_values(layer, layer.get_field(held))
     for computed in _with_descendants(decoded.description.computed):
         if computed.name == name and computed.value is not None:
             yield computed_value(computed)

@@ -287,7 +287,7 @@ class Follower:
         message.context = route.tracker.follow(message)
         self._emit(message.frame, Routed(route.number, message))
         for inner in route.tracker.unwrap(message) if depth < limits.CARRIER_NESTING else ():
-            if inner_route := self.router.choose(inner.flow, inner.data):
+            if inner_route := self.router.choose(inner.flow, inner.data, inner.topic):
                 self._accept(inner_route, inner, depth + 1)
 
     def _emit(self, frame: int, event: Event) -> None:

@@ -31,11 +31,12 @@ class Router:
     def __getitem__(self, number: int) -> Route:
         return self.routes[number - 1]
 
-    def choose(self, flow: Flow, data: bytes) -> Route | None:
+    def choose(self, flow: Flow, data: bytes, topic: str | None = None) -> Route | None:
         for rule in reversed(self._decoding.rules):
             if rule.selects(flow):
                 return self._route(rule.format, rule)
-        chosen = self._unruled(flow, data)
+        by_topic = (found for found in self._formats.values() if topic and topic.startswith(found.topics))
+        chosen = next(by_topic, None) or self._unruled(flow, data)
         return self._route(chosen) if chosen else None
 
     def _unruled(self, flow: Flow, data: bytes) -> Format | None:

@@ -8,7 +8,7 @@ from scapy.packet import Packet, Padding, Raw
 
 from sensorshark.analysis.carrier_fields import CARRIER_FIELDS, Kind, carrier_texts
 from sensorshark.analysis.decoded import Decoded
-from sensorshark.analysis.fields import Value, computed_value, field_label, prefix_of
+from sensorshark.analysis.fields import Value, computed_value, field_label, is_field, prefix_of, short_name
 from sensorshark.analysis.frame import Frame
 from sensorshark.analysis.node import FieldTree, Node, Span, grouped
 from sensorshark.analysis.walker import Walker
@@ -125,8 +125,9 @@ class _TreeBuilder:
     def _message_nodes(self, decoded: Decoded) -> list[Node]:
         walker, message = self._walker, decoded.message
 
-        def namer(layer: Packet, field: str | None) -> str:
-            return f"{prefix_of(layer, decoded)}.{field}" if field else prefix_of(layer, decoded)
+        def namer(layer: Packet, field: str | None) -> str | None:
+            name = prefix_of(layer, decoded) + (f".{short_name(layer, field)}" if field else "")
+            return name if is_field(name) else None
 
         if message.origin:
             span = walker.new_source(message.origin, message.data)

@@ -7,7 +7,7 @@ from typing import Any
 
 from scapy.packet import Packet, Raw
 
-from sensorshark.analysis.fields import HIDDEN, Value, field_label, field_values, is_secret
+from sensorshark.analysis.fields import HIDDEN, Value, field_label, field_values, is_secret, short_name
 from sensorshark.analysis.lower_layers import layer_summary
 from sensorshark.analysis.node import DataSource, Node, Span, grouped
 from sensorshark_layers.core.fields import DecodeError, VirtualField
@@ -87,7 +87,7 @@ class Walker:
 
     def _field(self, layer: Packet, field: Any, span: Span, mask: int | None, namer: Namer) -> list[Node]:
         held = layer.fields[field.name]
-        node = Node(field.name, field_label(field.name), span=span, name=namer(layer, field.name))
+        node = Node(field.name, field_label(short_name(layer, field.name)), span=span, name=namer(layer, field.name))
         self._nodes[id(layer), field.name] = node
         layers = [item for item in (held if isinstance(held, list) else [held]) if isinstance(item, Packet)]
         if layers and getattr(field, "transcoded", False):
@@ -132,8 +132,6 @@ def _extents(layer: Packet, data: bytes) -> Iterator[tuple[Any, int, int, int | 
     rest: Any = data
     position = 0  # in bits
     for field in layer.fields_desc:
-        if layer.fields.get(field.name) is None:
-            continue
         before = rest
         try:
             rest, _ = field.getfield(layer, rest)
@@ -143,6 +141,8 @@ def _extents(layer: Packet, data: bytes) -> Iterator[tuple[Any, int, int, int | 
             rest = b""
         start, position = position, position + max(_bits_left(before) - _bits_left(rest), 0)
         first, end = start // 8, (position + 7) // 8
+        if layer.fields.get(field.name) is None:
+            continue
         if hasattr(field, "locate"):
             location = field.locate(layer, before)
             yield field, first + location.start, first + location.end, location.mask

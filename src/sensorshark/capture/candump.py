@@ -15,8 +15,13 @@ _HEX = "[0-9a-f]"
 _LINE = re.compile(
     rf"""\s* (?: \( (?P<time>[\d.:\ -]{{1,40}}) \) \s+ )? (?P<bus>\S{{1,32}}) \s+ (?: [RT]X \s+ \S \s \S \s+ )?
     (?P<id>{_HEX}{{3}} | {_HEX}{{8}})
-    (?: \# (?: (?P<remote>R\d?) | (?: \# (?P<fd>{_HEX}) )? (?P<data>(?:{_HEX}{{2}}\.?){{0,64}}) ) (?:_{_HEX})? (?:\s+[RT])?
-      | \s+ \[ (?P<count>\d\d?) \] (?: \s+ (?P<asked>remote\ request) | (?P<spaced>(?:\s+{_HEX}{{2}}){{0,64}}) ) (?:\s+'.*')?
+    (?:
+        # the log format
+        \# (?: (?P<remote>R\d?) | (?: \# (?P<fd>{_HEX}) )? (?P<data>(?:{_HEX}{{2}}\.?){{0,64}}) )
+        (?:_{_HEX})? (?:\s+[RT])?
+    |   # the screen format
+        \s+ \[ (?P<count>\d\d?) \]
+        (?: \s+ (?P<asked>remote\ request) | (?P<spaced>(?:\s+{_HEX}{{2}}){{0,64}}) ) (?:\s+'.*')?
     ) \s*""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )

@@ -11,7 +11,12 @@ from sensorshark.filters import literals
 from sensorshark.filters.syntax import FilterError, Literal, Test
 from sensorshark_layers.core.columns import Mask
 
-ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
+    ">": operator.gt,
+    ">=": operator.ge,
+    "<": operator.lt,
+    "<=": operator.le,
+}
 _NEGATED = ("!=", "!==")
 _FOR_ALL = ("!=", "===")
 

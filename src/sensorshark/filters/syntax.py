@@ -14,8 +14,17 @@ from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.wording import printable
 
 _RELATIONS = {
-    "eq": "==", "any_eq": "==", "all_eq": "===", "ne": "!=", "all_ne": "!=", "any_ne": "!==",
-    "gt": ">", "ge": ">=", "lt": "<", "le": "<=", "~": "matches",
+    "eq": "==",
+    "any_eq": "==",
+    "all_eq": "===",
+    "ne": "!=",
+    "all_ne": "!=",
+    "any_ne": "!==",
+    "gt": ">",
+    "ge": ">=",
+    "lt": "<",
+    "le": "<=",
+    "~": "matches",
 }
 _ESCAPE = re.compile(r'\\(x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5}|[\\"nrt])')
 _SIMPLE_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "\\": "\\", '"': '"'}

@@ -41,6 +41,10 @@ _SWITCH_SECONDS = 0.0005
 """How soon the document's thread must hand over the interpreter. Python's own 5 ms add up to a visible lag."""
 
 
+def _in_home(name: str) -> Path:
+    return Path.home() / name[2:] if name.startswith("~/") else Path(name)
+
+
 class SensorsharkApp(App[None]):
     TITLE = "Sensorshark"
     CSS_PATH = "app.tcss"
@@ -48,7 +52,8 @@ class SensorsharkApp(App[None]):
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]
     BINDINGS = [
         bind("help", show=True),
-        bind("quit", show=True, priority=True),
+        bind("quit", show=True),
+        bind("interrupt", "quit", priority=True),
         bind("toggle_theme"),
         bind("save_settings"),
     ]
@@ -230,11 +235,7 @@ class SensorsharkApp(App[None]):
 
     async def _write(self, request: WriteRequest) -> bool:
         name = await self.push_screen_wait(Prompt(request.title, request.suggested_name, request.hint))
-        if (
-            not name
-            or self._writing is not None
-            or not await self._may_overwrite(path := Path(os.path.expanduser(name)))
-        ):
+        if not name or self._writing is not None or not await self._may_overwrite(path := _in_home(name)):
             return False
 
         def progress(share: float) -> None:

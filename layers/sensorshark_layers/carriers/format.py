@@ -1,0 +1,41 @@
+"""The carriers, as the analyser sees them."""
+
+from scapy.contrib.mqtt import MQTT, MQTTConnack, MQTTConnect, MQTTPublish, MQTTTopicQOS
+
+from sensorshark_layers.carriers import layers, lorawan, mqtt
+from sensorshark_layers.carriers.tracker import SemtechTracker, parse_keys
+from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.layer import layers_in
+from sensorshark_layers.core.options import Option
+
+FORMATS = [
+    Format(
+        name="semtech",
+        title="Semtech",
+        tracker=SemtechTracker,
+        carriers=frozenset({Carrier.UDP}),
+        layers=layers_in(layers, lorawan),
+        computed={
+            "lorawan.mic_status": "correct, wrong or not checked",
+            "lorawan.counter": "The 32-bit frame counter",
+            "lorawan.payload": "The decrypted payload",
+        },
+        options=[
+            Option("lorawan.app_key", "AppSKey, as KEY or as DEVADDR=KEY for each device", parse_keys, {}, secret=True),
+            Option(
+                "lorawan.network_key", "NwkSKey, as KEY or as DEVADDR=KEY for each device", parse_keys, {}, secret=True
+            ),
+        ],
+        ports=[(Carrier.UDP, layers.DEFAULT_PORT)],
+        recognises=lambda data, _: layers.looks_like_semtech(data),
+    ),
+    Format(
+        name="mqtt",
+        title="MQTT",
+        tracker=mqtt.MQTTTracker,
+        carriers=frozenset({Carrier.TCP}),
+        layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS],
+        ports=[(Carrier.TCP, mqtt.DEFAULT_PORT)],
+        recognises=lambda data, _: mqtt.is_connect(data),
+    ),
+]

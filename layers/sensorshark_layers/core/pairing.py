@@ -1,0 +1,92 @@
+"""Matching requests with their responses."""
+
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.problem import Place
+from sensorshark_layers.core.times import SECOND
+
+
+class Sighting(NamedTuple):
+    frame: int
+    time: int
+
+
+def link_fields(prefix: str) -> dict[str, str]:
+    """For `Format.computed`."""
+    return {
+        f"{prefix}.request_in": "The frame of the request",
+        f"{prefix}.response_in": "The frame of the response",
+        f"{prefix}.response_time": "Seconds from the request to this response",
+    }
+
+
+class Pairing:
+    """A key names what was asked, and of whom. One response answers every open request with its key."""
+
+    def __init__(self, timeout: int) -> None:
+        self.changes = 0
+        """Counts what was learnt about earlier frames."""
+        self._timeout = timeout
+        self._open: dict[Hashable, list[Sighting]] = {}
+        self._responses: dict[tuple[Hashable, int], Sighting | None] = {}
+        self._requests: dict[tuple[Hashable, int], Sighting] = {}
+
+    @property
+    def undecided_from(self) -> int | None:
+        return min((asked[0].frame for asked in self._open.values()), default=None)
+
+    def is_open(self, key: Hashable) -> bool:
+        return key in self._open
+
+    def ask(self, key: Hashable, request: Sighting) -> Sighting | None:
+        """Returns the open request that this one repeats."""
+        self.expire(request.time)
+        asked = self._open.setdefault(key, [])
+        asked.append(request)
+        return asked[-2] if len(asked) > 1 else None
+
+    def answer(self, key: Hashable, response: Sighting) -> Sighting | None:
+        """Returns the latest request that it answers."""
+        self.expire(response.time)
+        if key not in self._open:
+            return None
+        request = self._requests[key, response.frame] = self._open[key][-1]
+        self._close(key, response)
+        return request
+
+    def expire(self, now: int) -> None:
+        while self._open:
+            key, asked = next(iter(self._open.items()))
+            if now - asked[-1].time <= self._timeout:
+                return
+            self._close(key, None)
+
+    def finish(self) -> None:
+        for key in list(self._open):
+            self._close(key, None)
+
+    def _close(self, key: Hashable, response: Sighting | None) -> None:
+        for request in self._open.pop(key):
+            self._responses[key, request.frame] = response
+        self.changes += 1
+
+    def response_to(self, key: Hashable, frame: int) -> Sighting | None:
+        return self._responses.get((key, frame))
+
+    def request_of(self, key: Hashable, frame: int) -> Sighting | None:
+        return self._requests.get((key, frame))
+
+    def went_unanswered(self, key: Hashable, frame: int) -> bool:
+        return (key, frame) in self._responses and self._responses[key, frame] is None
+
+    def links(self, prefix: str, key: Hashable, seen: Sighting, is_response: bool, place: Place) -> Iterator[Computed]:
+        if is_response and (request := self.request_of(key, seen.frame)):
+            seconds = (seen.time - request.time) / SECOND
+            yield Computed(f"{prefix}.request_in", "Request in frame", request.frame, place=place, link=request.frame)
+            yield Computed(f"{prefix}.response_time", "Response time", seconds, f"{seconds:.6f} s", place)
+        elif not is_response and (response := self.response_to(key, seen.frame)):
+            yield Computed(
+                f"{prefix}.response_in", "Response in frame", response.frame, place=place, link=response.frame
+            )

@@ -1,0 +1,60 @@
+"""Pairing Select, Operate and Cancel with their responses."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sensorshark_layers.core.format import Computed, Message
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.pairing import Pairing, Sighting
+from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.times import MINUTE
+from sensorshark_layers.generic_payload.layers import INFO, OPERATIONS, GenericPayload, PayloadSection
+
+TIMEOUT = 10 * MINUTE
+"""Long, because a LoRaWAN device may hear its downlink only after its next uplink."""
+
+
+class _Control(NamedTuple):
+    section: PayloadSection
+    layer: Layer
+    """Its object, or its section if that has none."""
+    address: int | None
+
+
+def _controls(packet: GenericPayload) -> Iterator[_Control]:
+    for section in packet.sections:
+        if section.operation != INFO:
+            yield from (_Control(section, item, item.address) for item in section.objects if "address" in item.fields)
+            if not section.objects and not section.damage:
+                yield _Control(section, section, None)
+
+
+class Controls:
+    def __init__(self) -> None:
+        self.pairing = Pairing(TIMEOUT)
+
+    def follow(self, message: Message, packet: GenericPayload) -> None:
+        for section, _, address in _controls(packet):
+            seen = Sighting(message.frame, message.time)
+            if section.response:
+                self.pairing.answer((message.flow.reversed(), section.operation, address), seen)
+            else:
+                self.pairing.ask((message.flow, section.operation, address), seen)
+
+    def problems(self, message: Message, packet: GenericPayload) -> Iterator[Problem]:
+        for section, layer, address in _controls(packet):
+            what = OPERATIONS[section.operation] + ("" if address is None else f" of {address}")
+            if section.response and not section.ack:
+                yield warning("gpayload.refused", f"{what} was refused", layer.at())
+            elif not section.response and self.pairing.went_unanswered(
+                (message.flow, section.operation, address), message.frame
+            ):
+                yield note("gpayload.unanswered", f"{what} has no response in the capture", layer.at())
+
+    def links(self, message: Message, packet: GenericPayload) -> Iterator[Computed]:
+        for section, layer, address in _controls(packet):
+            flow = message.flow.reversed() if section.response else message.flow
+            key = (flow, section.operation, address)
+            yield from self.pairing.links(
+                "gpayload", key, Sighting(message.frame, message.time), section.response, layer.at()
+            )

@@ -1,0 +1,65 @@
+"""Working out a flow's data format and address size from its first messages."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.times import DAY
+from sensorshark_layers.generic_payload import fields
+from sensorshark_layers.generic_payload.layers import DF12, DF13, DataObject, GenericPayload, Settings, layer_for
+
+ADDRESS_SIZES = range(9)
+SAMPLE_SIZE = 8
+"""Messages."""
+
+_LONGEST_SAMPLE = 1024
+_FAULT = 4
+_YEARS_BACK = 20 * 365 * DAY
+
+
+class Guess(NamedTuple):
+    best: Sequence[Settings]
+    """More than one is a tie."""
+    clean: bool
+    """The best fit reads the samples without damage."""
+
+
+def guess(samples: Sequence[tuple[int, bytes]], candidates: Iterable[Settings]) -> Guess:
+    """`samples` are times and messages."""
+    short = [sample for sample in samples if len(sample[1]) <= _LONGEST_SAMPLE] or samples[:1]
+    scores = {
+        settings: _score([(time, layer_for(settings).parse(data)) for time, data in short]) for settings in candidates
+    }
+    lowest = min(scores.values())
+    best = [settings for settings, score in scores.items() if score == lowest]
+    # Where each section holds one object, DF1.2 and DF1.3 read alike, and DF1.2 can also read what may follow.
+    best = [one for one in best if one.data_format != DF13 or one._replace(data_format=DF12) not in best]
+    return Guess(best, lowest[0] < _FAULT * len(short))
+
+
+def _score(packets: Sequence[tuple[int, GenericPayload]]) -> tuple[int, int]:
+    """Lower is better: first the implausibilities, then the lack of sizes that came out right by themselves."""
+    against = confirmed = 0
+    for time, packet in packets:
+        against += sum(_FAULT * (2 if problem.severity is Severity.ERROR else 1) for problem in packet.problems())
+        for section in packet.sections:
+            against += sum(_oddities(item, time) for item in section.objects) + (not section.objects)
+            confirmed += "size" in section.fields and not section.damage
+    return against, -confirmed
+
+
+def _oddities(item: DataObject, received: int) -> int:
+    if item.damage:
+        return _FAULT
+    stamp = fields.timestamp_micros(item.timestamp) if item.has_timestamp else None
+    return (
+        2 * (not (item.has_value or item.has_quality or item.has_timestamp))
+        + (item.data_type not in fields.DATA_TYPES)
+        + (item.data_type == fields.BOOLEAN and (item.value or 0) > 1)
+        + (item.data_type == fields.UNICODE and not (item.value or "").isprintable())
+        + bool(stamp and received and not received - _YEARS_BACK < stamp < received + 365 * DAY)
+    )
+
+
+def is_plausible(data: bytes, settings: Settings) -> bool:
+    return _score([(0, layer_for(settings).parse(data))])[0] == 0

@@ -1,0 +1,198 @@
+"""The payload of SystemCORP's Generic Payload specification, version 1.02."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+from scapy.fields import BitEnumField, BitField, ConditionalField
+from scapy.layers.inet import TCP, UDP
+from scapy.packet import Packet
+
+from sensorshark_layers.core.binding import bind_port, unless_foreign
+from sensorshark_layers.core.fields import IntegerField, RecordsField, VirtualField, presence_bit
+from sensorshark_layers.core.layer import Layer, Malformed
+from sensorshark_layers.core.problem import Place, Problem, warning
+from sensorshark_layers.generic_payload import fields
+from sensorshark_layers.generic_payload.fields import (
+    DATA_TYPES,
+    QualityField,
+    TimestampField,
+    ValueField,
+    ValueLengthField,
+    VAUField,
+)
+
+DEFAULT_PORT = 47020
+"""Ours, for UDP and TCP: the vendor names none."""
+
+DF11, DF12, DF13 = DATA_FORMATS = ("df1.1", "df1.2", "df1.3")
+INFO, SELECT, OPERATE, CANCEL = range(4)
+OPERATIONS = {INFO: "Info", SELECT: "Select", OPERATE: "Operate", CANCEL: "Cancel"}
+RESERVED_MESSAGE_BITS = 0x3C
+
+
+class Settings(NamedTuple):
+    """What both ends must be configured with, because it is not on the wire."""
+
+    data_format: str = DF12
+    address_size: int = 2
+
+    def __str__(self) -> str:
+        return f"{self.data_format.upper()} with {self.address_size}-byte addresses"
+
+
+def _settings(layer: Packet) -> Settings:
+    while layer.parent is not None and not isinstance(layer, GenericPayload):
+        layer = layer.parent
+    return layer.settings if isinstance(layer, GenericPayload) else Settings()
+
+
+class _AddressField(IntegerField):
+    def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
+        return super().addfield(pkt, s, val) if self.size_of(pkt) else s
+
+
+class DataObject(Layer):
+    name = "Data object"
+    prefix = "gpayload"
+    fields_desc = [
+        _AddressField("address", 0, lambda pkt: _settings(pkt).address_size),
+        presence_bit("has_value", of="value"),
+        presence_bit("has_quality", of="quality"),
+        presence_bit("has_timestamp", of="timestamp"),
+        BitEnumField("data_type", fields.BOOLEAN, 5, DATA_TYPES),
+        ConditionalField(
+            ValueLengthField("value_length", None),
+            lambda pkt: fields.OCTETS <= pkt.data_type <= fields.BITS and pkt.has_value,
+        ),
+        ConditionalField(ValueField("value", None), lambda pkt: pkt.has_value),
+        ConditionalField(QualityField("quality"), lambda pkt: pkt.has_quality),
+        ConditionalField(TimestampField("timestamp"), lambda pkt: pkt.has_timestamp),
+    ]
+
+    def check(self) -> Iterator[Problem]:
+        held = self.fields
+        if held.get("quality", 0) & fields.RESERVED_QUALITY:
+            yield warning("gpayload.reserved", "Reserved quality bits are set", self.at("quality"))
+        if stamp := held.get("timestamp"):
+            if stamp & 0xF0_0000:
+                yield warning("gpayload.reserved", "Reserved bits of the timestamp are set", self.at("timestamp"))
+            if fields.timestamp_micros(stamp) is None:
+                text = "The microseconds exceed 999,999; the time of receipt is used"
+                yield warning("gpayload.timestamp", text, self.at("timestamp"))
+        if self.data_type == fields.DBPOS and isinstance(value := held.get("value"), int) and value > 3:
+            yield warning("gpayload.reserved", "Reserved bits of the double position are set", self.at("value"))
+
+    def damage_problem(self, damage: Malformed) -> Problem:
+        if damage.code != "data_type":
+            return super().damage_problem(damage)
+        if (data_format := _settings(self).data_format) == DF11:
+            problem = super().damage_problem(damage)
+            return replace(problem, message=f"{damage.cause}, so the rest of a DF1.1 payload cannot be read")
+        skipped = "the object" if data_format == DF13 else "the rest of the section"
+        return warning("gpayload.data_type", f"{damage.cause}; {skipped} is skipped", Place(self))
+
+    def mysummary(self) -> str:
+        value = self.fields.get("value")
+        return f"Object {self.address}: {'no value' if value is None else self.get_field('value').i2repr(self, value)}"
+
+
+class PayloadSection(Layer):
+    """A message type and its objects. A DF1.1 payload is one section without a size."""
+
+    name = "Section"
+    prefix = "gpayload"
+    sized_by = "size"
+    fields_desc = [
+        BitField("response", 0, 1),
+        BitField("ack", 0, 1),
+        BitField("reserved", 0, 4),
+        BitEnumField("operation", INFO, 2, OPERATIONS),
+        ConditionalField(VAUField("size", None), lambda pkt: _settings(pkt).data_format != DF11),
+        RecordsField("objects", DataObject),
+    ]
+
+    @property
+    def title(self) -> str:
+        outcome = "" if not self.response else " accepted" if self.ack else " refused"
+        return OPERATIONS[self.operation] + (" response" if self.response and self.operation == INFO else outcome)
+
+    def check(self) -> Iterator[Problem]:
+        if self.reserved:
+            yield warning("gpayload.reserved", "Reserved bits of the message type are set", self.at("reserved"))
+        if len(objects := self.objects) != 1 and _settings(self).data_format == DF13:
+            yield warning("gpayload.objects", f"A DF1.3 section holds one object, not {len(objects)}", self.at())
+
+    def mysummary(self) -> str:
+        return self.title
+
+
+class GenericPayload(Layer):
+    """Give `data_format` and `address_size` to build or dissect with other settings than DF1.2 and 2 bytes."""
+
+    name = "Generic Payload"
+    prefix = "gpayload"
+    fields_desc = [
+        VirtualField("data_format", Settings().data_format),
+        VirtualField("address_size", Settings().address_size),
+        RecordsField("sections", PayloadSection),
+    ]
+
+    @classmethod
+    def dispatch_hook(cls, _pkt: bytes | None = None, *_: Any, **arguments: Any) -> type[Packet]:
+        own = Settings(cls.data_format.default, cls.address_size.default)
+        settings = Settings(*(arguments.get(name, default) for name, default in own._asdict().items()))
+        return unless_foreign(layer_for(settings), _pkt, arguments, lambda data: fits(data, settings))
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.getfieldval("data_format").lower(), self.getfieldval("address_size"))
+
+    def controls(self, response: bool) -> list[tuple[int, int | None]]:
+        """The operation and the address of each request, or of each response."""
+        return [
+            (section.operation, address)
+            for section in self.sections
+            if section.operation != INFO and section.response == response
+            for address in [item.address for item in section.objects] or [None]
+        ]
+
+    def answers(self, other: Packet) -> bool:
+        return isinstance(other, GenericPayload) and not set(self.controls(True)).isdisjoint(other.controls(False))
+
+    def mysummary(self) -> str:
+        sections = (
+            f"{section.title} {', '.join(item.mysummary() for item in section.objects)}" for section in self.sections
+        )
+        return f"Generic Payload {'; '.join(sections)}".strip()
+
+
+@cache
+def layer_for(settings: Settings) -> type[GenericPayload]:
+    """A subclass with these settings as its defaults, so that they survive binding, copying and `show2`."""
+    if settings == Settings():
+        return GenericPayload
+    hook = vars(GenericPayload)["dispatch_hook"]  # Scapy looks for it in the class itself
+    members = {"__module__": __name__, "name": GenericPayload._name, "dispatch_hook": hook, **settings._asdict()}
+    layer: type[GenericPayload] = type(GenericPayload)("_GenericPayload", (GenericPayload,), members)
+    layer.__name__ = GenericPayload.__name__  # a name with an underscore kept it out of Scapy's list of layers
+    return layer
+
+
+def fits(data: bytes, settings: Settings) -> bool:
+    """Does at least the first object read cleanly?"""
+    first = layer_for(settings).parse(data).sections[0]
+    return not first.reserved and not (first.damage or any(item.damage for item in first.objects[:1]))
+
+
+def bind_generic_payload(port: int, data_format: str = DF12, address_size: int = 2) -> None:
+    """Dissect traffic from or to a port with these settings: UDP, and TCP too unless the format is DF1.1."""
+    if data_format.lower() not in DATA_FORMATS:
+        raise ValueError(f"data_format must be one of {', '.join(DATA_FORMATS)}")
+    layer = layer_for(Settings(data_format.lower(), address_size))
+    for transport in (UDP,) if data_format.lower() == DF11 else (UDP, TCP):
+        bind_port(transport, layer, port, default=layer is not GenericPayload or port == DEFAULT_PORT)
+
+
+bind_generic_payload(DEFAULT_PORT)
