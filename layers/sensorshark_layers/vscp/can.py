@@ -1,0 +1,66 @@
+"""VSCP on CAN, where the 29-bit identifier holds the event's header."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from scapy.config import conf
+from scapy.data import DLT_CAN_SOCKETCAN
+from scapy.fields import BitField, ByteField, FieldLenField
+from scapy.layers.can import CAN
+from scapy.packet import Packet
+
+from sensorshark_layers.core.fields import OctetsField
+from sensorshark_layers.core.problem import Problem, error
+from sensorshark_layers.vscp.event import Event, SizedDataField
+from sensorshark_layers.vscp.fields import ClassField, TypeField
+
+HEADER_SIZE = 8
+LARGEST_DATA = 8
+EXTENDED_DATA_FRAME = 0b100
+"""The top three bits of a SocketCAN identifier: extended, not a remote request, not an error."""
+
+
+def is_event(frame: bytes) -> bool:
+    return frame[0] >> 5 == EXTENDED_DATA_FRAME
+
+
+class VSCPCAN(Event):
+    """A SocketCAN frame in network order. Other frames on the bus dissect as Scapy's `CAN`."""
+
+    name = "VSCP over CAN"
+    fields_desc = [
+        BitField("can_flags", EXTENDED_DATA_FRAME, 3),
+        BitField("priority", 0, 3),
+        BitField("hard_coded", 0, 1),
+        ClassField("vscp_class", 10, 9),
+        TypeField("vscp_type", 0, 8),
+        ByteField("nickname", 0),
+        FieldLenField("length", None, length_of="data", fmt="B"),
+        OctetsField("unused", bytes(3), 3),
+        SizedDataField(),
+        OctetsField("padding", b""),
+    ]
+
+    @classmethod
+    def dispatch_hook(cls, _pkt: bytes = b"", *_: Any, **__: Any) -> type[Packet]:
+        return cls if not _pkt or is_event(_pkt) else CAN.dispatch_hook(_pkt)
+
+    @classmethod
+    def from_can(cls, frame: CAN) -> "VSCPCAN":
+        """From Scapy's own layer, as a CAN socket gives it."""
+        identifier = int(frame.flags) << 29 | frame.identifier
+        return cls.parse(identifier.to_bytes(4) + bytes([len(frame.data), 0, 0, 0]) + frame.data)
+
+    def to_can(self) -> CAN:
+        return CAN(
+            flags="extended", identifier=int.from_bytes(bytes(self)[:4]) & 2**29 - 1, data=bytes(self.data or b"")
+        )
+
+    def check(self) -> Iterator[Problem]:
+        if (self.length or 0) > LARGEST_DATA and not self.unused[0]:  # CAN FD has a flag there
+            yield error("vscp.length", f"A CAN frame holds {LARGEST_DATA} bytes, not {self.length}", self.at("length"))
+
+
+def bind_vscp_can() -> None:
+    """Have `rdpcap` and `wrpcap` take SocketCAN captures as VSCP. Nothing in them says that they are."""
+    conf.l2types.register(DLT_CAN_SOCKETCAN, VSCPCAN)

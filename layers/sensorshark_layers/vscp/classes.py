@@ -1,0 +1,180 @@
+"""What class and type numbers mean: their names and, for measurements, the quantity and its units."""
+
+from enum import IntEnum
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import NamedTuple
+
+from sensorshark_layers.core.reading import Series
+
+MIRROR = 512
+"""Added to a Level I class when its event travels over Level II."""
+TIME = 4
+
+
+class Family(IntEnum):
+    """The measurement classes, by the first class of each."""
+
+    MEASUREMENT = 10
+    DATA = 15
+    MEASUREMENT64 = 60
+    MEASUREZONE = 65
+    MEASUREMENT32 = 70
+    SETVALUEZONE = 85
+    MEASUREMENT_STR = 1040
+    MEASUREMENT_FLOAT = 1060
+
+
+_ONE_CLASS = (Family.DATA, Family.MEASUREMENT_STR, Family.MEASUREMENT_FLOAT)
+FAMILIES = {family + extension: family for family in Family for extension in range(1 if family in _ONE_CLASS else 5)}
+
+_TEMPERATURE = "K, °C, °F"
+_QUANTITIES = {
+    0: ("general", ""),
+    1: ("count", ""),
+    2: ("length", "m"),
+    3: ("mass", "kg"),
+    TIME: ("time", "s, ms"),
+    5: ("current", "A"),
+    6: ("temperature", _TEMPERATURE),
+    7: ("amount_of_substance", "mol"),
+    8: ("luminous_intensity", "cd"),
+    9: ("frequency", "Hz"),
+    10: ("radioactivity", "Bq, Ci, Rd"),
+    11: ("force", "N"),
+    12: ("pressure", "Pa, bar, psi, atm, torr, at, cmH2O"),
+    13: ("energy", "J, kWh, Wh, eV"),
+    14: ("power", "W, metric hp, imperial hp"),
+    15: ("charge", "C"),
+    16: ("voltage", "V"),
+    17: ("capacitance", "F"),
+    18: ("resistance", "Ω"),
+    19: ("conductance", "S"),
+    20: ("magnetic_field_strength", "A/m, Oe"),
+    21: ("magnetic_flux", "Wb"),
+    22: ("magnetic_flux_density", "T, gauss"),
+    23: ("inductance", "H"),
+    24: ("luminous_flux", "lm"),
+    25: ("illuminance", "lx"),
+    26: ("absorbed_dose", "Gy"),
+    27: ("catalytic_activity", "kat"),
+    28: ("volume", "m³, L, mL, dL, cL"),
+    29: ("sound_intensity", "W/m²"),
+    30: ("angle", "rad, °, arcmin, arcsec"),
+    31: ("position", "longitude, latitude"),
+    32: ("speed", "m/s, km/h, mph, knot"),
+    33: ("acceleration", "m/s²"),
+    34: ("tension", "N/m"),
+    35: ("humidity", "%"),
+    36: ("flow", "m³/s, L/s"),
+    37: ("thermal_resistance", "K/W"),
+    38: ("refractive_power", "dpt"),
+    39: ("dynamic_viscosity", "Pa·s, poiseuille, poise"),
+    40: ("sound_impedance", "Pa·s/m"),
+    41: ("sound_resistance", "Pa·s/m³"),
+    42: ("elastance", "1/F"),
+    43: ("luminous_energy", "lm·s"),
+    44: ("luminance", "cd/m²"),
+    45: ("molar_concentration", "mol/m³, ppm, %"),
+    46: ("mass_concentration", "kg/m³"),
+    49: ("dew_point", _TEMPERATURE),
+    50: ("relative_level", ""),
+    51: ("altitude", "m, ft, in"),
+    52: ("area", "m², are, ha, km²"),
+    53: ("radiant_intensity", "W/sr"),
+    54: ("radiance", "W/(sr·m²)"),
+    55: ("irradiance", "W/m²"),
+    56: ("spectral_radiance", "W/(sr·m²·nm), W/(sr·m³), W/(sr·m²·Hz)"),
+    57: ("spectral_irradiance", "W/(m²·nm), W/m³, W/(m²·Hz)"),
+    58: ("sound_pressure", "Pa"),
+    59: ("sound_energy_density", "Pa"),
+    60: ("sound_level", "dB"),
+    61: ("equivalent_dose", "Sv, rem"),
+    62: ("radiation_exposure", "C/kg, R"),
+    63: ("power_factor", "cos φ"),
+    64: ("reactive_power", "var, kvar"),
+    65: ("reactive_energy", "kvarh, Mvarh"),
+}
+_DATA = {
+    0: ("data", ""),
+    1: ("io_value", ""),
+    2: ("ad_value", ""),
+    3: ("da_value", ""),
+    4: ("relative_strength", ", dB, dBV"),
+    5: ("signal_level", "%"),
+    6: ("signal_quality", "%, , dBm"),
+}
+_POSITION = 31
+
+
+def level_one(vscp_class: int) -> int:
+    return vscp_class - MIRROR if MIRROR <= vscp_class < 2 * MIRROR else vscp_class
+
+
+def quantity_number(vscp_class: int, vscp_type: int) -> int:
+    """Each further class of a family adds 256."""
+    base = level_one(vscp_class)
+    return 256 * (base - FAMILIES[base]) + vscp_type
+
+
+class Sensor(NamedTuple):
+    """What tells one series of a node from another."""
+
+    unit: int = 0
+    sensor: int = 0
+    zone: int | None = None
+    subzone: int | None = None
+    device: int | None = None
+
+
+def quantity(vscp_class: int, vscp_type: int, unit: int) -> tuple[str, str | None]:
+    """Its name, and the symbol of that unit if it has one."""
+    number, is_data = quantity_number(vscp_class, vscp_type), level_one(vscp_class) == Family.DATA
+    name, units = (_DATA if is_data else _QUANTITIES).get(
+        number, (f"{'data' if is_data else 'quantity'}_{number}_", "")
+    )
+    symbols = [symbol.strip() for symbol in units.split(",")]
+    symbol = (symbols[unit] if unit < len(symbols) else "") or None
+    # The unit code of a position says which coordinate it is.
+    return (symbol, "°") if number == _POSITION and symbol and not is_data else (name, symbol)
+
+
+@lru_cache(maxsize=4096)
+def series_for(source: str, vscp_class: int, vscp_type: int, sensor: Sensor) -> Series:
+    name, unit = quantity(vscp_class, vscp_type, sensor.unit)
+    name += str(sensor.sensor)
+    if sensor.zone is not None:
+        name += f".zone{sensor.zone}.{sensor.subzone}"
+    if sensor.device:
+        name += f".device{sensor.device}"
+    if FAMILIES[level_one(vscp_class)] is Family.SETVALUEZONE:
+        return Series("vscp", source, f"{name}.setpoint", unit, "SETPOINT")
+    return Series("vscp", source, name, unit)
+
+
+@cache
+def _names() -> dict[int, tuple[str, dict[int, str]]]:
+    names = {}
+    for paragraph in files(__package__).joinpath("names.txt").read_text(encoding="utf-8").split("\n\n")[1:]:
+        number, name, *types = paragraph.split()
+        names[int(number)] = (name, {int(key): token for key, _, token in (entry.partition("=") for entry in types)})
+    return names
+
+
+def class_name(vscp_class: int) -> str | None:
+    base = level_one(vscp_class)
+    if family := FAMILIES.get(base):
+        name = family.name + (f"X{base - family}" if base != family else "")
+    elif base in _names():
+        name = _names()[base][0]
+    else:
+        return None
+    return f"CLASS1.{name}" if vscp_class < MIRROR else f"CLASS2.{'LEVEL1.' if base != vscp_class else ''}{name}"
+
+
+def type_name(vscp_class: int, vscp_type: int) -> str | None:
+    base = level_one(vscp_class)
+    if FAMILIES.get(base) not in (None, Family.DATA):
+        extension, vscp_type = divmod(quantity_number(vscp_class, vscp_type), 256)
+        base = Family.MEASUREMENT + extension if extension < 5 else -1
+    return _names().get(base, ("", {}))[1].get(vscp_type)

@@ -1,0 +1,123 @@
+"""Events as JSON and as XML, which MQTT carries."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import ParseError, fromstring
+from scapy.packet import Packet
+
+from sensorshark_layers.core.document_layer import DocumentLayer, MemberField, of_type
+from sensorshark_layers.core.fields import DecodeError, VirtualField
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.problem import Problem, error, note
+from sensorshark_layers.vscp.classes import FAMILIES, level_one
+from sensorshark_layers.vscp.fields import ShowsClass, ShowsGUID, ShowsType, guid_text, parse_guid, parse_number
+from sensorshark_layers.vscp.link import WrittenEvent, moment_text, parse_moment, parse_octets, split_octets
+from sensorshark_layers.vscp.measurements import EventData, HoldsData, parse_data
+
+TOPIC_PREFIX = "vscp/"
+
+_TEXT = of_type(str)
+_GUID = r"(?P<guid>(?:[0-9A-Fa-f]{1,2}:){15}[0-9A-Fa-f]{1,2})"
+_CLASS_AND_TYPE = r"(?P<class>\d{1,5})/(?P<type>\d{1,5})"
+_TOPICS = [
+    re.compile(f"{TOPIC_PREFIX}{shape}(?:/|$)")
+    for shape in (f"{_GUID}/{_CLASS_AND_TYPE}", f"{_CLASS_AND_TYPE}/{_GUID}")
+]
+
+
+class Topic(Layer):
+    """What an MQTT topic says of its events. As a document's parent, it supplies what the document leaves out."""
+
+    prefix = "vscp"
+    fields_desc = [VirtualField(name, None) for name in ("guid", "vscp_class", "vscp_type")]
+
+    @classmethod
+    def of(cls, topic: str | None) -> "Topic | None":
+        found = next(filter(None, (shape.match(topic or "") for shape in _TOPICS)), None)
+        return found and cls(
+            guid=parse_guid(found["guid"]), vscp_class=int(found["class"]), vscp_type=int(found["type"])
+        )
+
+
+class _ClassMember(ShowsClass, MemberField):
+    pass
+
+
+class _TypeMember(ShowsType, MemberField):
+    pass
+
+
+class _GUIDMember(ShowsGUID, MemberField):
+    pass
+
+
+class _DataMember(HoldsData, MemberField):
+    transcoded = True
+
+    def read(self, pkt: Packet, member: Any) -> EventData:
+        numbers = split_octets(member) if isinstance(member, str) else of_type(list)(member)
+        return parse_data(parse_octets(numbers), pkt.event_class, pkt)
+
+
+class _Document(DocumentLayer, WrittenEvent):
+    # Each second key is the one from before version 16, which the JavaScript and Python libraries still use.
+    fields_desc = [
+        MemberField("head", parse_number, keys=["head", "vscpHead"]),
+        MemberField("obid", parse_number, keys=["obid", "vscpObId"]),
+        MemberField("datetime", lambda text: parse_moment(_TEXT(text)), moment_text, ["datetime", "vscpDateTime"]),
+        MemberField("timestamp", parse_number, keys=["timestamp", "vscpTimeStamp"]),
+        MemberField("timestamp_ns", parse_number),
+        _ClassMember("vscp_class", parse_number, keys=["class", "vscpClass"]),
+        _TypeMember("vscp_type", parse_number, keys=["type", "vscpType"]),
+        _GUIDMember("guid", lambda text: parse_guid(_TEXT(text)), guid_text, ["guid", "vscpGuid"]),
+        _DataMember("data", bytes, lambda data: list(bytes(data)), ["data", "vscpData"]),
+        MemberField("note", _TEXT, keys=["note", "vscpNote"]),
+    ]
+
+    def given(self, field: str) -> Any:
+        own = super().given(field)
+        return self.parent.fields.get(field) if own is None and isinstance(self.parent, Topic) else own
+
+    def check(self) -> Iterator[Problem]:
+        if self.event_class is None or self.event_type is None:
+            is_meant_as_one = self.data is not None or self.event_class is not None
+            yield (error if is_meant_as_one else note)(
+                "vscp.no_class", "Neither it nor its topic gives a class and a type", self.at()
+            )
+        elif self.data is None and level_one(self.event_class) in FAMILIES:
+            yield error("vscp.truncated", "The measurement has no data", self.at())
+
+
+class VSCPJSON(_Document):
+    name = "VSCP JSON"
+
+
+class VSCPXML(_Document):
+    name = "VSCP XML"
+
+    def load(self, data: bytes) -> Mapping[str, Any]:
+        try:
+            element = fromstring(data.strip(b" \t\r\n\0"), forbid_dtd=True)
+        except DefusedXmlException:
+            raise DecodeError("xml", "XML with a DTD or entities is refused") from None
+        except (ParseError, ValueError, LookupError) as failure:
+            raise DecodeError("xml", f"Broken XML: {failure}") from None
+        return {key: value for key, value in element.attrib.items() if value or key == "data"}
+
+    def dump(self, members: Mapping[str, Any]) -> bytes:
+        texts = {
+            key: ",".join(f"0x{byte:02X}" for byte in value) if key == "data" else str(value)
+            for key, value in members.items()
+        }
+        return tostring(Element("event", texts))
+
+
+def looks_like_document(data: bytes) -> bool:
+    start = data.lstrip()[:1]
+    if start == b"{":
+        return b'"vscpClass"' in data or all(key in data for key in (b'"class"', b'"type"', b'"guid"'))
+    return start == b"<" and all(word in data for word in (b"<event", b"class=", b"type=", b"data="))

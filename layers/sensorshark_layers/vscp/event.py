@@ -1,0 +1,87 @@
+"""What an event has, whichever way it is written."""
+
+from typing import Any
+
+from scapy.fields import Field
+from scapy.packet import Packet
+
+from sensorshark_layers.core.fields import DecodeError
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.times import LATEST, from_calendar
+from sensorshark_layers.vscp.classes import class_name, type_name
+from sensorshark_layers.vscp.fields import NO_GUID
+from sensorshark_layers.vscp.measurements import EventData, HoldsData, Measurement, VSCPMirror, parse_data
+
+
+class Event(Layer):
+    """Its data is the layer in the field `data`. `event / VSCPMeasurement()` puts it there."""
+
+    prefix = "vscp"
+
+    def add_payload(self, payload: Any) -> None:
+        if isinstance(payload, EventData):
+            self.data = payload
+        else:
+            super().add_payload(payload)
+
+    def given(self, field: str) -> Any:
+        """None if this kind of event has no such field, or damage or the sender left it out."""
+        return self.fields.get(field) if self.original else getattr(self, field, None)
+
+    @property
+    def event_class(self) -> int | None:
+        return self.given("vscp_class")
+
+    @property
+    def event_type(self) -> int | None:
+        return self.given("vscp_type")
+
+    @property
+    def sender(self) -> bytes | None:
+        guid = self.given("guid")
+        return None if guid == NO_GUID else guid
+
+    @property
+    def sent_at(self) -> int | None:
+        """None if the receiver is to stamp it. The free-running microsecond counter is no time of day."""
+        if nanos := self.given("timestamp_ns"):
+            return nanos // 1000 if nanos // 1000 < LATEST else None
+        calendar = self.given("datetime")
+        return from_calendar(*calendar) if calendar else None
+
+    @property
+    def measurement(self) -> Measurement | None:
+        data = self.given("data")
+        data = data.fields.get("data") if isinstance(data, VSCPMirror) else data
+        return data if isinstance(data, Measurement) else None
+
+    @property
+    def title(self) -> str:
+        vscp_class, vscp_type = self.event_class, self.event_type
+        if vscp_class is None or vscp_type is None:
+            return "Event"
+        return f"{class_name(vscp_class) or f'Class {vscp_class}'} {type_name(vscp_class, vscp_type) or f'type {vscp_type}'}"
+
+    def mysummary(self) -> str:
+        measurement = self.measurement
+        value = measurement.mysummary().removeprefix(measurement.name) if measurement else ""
+        return f"VSCP {self.title}{value}"
+
+
+class SizedDataField(HoldsData, Field):
+    """As many bytes as the event's `length` says."""
+
+    def __init__(self) -> None:
+        super().__init__("data", None)
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, EventData]:
+        length = pkt.length
+        if len(s) < length:
+            raise DecodeError.overrun("The event's length", length, len(s))
+        return s[length:], parse_data(s[:length], pkt.event_class, pkt)
+
+    def addfield(self, pkt: Packet, s: bytes, val: Packet | None) -> bytes:
+        return s + bytes(val or b"")
+
+    def i2len(self, pkt: Packet, x: Packet | None) -> int:
+        return len(x or b"")

@@ -1,0 +1,211 @@
+"""The fields of VSCP: GUIDs, class and type, and coded values."""
+
+import re
+from datetime import datetime
+from decimal import Decimal
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from scapy.fields import BitField, Field
+from scapy.packet import Packet
+from scapy.volatile import RandNum
+
+from sensorshark_layers.core.fields import DecodeError, OctetsField, pack_float, spelled, take, unpack_float, wire_of
+from sensorshark_layers.core.times import from_calendar, iso
+from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
+from sensorshark_layers.vscp.classes import class_name, type_name
+
+GUID_SIZE = 16
+NO_GUID = bytes(GUID_SIZE)
+_GUID_GROUPS = re.compile(r"[0-9A-Fa-f]{1,32}(?:[:-][0-9A-Fa-f]{1,32})*")
+
+
+def guid_text(guid: bytes) -> str:
+    return guid.hex(":").upper()
+
+
+def parse_guid(text: str) -> bytes:
+    """Colon-separated hex, a UUID, or a short form: `-` is all zero, `::1` pads with FF and `-:1` with 00."""
+    text = text.strip().strip("{}")
+    fill = b"\xff" if text.startswith("::") else b"\0" if text.startswith("-") or not text else b""
+    text = text.lstrip(":-")
+    if text and not _GUID_GROUPS.fullmatch(text):
+        raise ValueError
+    guid = b"".join(bytes.fromhex("0" * (len(group) % 2) + group) for group in re.split("[:-]", text))
+    if len(guid) > GUID_SIZE or (len(guid) < GUID_SIZE and not fill):
+        raise ValueError
+    return guid.rjust(GUID_SIZE, fill or b"\0")
+
+
+def parse_number(text: str | int) -> int:
+    """Decimal, or with 0x, 0o or 0b."""
+    if isinstance(text, str) and re.fullmatch(r"\s*(\d{1,20}|0[xob][0-9a-f]{1,64})\s*", text, re.IGNORECASE | re.ASCII):
+        return int(text, 10 if text.strip().isdigit() else 0)
+    if type(text) is not int or not 0 <= text < 2**64:
+        raise ValueError
+    return text
+
+
+class ShowsGUID:
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        return parse_guid(x) if isinstance(x, str) else x
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        return guid_text(x) if isinstance(x, bytes) else repr(x)
+
+
+class ShowsClass:
+    names = True
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        return (isinstance(x, int) and class_name(x)) or str(x)
+
+
+class ShowsType:
+    names = True
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        vscp_class = pkt.getfieldval("vscp_class") if pkt is not None else None
+        return (isinstance(x, int) and isinstance(vscp_class, int) and type_name(vscp_class, x)) or str(x)
+
+
+class GUIDField(ShowsGUID, OctetsField):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, NO_GUID, GUID_SIZE)
+
+
+class ClassField(ShowsClass, BitField):
+    pass
+
+
+class TypeField(ShowsType, BitField):
+    pass
+
+
+class Calendar(NamedTuple):
+    year: int = 0
+    month: int = 0
+    day: int = 0
+    hour: int = 0
+    minute: int = 0
+    second: int = 0
+
+    def __str__(self) -> str:
+        micros = from_calendar(*self)
+        return iso(micros) if micros is not None else "not set" if not any(self) else f"not a date: {tuple(self)}"
+
+
+class CalendarField(OctetsField):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, Calendar(), 7)  # type: ignore[arg-type]
+
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        return Calendar(*x.utctimetuple()[:6]) if isinstance(x, datetime) else x
+
+    def m2i(self, pkt: Packet, x: bytes) -> Calendar:
+        return Calendar(int.from_bytes(x[:2]), *x[2:])
+
+    def i2m(self, pkt: Packet, x: Calendar) -> bytes:
+        return x.year.to_bytes(2) + bytes(x[1:])
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        return str(x)
+
+    def randval(self) -> None:
+        return None
+
+
+class Coding(IntEnum):
+    BITS = 0
+    BYTES = 1
+    STRING = 2
+    INTEGER = 3
+    NORMALIZED = 4
+    FLOAT = 5
+    DOUBLE = 6
+
+
+FLOAT_SIZES = {Coding.FLOAT: 4, Coding.DOUBLE: 8}
+LONGEST_INTEGER = 7
+
+
+class _SizedDecimal(Decimal):
+    """Remembers how many bytes its mantissa was sent in."""
+
+    size: int
+
+
+def _as_decimal(value: Any) -> Decimal:
+    return value if isinstance(value, Decimal) else Decimal(str(value))
+
+
+def _signed_bytes(value: int, at_least: int = 1) -> bytes:
+    return value.to_bytes(max((~value if value < 0 else value).bit_length() // 8 + 1, at_least), signed=True)
+
+
+class ExponentField(Field):
+    """The normalizer byte: sign and magnitude. Left None, it is the largest that keeps the value exact."""
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
+        rest, data = take(s, 1, "a normalized integer")
+        return rest, spelled(0, data) if data == b"\x80" else -(data[0] & 0x7F) if data[0] & 0x80 else data[0]
+
+    def i2h(self, pkt: Packet | None, x: int | None) -> int | None:
+        if x is None and pkt is not None:
+            return int(_as_decimal(pkt.getfieldval("value")).normalize().as_tuple().exponent)
+        return x
+
+    def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
+        exponent = self.i2h(pkt, val) or 0
+        if abs(exponent) > 127:
+            raise ValueError(f"the exponent must be from -127 to 127, not {exponent}")
+        return s + (wire_of(val) or bytes([abs(exponent) | (0x80 if exponent < 0 else 0)]))
+
+
+class CodedValueField(Field):
+    """As `coding` says: text such as "0110" for bits, bytes, a string, an int, an exact Decimal, or a float."""
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        coding = pkt.coding
+        if size := FLOAT_SIZES.get(coding):
+            rest, data = take(s, size, "a floating-point value")
+            return rest, unpack_float(data)
+        if coding > Coding.DOUBLE:
+            raise DecodeError("coding", f"Data coding {coding} is reserved, so the value cannot be read")
+        if not s:
+            raise DecodeError("truncated", "The coding byte is not followed by a value")
+        if coding <= Coding.STRING:
+            return b"", (f"{int.from_bytes(s):0{8 * len(s)}b}", s, decode_text(s))[coding]
+        if len(s) > LONGEST_INTEGER:
+            raise DecodeError("value_size", f"An integer has at most {LONGEST_INTEGER} bytes, not {len(s)}")
+        integer = int.from_bytes(s, signed=True)
+        if coding == Coding.INTEGER:
+            return b"", integer if len(s) == 1 else spelled(integer, s)
+        value = _SizedDecimal(f"{integer}E{pkt.exponent:d}")
+        value.size = len(s)
+        return b"", value
+
+    def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
+        coding = pkt.coding
+        if isinstance(val, bytes):
+            return s + val
+        if size := FLOAT_SIZES.get(coding):
+            return s + pack_float(val, size)
+        if coding == Coding.STRING:
+            return s + encode_text(str(val))
+        if coding == Coding.BITS and isinstance(val, str):
+            return s + (int(val, 2) << -len(val) % 8).to_bytes((len(val) + 7) // 8)
+        if coding != Coding.NORMALIZED:
+            return s + (wire_of(val) or _signed_bytes(int(val)))
+        mantissa = _as_decimal(val).scaleb(-pkt.exponent)
+        if mantissa != int(mantissa):
+            raise ValueError(f"{val} is not a multiple of 10^{pkt.exponent}; set exponent to None to have it chosen")
+        return s + _signed_bytes(int(mantissa), getattr(val, "size", 1))
+
+    def i2repr(self, pkt: Packet, x: Any) -> str:
+        if isinstance(x, Decimal):
+            return f"{x:f}" if abs(x.adjusted()) < 20 else str(x)
+        return x.hex() if isinstance(x, bytes) else number(x) if isinstance(x, float) else printable(str(x))
+
+    def randval(self) -> RandNum:
+        return RandNum(-1000, 1000)

@@ -1,0 +1,34 @@
+"""VSCP, as the analyser sees it."""
+
+from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.layer import layers_in
+from sensorshark_layers.core.options import Option, aes_key
+from sensorshark_layers.vscp import can, documents, layers, link, measurements, tracker
+from sensorshark_layers.vscp.simulator import house
+
+FORMATS = [
+    Format(
+        name="vscp",
+        title="VSCP",
+        tracker=tracker.VSCPTracker,
+        carriers=frozenset({Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.MQTT}),
+        layers=layers_in(layers, measurements, can, link, documents),
+        computed={
+            "vscp.source": "The sender: its GUID, its nickname on CAN, or else its address",
+            "vscp.time": "When it was sent, as a full date",
+            "vscp.quantity": "What was measured",
+            "vscp.unit_symbol": "The unit",
+            "vscp.decrypted": "The frame was decrypted",
+        },
+        options=[Option("vscp.key", "The AES key, as 32, 48 or 64 hex digits", aes_key(16, 24, 32), secret=True)],
+        ports=[
+            *((Carrier.UDP, port) for port in layers.UDP_PORTS),
+            (Carrier.TCP, link.TCP_PORT),
+            (Carrier.ETHERNET, layers.ETHERTYPE),
+        ],
+        topics=(documents.TOPIC_PREFIX,),
+        recognises=tracker.recognises,
+        fast_on=Carrier.CAN,
+        simulate=house,
+    )
+]
