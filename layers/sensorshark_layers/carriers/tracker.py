@@ -91,7 +91,7 @@ class SemtechTracker(Tracker):
         problems = packet.problems()
         for frame, verdict in zip(_data_frames(packet), message.context or (), strict=False):
             if verdict.authentic is False:
-                text = f"The MIC of {frame.device_address:08x} is wrong: the frame is damaged, or the network key is not its"
+                text = f"The MIC of {frame.device_address:08x} is wrong: damage, or the wrong network key"
                 problems.append(warning("lorawan.mic", text, frame.at("mic")))
             if frame.fport and frame.encrypted_payload and not self._key("app", frame):
                 text = "The payload is encrypted; give lorawan.app_key to read it"

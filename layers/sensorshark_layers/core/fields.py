@@ -153,7 +153,7 @@ class OctetsField(Field):
 
     __slots__ = ["size"]
 
-    def __init__(self, name: str, default: bytes | None, size: int | SizeOf | None = None) -> None:
+    def __init__(self, name: str, default: Any, size: int | SizeOf | None = None) -> None:
         self.size = size
         super().__init__(name, default)
 

@@ -1,6 +1,7 @@
 """Matching requests with their responses."""
 
 from collections.abc import Hashable, Iterator
+from enum import Enum, auto
 from typing import NamedTuple
 
 from sensorshark_layers.core.format import Computed
@@ -11,6 +12,14 @@ from sensorshark_layers.core.times import SECOND
 class Sighting(NamedTuple):
     frame: int
     time: int
+
+
+class Silence(Enum):
+    """Why a request has no response."""
+
+    TIMED_OUT = auto()
+    REPLACED = auto()
+    CAPTURE_ENDED = auto()
 
 
 def link_fields(prefix: str) -> dict[str, str]:
@@ -30,12 +39,16 @@ class Pairing:
         """Counts what was learnt about earlier frames."""
         self._timeout = timeout
         self._open: dict[Hashable, list[Sighting]] = {}
-        self._responses: dict[tuple[Hashable, int], Sighting | None] = {}
+        self._responses: dict[tuple[Hashable, int], Sighting | Silence] = {}
         self._requests: dict[tuple[Hashable, int], Sighting] = {}
 
     @property
     def undecided_from(self) -> int | None:
         return min((asked[0].frame for asked in self._open.values()), default=None)
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._open)
 
     def is_open(self, key: Hashable) -> bool:
         return key in self._open
@@ -61,25 +74,31 @@ class Pairing:
             key, asked = next(iter(self._open.items()))
             if now - asked[-1].time <= self._timeout:
                 return
-            self._close(key, None)
+            self._close(key, Silence.TIMED_OUT)
+
+    def abandon(self, key: Hashable) -> None:
+        if key in self._open:
+            self._close(key, Silence.REPLACED)
 
     def finish(self) -> None:
         for key in list(self._open):
-            self._close(key, None)
+            self._close(key, Silence.CAPTURE_ENDED)
 
-    def _close(self, key: Hashable, response: Sighting | None) -> None:
+    def _close(self, key: Hashable, response: Sighting | Silence) -> None:
         for request in self._open.pop(key):
             self._responses[key, request.frame] = response
         self.changes += 1
 
     def response_to(self, key: Hashable, frame: int) -> Sighting | None:
-        return self._responses.get((key, frame))
+        response = self._responses.get((key, frame))
+        return response if isinstance(response, Sighting) else None
 
     def request_of(self, key: Hashable, frame: int) -> Sighting | None:
         return self._requests.get((key, frame))
 
-    def went_unanswered(self, key: Hashable, frame: int) -> bool:
-        return (key, frame) in self._responses and self._responses[key, frame] is None
+    def silence_after(self, key: Hashable, frame: int) -> Silence | None:
+        response = self._responses.get((key, frame))
+        return response if isinstance(response, Silence) else None
 
     def links(self, prefix: str, key: Hashable, seen: Sighting, is_response: bool, place: Place) -> Iterator[Computed]:
         if is_response and (request := self.request_of(key, seen.frame)):

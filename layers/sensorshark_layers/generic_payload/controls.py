@@ -46,7 +46,7 @@ class Controls:
             what = OPERATIONS[section.operation] + ("" if address is None else f" of {address}")
             if section.response and not section.ack:
                 yield warning("gpayload.refused", f"{what} was refused", layer.at())
-            elif not section.response and self.pairing.went_unanswered(
+            elif not section.response and self.pairing.silence_after(
                 (message.flow, section.operation, address), message.frame
             ):
                 yield note("gpayload.unanswered", f"{what} has no response in the capture", layer.at())

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
+from scapy.base_classes import Packet_metaclass
 from scapy.fields import BitEnumField, BitField, ConditionalField
 from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet
@@ -141,8 +142,10 @@ class GenericPayload(Layer):
 
     @classmethod
     def dispatch_hook(cls, _pkt: bytes | None = None, *_: Any, **arguments: Any) -> type[Packet]:
-        own = Settings(cls.data_format.default, cls.address_size.default)
-        settings = Settings(*(arguments.get(name, default) for name, default in own._asdict().items()))
+        settings = Settings(
+            arguments.get("data_format", cls.data_format.default),
+            arguments.get("address_size", cls.address_size.default),
+        )
         return unless_foreign(layer_for(settings), _pkt, arguments, lambda data: fits(data, settings))
 
     @property
@@ -175,7 +178,7 @@ def layer_for(settings: Settings) -> type[GenericPayload]:
         return GenericPayload
     hook = vars(GenericPayload)["dispatch_hook"]  # Scapy looks for it in the class itself
     members = {"__module__": __name__, "name": GenericPayload._name, "dispatch_hook": hook, **settings._asdict()}
-    layer: type[GenericPayload] = type(GenericPayload)("_GenericPayload", (GenericPayload,), members)
+    layer: type[GenericPayload] = Packet_metaclass("_GenericPayload", (GenericPayload,), members)
     layer.__name__ = GenericPayload.__name__  # a name with an underscore kept it out of Scapy's list of layers
     return layer
 

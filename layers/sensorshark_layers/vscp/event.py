@@ -60,7 +60,8 @@ class Event(Layer):
         vscp_class, vscp_type = self.event_class, self.event_type
         if vscp_class is None or vscp_type is None:
             return "Event"
-        return f"{class_name(vscp_class) or f'Class {vscp_class}'} {type_name(vscp_class, vscp_type) or f'type {vscp_type}'}"
+        class_text = class_name(vscp_class) or f"Class {vscp_class}"
+        return f"{class_text} {type_name(vscp_class, vscp_type) or f'type {vscp_type}'}"
 
     def mysummary(self) -> str:
         measurement = self.measurement

@@ -97,7 +97,7 @@ class Calendar(NamedTuple):
 
 class CalendarField(OctetsField):
     def __init__(self, name: str) -> None:
-        super().__init__(name, Calendar(), 7)  # type: ignore[arg-type]
+        super().__init__(name, Calendar(), 7)
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         return Calendar(*x.utctimetuple()[:6]) if isinstance(x, datetime) else x

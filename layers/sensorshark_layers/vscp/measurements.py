@@ -119,7 +119,7 @@ class VSCPStringMeasurement(Measurement):
 
 
 class VSCPFloatMeasurement(VSCPMeasurement64):
-    fields_desc = [*_LEVEL_TWO, VSCPMeasurement64]
+    fields_desc = [*_LEVEL_TWO, *VSCPMeasurement64.fields_desc]
 
 
 _LAYERS: dict[Family | None, type[EventData]] = {

@@ -16,10 +16,10 @@ def shell(setup: Setup, file: str | None) -> None:
     from scapy.main import interact
 
     import sensorshark
+    import sensorshark_layers.all as layers
     from sensorshark.analysis.analysis import open_file
     from sensorshark.api import CaptureFile
     from sensorshark.scapy_session import TelemetrySession
-    from sensorshark_layers import all as layers
 
     names: dict[str, Any] = {name: getattr(layers, name) for name in layers.__all__}
     names |= {"sensorshark": sensorshark, "TelemetrySession": TelemetrySession}

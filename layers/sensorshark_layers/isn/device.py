@@ -1,0 +1,122 @@
+"""A device as a host holds it: its descriptors and its latest arguments."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from sensorshark_layers.isn.language import syntax
+from sensorshark_layers.isn.language.evaluator import Evaluator, Shown
+from sensorshark_layers.isn.language.inverse import ISNWriteError, Write
+from sensorshark_layers.isn.language.layout import Raw
+from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.layers import LAST_MESSAGE, ISNMessage, descriptor_text
+
+
+class ISNDevice:
+    def __init__(
+        self, descriptors: Mapping[int, str] | Sequence[str] = (), arguments: Mapping[int, bytes] | None = None
+    ) -> None:
+        """Descriptors are given by message number, or in order from message 0."""
+        self._descriptors = dict(descriptors) if isinstance(descriptors, Mapping) else dict(enumerate(descriptors))
+        self._updates = dict(arguments or {})
+        """In the order of arrival, because one update may run on into later messages."""
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """From one of the `devices` that `sensorshark devices` writes."""
+        arguments = {int(number): bytes.fromhex(body) for number, body in stored.get("arguments", {}).items()}
+        return cls(stored_descriptors(stored), arguments)
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(self._descriptors)
+
+    def receive(self, message: ISNMessage) -> None:
+        """Take in what the device sent."""
+        if message.body and message.descriptor:
+            self._descriptors[message.number] = descriptor_text(message.body)
+            vars(self).pop("_model", None)
+        elif message.body:
+            self._updates.pop(message.number, None)
+            self._updates[message.number] = message.body
+
+    @property
+    def paths(self) -> list[str]:
+        return [parameter.path for parameter in self._model.parameters if parameter.variable.name]
+
+    def size_of(self, number: int) -> int:
+        """How many bytes of arguments that message's descriptor calls for."""
+        return self._model.messages[number].layout.size if number in self._model.messages else 0
+
+    def value(self, path: str) -> Raw:
+        """NaN if it is undefined, or its arguments have not been received."""
+        return Evaluator(self._model, self._bodies().get).outcome(self._find(path, KeyError)).value
+
+    def update(self, path: str, value: Raw) -> ISNMessage:
+        """The message that sets a parameter to a number, a label or a string. Raises `ISNWriteError`."""
+        parameter = self._find(path, ISNWriteError)
+        return ISNMessage(
+            number=parameter.message, body=Write(self._model, parameter, self._bodies().get).body_for(value)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return device_json(self._model, self._bodies())
+
+    def _find(self, path: str, failure: type[Exception]) -> Parameter:
+        if (parameter := self._model.find(path)) is None:
+            raise failure(f"the device has no parameter {path}")
+        return parameter
+
+    def _bodies(self) -> dict[int, bytes]:
+        known = ((number, body) for number, body in self._updates.items() if number in self._model.messages)
+        return {message.number: part for number, body in known for message, _, part in self._model.split(number, body)}
+
+
+def stored_descriptors(stored: Mapping[str, Any]) -> dict[int, str]:
+    descriptors = stored.get("descriptors") if isinstance(stored, Mapping) else None
+    if not isinstance(descriptors, Mapping) or not all(isinstance(text, str) for text in descriptors.values()):
+        raise ValueError('each device needs "descriptors", an object of strings by message number')
+    if not all(
+        str(number).isdecimal() and len(str(number)) < 4 and int(number) <= LAST_MESSAGE for number in descriptors
+    ):
+        raise ValueError(f"message numbers go from 0 to {LAST_MESSAGE}")
+    return {int(number): text for number, text in descriptors.items()}
+
+
+def title_of(model: Model) -> str:
+    first = model.messages.get(0)
+    return (
+        next((element.text for element, _, _ in first.elements if isinstance(element, syntax.Heading)), "")
+        if first
+        else ""
+    )
+
+
+def device_json(model: Model, bodies: Mapping[int, bytes]) -> dict[str, Any]:
+    evaluator = Evaluator(model, bodies.get, with_spread=True)
+    named = (parameter for parameter in model.parameters if parameter.variable.name)
+    return {
+        "title": title_of(model),
+        "descriptors": {str(number): text for number, text in model.descriptors.items()},
+        "arguments": {str(number): body.hex() for number, body in sorted(bodies.items())},
+        "parameters": [_parameter_json(parameter, evaluator.shown(parameter)) for parameter in named],
+    }
+
+
+def _parameter_json(parameter: Parameter, shown: Shown) -> dict[str, Any]:
+    value, label = shown.outcome.value, shown.outcome.label
+    accesses = {argument.access for argument in syntax.value_arguments(parameter.math)}
+    return {
+        "path": parameter.path,
+        "message": parameter.message,
+        "value": value if isinstance(value, int | str) or math.isfinite(value) else None,
+        "text": shown.text,
+        "unit": parameter.variable.formula.unit,
+        "accuracy": shown.accuracy,
+        "severity": label.severity if label else None,
+        "options": [option.text for option in shown.options],
+        "writable": bool(accesses - {syntax.Access.READ_ONLY}),
+        "hidden": parameter.variable.hidden,
+        "audience": parameter.audience,
+    }

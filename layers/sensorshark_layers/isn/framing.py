@@ -1,0 +1,119 @@
+"""ISN's four kinds of frame, their CRCs, and finding them among other bytes."""
+
+import zlib
+from binascii import crc_hqx
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+from sensorshark_layers.core.format import Cut
+
+PING, LONG_TRANSPORT, SHORT_TRANSPORT, MESSAGE = 0x00, 0x7D, 0x7E, 0x7F
+USER_STREAMS = range(0x01, 0x10)
+
+_CRC8 = bytes(
+    reduce(lambda crc, _: (crc << 1 ^ (0x4D if crc & 0x80 else 0)) & 0xFF, range(8), byte) for byte in range(256)
+)
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_WHITE_SPACE = b"\t\n\r"
+
+
+def crc8(data: bytes) -> int:
+    crc = 0
+    for byte in data:
+        crc = _CRC8[crc ^ byte]
+    return crc
+
+
+def crc32(data: bytes) -> int:
+    """CRC-32/BZIP2, which is zlib's with all bits in the other order."""
+    return int.from_bytes(zlib.crc32(data.translate(_MIRRORED)).to_bytes(4).translate(_MIRRORED), "little")
+
+
+class FrameKind(NamedTuple):
+    name: str
+    header_size: int
+    length_bits: int
+    crc_size: int
+    crc: Callable[[bytes], int]
+
+
+SHORT = FrameKind("short", 1, 6, 0, lambda _: 0)
+COMPACT = FrameKind("compact", 1, 6, 1, crc8)
+LONG = FrameKind("long", 2, 12, 2, lambda data: crc_hqx(data, 0xFFFF))
+JUMBO = FrameKind("jumbo", 2, 13, 4, crc32)
+
+KIND_BY_FIRST_BYTE = (
+    *[None] * 0x10,
+    *[LONG] * 0x10,
+    *[JUMBO] * 0x20,
+    *[None] * 0x40,
+    *[COMPACT] * 0x40,
+    *[SHORT] * 0x40,
+)
+
+
+def frame_end(data: bytes, start: int = 0) -> int:
+    """It may lie beyond the data."""
+    kind = KIND_BY_FIRST_BYTE[data[start]]
+    assert kind
+    length = int.from_bytes(data[start : start + kind.header_size].ljust(kind.header_size, b"\0")) % 2**kind.length_bits
+    return start + kind.header_size + length + 1 + kind.crc_size
+
+
+def crc_fits(data: bytes, start: int = 0) -> bool:
+    """True for a whole short frame, which has none."""
+    kind, end = KIND_BY_FIRST_BYTE[data[start]], frame_end(data, start)
+    assert kind
+    return end <= len(data) and kind.crc(data[start : end - kind.crc_size]) == int.from_bytes(
+        data[end - kind.crc_size : end]
+    )
+
+
+def is_sound_frame(data: bytes, start: int = 0) -> bool:
+    """Sure enough to resynchronise on. A CRC of 8 bits or none needs a message inside as well."""
+    kind = KIND_BY_FIRST_BYTE[data[start]]
+    if kind is None or not may_start_frame(data, start):
+        return False
+    return (kind.crc_size > 1 or data[start + 1 : start + 2] in (b"\x7d", b"\x7e", b"\x7f")) and crc_fits(data, start)
+
+
+def may_start_frame(data: bytes, start: int = 0) -> bool:
+    """The headers of long and jumbo frames look like text, but no protocol id follows in text."""
+    kind = KIND_BY_FIRST_BYTE[data[start]]
+    if kind is None or kind.header_size == 1 or start + 2 >= len(data):
+        return kind is not None
+    content = data[start + 2]
+    is_text = 0x20 <= content < LONG_TRANSPORT or content in _WHITE_SPACE
+    return not is_text or crc_fits(data, start)
+
+
+def _text_end(data: bytes) -> int:
+    ends = (at for at in range(1, len(data)) if data[at - 1] == 0x0A or data[at] == PING or may_start_frame(data, at))
+    return next(ends, len(data))
+
+
+def cut(data: bytes, is_stream: bool, in_step: bool) -> Cut:
+    """In a datagram, what is not a frame runs to the end. In a stream it is terminal text."""
+    if not in_step:
+        start = next((at for at in range(len(data)) if is_sound_frame(data, at)), None)
+        return Cut(0, 0) if start is None else Cut(start, frame_end(data, start) - start)
+    first = data[0]
+    if first == PING:
+        return Cut(0, len(data) - len(data.lstrip(b"\0")))
+    if not may_start_frame(data):
+        runs_to_the_end = not is_stream and (first in USER_STREAMS or first >= LONG_TRANSPORT)
+        return Cut(0, len(data) if runs_to_the_end else _text_end(data))
+    if (end := frame_end(data)) > len(data):
+        return Cut(0, 0)
+    if crc_fits(data):
+        return Cut(0, end)
+    # The length may be what is damaged, so the frame must not swallow the good ones after it.
+    return Cut(0, next((at for at in range(1, end) if data[at] < 0xC0 and is_sound_frame(data, at)), end))
+
+
+def continues(unfinished: bytes, datagram: bytes) -> bool:
+    joined, stands_alone = unfinished + datagram, is_sound_frame(datagram)
+    if (end := frame_end(joined)) > len(joined):
+        return not stands_alone
+    return crc_fits(joined) and (KIND_BY_FIRST_BYTE[joined[0]] is not SHORT or end == len(joined) or not stands_alone)

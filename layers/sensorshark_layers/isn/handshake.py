@@ -1,0 +1,135 @@
+"""Requests paired with replies, and writes with what became of them."""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+
+from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
+from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.isn.history import first_moment, last_moment
+from sensorshark_layers.isn.language.model import MessageModel
+from sensorshark_layers.isn.language.syntax import Access
+from sensorshark_layers.isn.layers import LAST_MESSAGE, ISNMessage
+from sensorshark_layers.isn.link import Link
+
+TIMEOUT = 3 * SECOND
+"""The longest retry interval that the vendor suggests."""
+
+
+class _Asked(Enum):
+    ARGUMENTS = auto()
+    DESCRIPTOR = auto()
+    WRITE = auto()
+
+
+_Key = tuple[Link, _Asked, int]
+
+
+def _asked(message: ISNMessage) -> _Asked:
+    return _Asked.DESCRIPTOR if message.descriptor else _Asked.WRITE if message.body else _Asked.ARGUMENTS
+
+
+class Handshake:
+    def __init__(self) -> None:
+        self.pairing = Pairing(TIMEOUT)
+        self._written: dict[_Key, bytes] = {}
+        self._repeats: dict[tuple[_Key, int], int] = {}
+        self._answered: dict[tuple[Link, int, int, int], list[_Key]] = {}
+        """By the reply's link, frame, flag and number."""
+        self._not_requests: set[tuple[Link, int, int]] = set()
+
+    def follow(self, link: Link, message: ISNMessage, seen: Sighting) -> None:
+        held = message.fields
+        is_descriptor, number, body = held["descriptor"], held["number"], held["body"]
+        if body and self.pairing.is_waiting and (answered := self._answer(link, message, seen)):
+            self._answered[link, seen.frame, is_descriptor, number] = answered
+        elif body and not is_descriptor and not link.from_device:
+            key = (link, _Asked.WRITE, number)
+            if self._written.get(key) != body:
+                self.pairing.abandon(key)
+            self._written[key] = body
+            self._ask(key, seen)
+        elif not body and not is_descriptor and number in link.just_described:
+            self._not_requests.add((link, seen.frame, number))  # how a device says that the message has no arguments
+        elif not body:
+            self._ask((link, _asked(message), number), seen)
+        (link.just_described.add if body and is_descriptor else link.just_described.discard)(number)
+
+    def _ask(self, key: _Key, seen: Sighting) -> None:
+        if earlier := self.pairing.ask(key, seen):
+            self._repeats[key, seen.frame] = earlier.frame
+
+    def _answer(self, link: Link, message: ISNMessage, seen: Sighting) -> list[_Key]:
+        number = message.number
+        if message.descriptor:
+            # A request past the end of the table is answered with the last message.
+            numbers = range(number, LAST_MESSAGE + 1) if b"%!" in message.body else {number, LAST_MESSAGE}
+            keys = [(link.back, _Asked.DESCRIPTOR, asked) for asked in numbers]
+        else:
+            keys = [
+                (link.back, _Asked.WRITE, number),
+                *((link.back, _Asked.ARGUMENTS, one) for one in {number, LAST_MESSAGE}),
+            ]
+        return [key for key in keys if self.pairing.is_open(key) and self.pairing.answer(key, seen)]
+
+    def says_no_arguments(self, link: Link, message: ISNMessage, frame: int) -> bool:
+        return not message.descriptor and (link, frame, message.number) in self._not_requests
+
+    def is_reply(self, link: Link, message: ISNMessage, frame: int) -> bool:
+        return (link, frame, message.descriptor, message.number) in self._answered
+
+    def links(self, link: Link, message: ISNMessage, seen: Sighting, model: MessageModel | None) -> Iterator[Computed]:
+        for key in (
+            self._answered.get((link, seen.frame, message.descriptor, message.number), ()) if message.body else ()
+        ):
+            yield from self.pairing.links("isn", key, seen, True, message.at())
+        key = (link, _asked(message), message.number)
+        yield from self.pairing.links("isn", key, seen, False, message.at())
+        if outcome := self._write_outcome(key, message, seen.frame, model):
+            yield Computed("isn.write", "Write", outcome, place=message.at())
+
+    def problems(self, link: Link, message: ISNMessage, frame: int, model: MessageModel | None) -> Iterator[Problem]:
+        key = (link, _asked(message), message.number)
+        is_write, place = key[1] is _Asked.WRITE, message.at()
+        what = f"The {'write to' if is_write else 'request for'} message {message.number}"
+        if earlier := self._repeats.get((key, frame)):
+            yield note("isn.retry", f"{what} repeats frame {earlier}", place)
+        outcome, silence = self._write_outcome(key, message, frame, model), self.pairing.silence_after(key, frame)
+        if outcome == "refused":
+            yield warning("isn.refused", f"{what} was answered with the old value", place)
+        elif outcome == "changed":
+            yield note("isn.changed", f"{what} was answered with another value than the one written", place)
+        elif silence and _expects_reply(key, model):
+            if is_write and silence is Silence.TIMED_OUT:
+                yield warning("isn.timeout", f"{what} was not acknowledged within {TIMEOUT // SECOND} s", place)
+            else:
+                yield note("isn.unanswered", f"{what} has no reply in the capture", place)
+
+    def _write_outcome(self, key: _Key, message: ISNMessage, frame: int, model: MessageModel | None) -> str | None:
+        link, asked, number = key
+        if asked is not _Asked.WRITE or not (response := self.pairing.response_to(key, frame)):
+            return None
+        before, after = (
+            link.receiver.sent(number, moment) for moment in (first_moment(frame), last_moment(response.frame))
+        )
+        if _same_where_writable(model, after, message.body):
+            return "acknowledged"
+        return "refused" if _same_where_writable(model, after, before) else "changed"
+
+
+def _expects_reply(key: _Key, model: MessageModel | None) -> bool:
+    _, asked, number = key
+    if asked is _Asked.DESCRIPTOR:
+        return True
+    if model is None or model.errors:
+        return number != LAST_MESSAGE
+    return any(argument.access is not Access.WRITE_ONLY for argument, _ in model.arguments)
+
+
+def _same_where_writable(model: MessageModel | None, one: bytes | None, other: bytes | None) -> bool:
+    """Read-only arguments take up their bytes in a write too, and may well differ in the reply."""
+    if one is None or other is None or model is None:
+        return one == other
+    slots = [slot for slot in model.layout_for(one).slots if slot.argument.access is Access.READ_WRITE]
+    return all(repr(slot.read(one)) == repr(slot.read(other)) for slot in slots) if slots else one == other

@@ -1,0 +1,1 @@
+"""The descriptor language: parser, layout of arguments, evaluator and inverse."""

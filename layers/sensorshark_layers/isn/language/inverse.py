@@ -1,0 +1,217 @@
+"""From a wanted value back to raw arguments, as a host must do to write a parameter."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+
+from sensorshark_layers.core.wording import number
+from sensorshark_layers.isn.language import syntax
+from sensorshark_layers.isn.language.evaluator import Bodies, Evaluator
+from sensorshark_layers.isn.language.layout import Raw
+from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.language.syntax import Access, Argument, Math, Number, value_arguments
+
+
+class ISNWriteError(ValueError):
+    """The parameter cannot be set to that value. The message says why."""
+
+
+class _NotInvertibleError(Exception):
+    pass
+
+
+def _over(dividend: Number, divisor: Number) -> Number:
+    """Exact where it can be, because a float holds only 53 of an argument's 64 bits."""
+    whole = isinstance(dividend, int) and isinstance(divisor, int) and dividend % divisor == 0
+    return dividend // divisor if whole else dividend / divisor
+
+
+def _root(power: Number, exponent: Number) -> Number:
+    return -math.pow(-power, 1 / exponent) if power < 0 and exponent % 2 == 1 else math.pow(power, 1 / exponent)
+
+
+def _within(low: float, high: float, inverse: Callable[[Number], Number]) -> Callable[[Number], Number]:
+    """For a function that only gives results in a range."""
+    return lambda result: inverse(result) if low <= result <= high else math.nan
+
+
+Undo = Callable[[Number, Number], Number]
+_UNDO_OPERATOR: Mapping[str, tuple[Undo, Undo]] = {
+    # Given the result and the other operand: the left operand, and the right one.
+    "+": (lambda result, other: result - other, lambda result, other: result - other),
+    "-": (lambda result, other: result + other, lambda result, other: other - result),
+    "*": (_over, _over),
+    "/": (lambda result, other: result * other, lambda result, other: _over(other, result)),
+    "**": (_root, math.log),
+    "<<": (lambda result, other: _over(result, 2**other), lambda result, other: math.log2(result / other)),
+    ">>": (lambda result, other: result * 2**other, lambda result, other: math.log2(other / result)),
+    "^": (lambda result, other: round(result) ^ int(other), lambda result, other: round(result) ^ int(other)),
+}
+_UNDO_CALL: Mapping[str, Callable[[Number], Number]] = {
+    "-": lambda result: -result,
+    "abs": _within(0, math.inf, abs),
+    "round": round,
+    "sqrt": _within(0, math.inf, lambda result: result**2),
+    "cbrt": lambda result: result**3,
+    "exp": math.log,
+    "expm1": math.log1p,
+    "log": math.exp,
+    "log10": lambda result: math.pow(10, result),
+    "asin": _within(-math.pi / 2, math.pi / 2, math.sin),
+    "acos": _within(0, math.pi, math.cos),
+    "atan": _within(-math.pi / 2, math.pi / 2, math.tan),
+    **{name: getattr(math, f"a{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+}
+
+
+class Write:
+    """One parameter being set, in a message whose other arguments stay as they are."""
+
+    def __init__(self, model: Model, parameter: Parameter, bodies: Bodies) -> None:
+        self._model, self._parameter, self._bodies = model, parameter, bodies
+        message, current = model.messages[parameter.message], bodies(parameter.message)
+        layout = message.layout_for(current or b"")
+        self._is_known = current is not None and len(current) >= layout.size
+        self._slots, self._body = layout.slots, (current or b"").ljust(layout.size, b"\0")
+        own = [argument for argument in value_arguments(parameter.math) if argument.bits]
+        self._writable = [argument for argument in own if argument.access is not Access.READ_ONLY]
+        self._reads_others = len(own) > len(self._writable)
+
+    def body_for(self, wanted: Raw) -> bytes:
+        """The nearest value that the arguments can hold is taken."""
+        path = self._parameter.path
+        if not self._writable:
+            raise ISNWriteError(f"{path} is read-only")
+        own = {self._parameter.first_slot + argument.index for argument in self._writable}
+        others = (slot.argument for at, slot in enumerate(self._slots) if at not in own and slot.argument.bits)
+        if not self._is_known and (self._reads_others or any(other.access is not Access.READ_ONLY for other in others)):
+            message = self._parameter.message
+            raise ISNWriteError(
+                f"{path} is written together with the other arguments of message {message}, which are not known"
+            )
+        if self._writable[0].kind == "c":
+            return self._with_string(wanted)
+        target = self._value_of(wanted) if isinstance(wanted, str) else wanted
+        return self._with_nan() if math.isnan(target) else self._with_number(target)
+
+    def _with_string(self, wanted: Raw) -> bytes:
+        size = self._writable[0].bits // 8
+        if not isinstance(wanted, str) or len(wanted) > size or not all(0 < ord(char) < 256 for char in wanted):
+            raise ISNWriteError(f"{self._parameter.path} takes a string of at most {size} 8-bit characters")
+        return self._with({self._writable[0]: wanted})
+
+    def _value_of(self, text: str) -> Number:
+        """A label, or a number as text. A leading ~ only tells a host which replies to accept."""
+        parameter = self._parameter
+        label = next(
+            (label for label in parameter.variable.formula.labels if label.text == text.removeprefix("~")), None
+        )
+        offered = self._evaluator(self._body, with_spread=True).shown(parameter).options
+        if label and (label in offered or label.means_nan):
+            return label.value
+        if label is None:
+            with suppress(ValueError):
+                return float(text.removeprefix("~"))
+        choices = f"; it offers {', '.join(option.text for option in offered)}" if offered else ""
+        raise ISNWriteError(f"{parameter.path} does not offer '{text}'{choices}")
+
+    def _with_nan(self) -> bytes:
+        if label := next((label for label in self._parameter.variable.formula.labels if label.means_nan), None):
+            return self._with_number(label.value)
+        if argument := next((argument for argument in self._writable if argument.kind in "jkf"), None):
+            return self._with({argument: math.nan})
+        raise ISNWriteError(f"{self._parameter.path} has no code for NaN")
+
+    def _with_number(self, target: Number) -> bytes:
+        invertible = False
+        if len(self._writable) > 1 and (gains := self._linear_gains()):
+            invertible = True
+            if body := self._spread_over(gains, target):
+                return body
+        elif len(self._writable) == 1 or self._is_known:
+            for argument in self._writable:  # the first that can reach it while the others stay
+                with suppress(_NotInvertibleError):
+                    bodies, invertible = list(self._candidates(argument, target)), True
+                    if bodies:
+                        return min(bodies, key=lambda body: abs(self._result(body) - target))
+        path = self._parameter.path
+        if invertible:
+            raise ISNWriteError(f"{number(target)} is out of range for {path}")
+        raise ISNWriteError(f"the expression of {path} cannot be inverted")
+
+    # One argument
+
+    def _candidates(self, argument: Argument, target: Number) -> Iterator[bytes]:
+        try:
+            exact = self._solve(self._parameter.math, argument, target)
+            if argument.kind == "f":
+                raws: list[Number] = [exact] if math.isfinite(exact) else []
+            else:
+                low, high = self._slots[self._parameter.first_slot + argument.index].limits
+                raws = [
+                    raw
+                    for raw in (math.floor(exact), math.ceil(exact))
+                    if low <= raw <= high and low <= round(exact) <= high
+                ]
+            bodies = [self._with({argument: raw}) for raw in raws]
+        except (ArithmeticError, ValueError):
+            return
+        yield from (body for body in bodies if math.isfinite(self._result(body)))
+
+    def _solve(self, node: Math, argument: Argument, result: Number) -> Number:
+        """Undo each operation on the way down to the argument."""
+        match node:
+            case syntax.Uncertain():
+                return self._solve(node.operand, argument, result)
+            case syntax.Call():
+                return self._solve(node.operand, argument, _UNDO_CALL[node.function](result))
+            case syntax.Binary():
+                is_right = argument in value_arguments(node.right)
+                inner, fixed = (node.right, node.left) if is_right else (node.left, node.right)
+                other = self._evaluator(self._body).number(fixed, self._parameter)
+                if node.operator not in _UNDO_OPERATOR or math.isnan(other) or (other == 0 and node.operator in "**"):
+                    raise _NotInvertibleError
+                return self._solve(inner, argument, _UNDO_OPERATOR[node.operator][is_right](result, other))
+        return result
+
+    # Several arguments
+
+    def _linear_gains(self) -> dict[Argument, Number] | None:
+        """What one step of each argument adds, if that is the same everywhere, as in `(%U<<8)+%hu`."""
+        if any(argument.kind in "fc" for argument in self._writable):
+            return None
+        lows, highs = ({argument: self._limits(argument)[end] for argument in self._writable} for end in (0, 1))
+        base = self._result(self._with(lows))
+        gains = {one: self._result(self._with(lows | {one: lows[one] + 1})) - base for one in self._writable}
+        predicted = base + sum(gain * (highs[one] - lows[one]) for one, gain in gains.items())
+        return gains if all(gains.values()) and math.isclose(predicted, self._result(self._with(highs))) else None
+
+    def _spread_over(self, gains: Mapping[Argument, Number], target: Number) -> bytes | None:
+        """From the lowest result upwards, the argument with the largest steps first."""
+        raws = {argument: self._limits(argument)[gain < 0] for argument, gain in gains.items()}
+        missing = target - self._result(self._with(raws))
+        if not math.isfinite(missing):
+            return None
+        finest = min(map(abs, gains.values()))
+        for argument, gain in sorted(gains.items(), key=lambda item: -abs(item[1])):
+            low, high = self._limits(argument)
+            steps = max(min(int((2 * missing + finest) // (2 * abs(gain))), high - low), 0)
+            raws[argument] += steps if gain > 0 else -steps
+            missing -= steps * abs(gain)
+        return self._with(raws) if abs(missing) <= finest * 0.5001 else None
+
+    def _limits(self, argument: Argument) -> tuple[int, int]:
+        return self._slots[self._parameter.first_slot + argument.index].limits
+
+    def _with(self, raws: Mapping[Argument, Raw]) -> bytes:
+        body = bytearray(self._body)
+        for argument, raw in raws.items():
+            self._slots[self._parameter.first_slot + argument.index].write(body, raw)
+        return bytes(body)
+
+    def _evaluator(self, body: bytes, with_spread: bool = False) -> Evaluator:
+        own = self._parameter.message
+        return Evaluator(self._model, lambda message: body if message == own else self._bodies(message), with_spread)
+
+    def _result(self, body: bytes) -> Number:
+        return self._evaluator(body).number(self._parameter.math, self._parameter)

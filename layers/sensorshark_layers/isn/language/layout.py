@@ -1,0 +1,98 @@
+"""Where each argument lies in a message's bytes."""
+
+import math
+import struct
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from sensorshark_layers.core.reading import shortest_single
+from sensorshark_layers.isn.language.syntax import Argument, Number
+
+Raw = Number | str
+
+_FLOAT_CODES = {16: ">e", 32: ">f", 64: ">d"}
+
+
+class Slot(NamedTuple):
+    """The argument is `shift` bits up in the number that bytes `start` to `end` make."""
+
+    argument: Argument
+    start: int
+    end: int
+    shift: int
+    order: Literal["big", "little"]
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        """Of an integer, leaving out the code for NaN."""
+        kind, bits = self.argument.kind, self.argument.bits
+        low, high = (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) if kind in "ij" else (0, 2**bits - 1)
+        return low + (kind in "jk"), high
+
+    def read(self, body: bytes) -> Raw | None:
+        """None if the body is too short."""
+        argument, start, end, shift, order = self
+        if end > len(body):
+            return None
+        kind, bits = argument.kind, argument.bits
+        if kind == "c":
+            return body[start:end].partition(b"\0")[0].decode("latin-1")
+        word = int.from_bytes(body[start:end], order) >> shift & (1 << bits) - 1
+        if kind in "ux" or not bits:
+            return word
+        if kind == "f":
+            (value,) = struct.unpack(_FLOAT_CODES[bits], word.to_bytes(bits // 8))
+            return shortest_single(value) if bits == 32 else value
+        if kind == "k":
+            return word or math.nan
+        sign = 1 << bits - 1
+        return math.nan if kind == "j" and word == sign else (word ^ sign) - sign
+
+    def write(self, body: bytearray, raw: Raw) -> None:
+        """Raises OverflowError for a float that is too large."""
+        argument, start, end, shift, order = self
+        if isinstance(raw, str):
+            body[start:end] = raw.encode("latin-1").ljust(end - start, b"\0")
+            return
+        if argument.kind == "f":
+            word = int.from_bytes(struct.pack(_FLOAT_CODES[argument.bits], raw))
+        else:
+            word = self.limits[0] - 1 if math.isnan(raw) else int(raw)
+        mask = (1 << argument.bits) - 1 << shift
+        body[start:end] = (int.from_bytes(body[start:end], order) & ~mask | word << shift & mask).to_bytes(
+            end - start, order
+        )
+
+
+class Layout(NamedTuple):
+    slots: Sequence[Slot]
+    size: int
+
+
+def lay_out(arguments: Sequence[tuple[Argument, int]]) -> Layout:
+    """Each argument comes with the size in bytes to which its storage is rounded up."""
+    slots: list[Slot] = []
+    section: list[Argument] = []
+    size = bits = 0
+    for index, (argument, granularity) in enumerate(arguments):
+        section.append(argument)
+        bits += argument.bits + argument.padding
+        is_last = index + 1 == len(arguments) or arguments[index + 1][0].kind == "c"
+        if bits % 8 == 0 or is_last:
+            used = -(-bits // 8)
+            spare = -used % granularity
+            # A big-endian value in a wider word stands at the word's end.
+            slots += _section_slots(section, size + spare * section[0].big_endian, used)
+            size, section, bits = size + used + spare, [], 0
+    return Layout(slots, size)
+
+
+def _section_slots(section: Sequence[Argument], start: int, size: int) -> list[Slot]:
+    """Arguments that share bytes are cut from one number, from its top bit down."""
+    slots, shift = [], 8 * size
+    valued = next((argument for argument in section if argument.bits), section[0])
+    for argument in section:
+        shift -= argument.bits
+        slots.append(Slot(argument, start, start + size, shift, "big" if valued.big_endian else "little"))
+        shift -= argument.padding
+    return slots

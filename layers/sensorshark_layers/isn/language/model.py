@@ -1,0 +1,225 @@
+"""A device's descriptors put together: its messages, and its parameters with their paths."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+from sensorshark_layers.isn.language import syntax
+from sensorshark_layers.isn.language.layout import Layout, lay_out
+from sensorshark_layers.isn.language.parser import parse
+from sensorshark_layers.isn.language.syntax import Argument, DescriptorError, Element, Reference, Variable
+
+CONTINUATION = "+"
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A variable, or one element of a vector."""
+
+    message: int
+    variable: Variable
+    scope: tuple[str, ...]
+    position: int
+    """In its vector, from 0."""
+    first_slot: int
+    """Where its formula's arguments begin among the message's."""
+    audience: str | None
+
+    @cached_property
+    def index(self) -> int | None:
+        return self.variable.indexes[self.position] if self.variable.indexes else None
+
+    @cached_property
+    def name(self) -> str:
+        return f"{self.variable.name or 'value'}{'' if self.index is None else self.index}"
+
+    @cached_property
+    def path(self) -> str:
+        return ".".join((*self.scope, self.name))
+
+    @cached_property
+    def math(self) -> syntax.Math:
+        columns = self.variable.formula.columns
+        return columns[self.position if len(columns) > 1 else 0]
+
+    @cached_property
+    def slots(self) -> Sequence[int]:
+        """Those that its bytes lie in."""
+        formula = self.variable.formula
+        own = formula.arguments if len(formula.columns) == 1 else list(syntax.value_arguments(self.math))
+        return [self.first_slot + argument.index for argument in own]
+
+    @cached_property
+    def is_padding(self) -> bool:
+        return isinstance(self.math, Argument) and not self.math.bits
+
+
+@dataclass(eq=False)
+class MessageModel:
+    """A message together with the `+` messages that continue it."""
+
+    number: int
+    parts: Sequence[str]
+    errors: Sequence[DescriptorError] = ()
+    """With any, it has no parameters."""
+    elements: list[tuple[Element, str | None, Sequence[Parameter]]] = field(default_factory=list)
+    """Each with its audience and its parameters."""
+    parameters: list[Parameter] = field(default_factory=list)
+    arguments: list[tuple[Argument, int]] = field(default_factory=list)
+    """Each with its granularity."""
+
+    @property
+    def next_number(self) -> int:
+        return self.number + len(self.parts)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return lay_out(self.arguments)
+
+    @cached_property
+    def plain_layout(self) -> Layout:
+        """As if there were no `%e` or `%E`."""
+        return lay_out([(argument, 1) for argument, _ in self.arguments])
+
+    @cached_property
+    def valued_slots(self) -> Sequence[int]:
+        """All but pure padding."""
+        return [slot for slot, (argument, _) in enumerate(self.arguments) if argument.bits]
+
+    def layout_for(self, body: bytes) -> Layout:
+        layout = self.layout
+        return layout if len(body) == layout.size or len(body) != self.plain_layout.size else self.plain_layout
+
+    def part_span(self, number: int) -> range:
+        """Where that message's text lies in the joined text."""
+        ends = [0, *accumulate(map(len, self.parts))]
+        return range(ends[number - self.number], ends[number - self.number + 1])
+
+
+class Model:
+    """It never changes. Descriptors may be missing, and those that are there are read as well as they can be."""
+
+    def __init__(self, descriptors: Mapping[int, str]) -> None:
+        self.descriptors = dict(sorted(descriptors.items()))
+        self.messages: dict[int, MessageModel] = {}
+        """By the number of their first part."""
+        self.parameters: list[Parameter] = []
+        self._scope: list[str] = []
+        self._headings: list[syntax.Heading] = []
+        self._granularity = 1
+        for number, parts in _groups(self.descriptors):
+            self.messages[number] = self._build(number, parts)
+
+    def owner_of(self, number: int) -> MessageModel | None:
+        """The message that this number is a part of."""
+        return next((one for one in self.messages.values() if one.number <= number < one.next_number), None)
+
+    def split(self, number: int, body: bytes) -> list[tuple[MessageModel, int, bytes]]:
+        """The messages that an update sets, each with its offset. It runs on only if it ends where a later one does."""
+        first = self.messages[number]
+        if len(body) <= first.layout.size:
+            return [(first, 0, body)]
+        found, at = [], 0
+        message: MessageModel | None = first
+        while message and not message.errors and at < len(body):
+            if size := message.layout.size:
+                found.append((message, at, body[at : at + size]))
+            at, message = at + size, self.messages.get(message.next_number)
+        return found if at == len(body) and first.layout.size else [(first, 0, body)]
+
+    # Building
+
+    def _build(self, number: int, parts: Sequence[str]) -> MessageModel:
+        descriptor = parse(*parts)
+        message = MessageModel(number, parts, descriptor.errors or self._over_limits(descriptor.elements))
+        for element in descriptor.elements:
+            self._note(element)
+            audience = next((heading.audience for heading in reversed(self._headings) if heading.audience), None)
+            is_usable = isinstance(element, Variable) and not message.errors
+            parameters = list(self._parameters(message, element, audience)) if is_usable else []  # type: ignore[arg-type]
+            message.elements.append((element, audience, parameters))
+            message.parameters += parameters
+        self.parameters += message.parameters
+        return message
+
+    def _over_limits(self, elements: Sequence[Element]) -> list[DescriptorError]:
+        parameters, arguments, depth = len(self.parameters), 0, len(self._scope)
+        for element in elements:
+            depth = max(depth + isinstance(element, syntax.Opening) - isinstance(element, syntax.Closing), 0)
+            if isinstance(element, Variable):
+                count = len(element.indexes or [0])
+                parameters += count
+                arguments += len(element.formula.arguments) * (count if len(element.formula.columns) == 1 else 1)
+            for what, amount, limit in (
+                ("parameters in the device", parameters, syntax.MAX_PARAMETERS),
+                ("arguments in the message", arguments, syntax.MAX_ARGUMENTS),
+                ("structures inside one another", depth, syntax.MAX_NESTING),
+            ):
+                if amount > limit:
+                    return [DescriptorError(f"there are more than {limit} {what}, which is the limit", element.start)]
+        return []
+
+    def _note(self, element: Element) -> None:
+        match element:
+            case syntax.Opening(name=name):
+                self._scope.append(name)
+            case syntax.Closing() if self._scope:  # the specification's own examples close one too many
+                self._scope.pop()
+            case syntax.Granularity(size=size):
+                self._granularity = size
+            case syntax.Heading(level=level):
+                self._headings = [*(heading for heading in self._headings if heading.level < level), element]
+
+    def _parameters(self, message: MessageModel, variable: Variable, audience: str | None) -> Iterator[Parameter]:
+        formula, first_slot, scope = variable.formula, 0, tuple(self._scope)
+        for position in range(len(variable.indexes or [0])):
+            if position == 0 or len(formula.columns) == 1:  # one expression is repeated whole for each element
+                first_slot = len(message.arguments)
+                message.arguments += [(argument, self._granularity) for argument in formula.arguments]
+            parameter = Parameter(message.number, variable, scope, position, first_slot, audience)
+            if not parameter.is_padding:
+                yield parameter
+
+    # Finding parameters
+
+    @cached_property
+    def _by_name(self) -> Mapping[str, Mapping[tuple[str, ...], list[Parameter]]]:
+        """By name and then by scope. A vector's elements stand under its name as well as under their own."""
+        found: defaultdict[str, defaultdict[tuple[str, ...], list[Parameter]]] = defaultdict(lambda: defaultdict(list))
+        for parameter in self.parameters:
+            for name in {parameter.variable.name, parameter.name} if parameter.variable.name else ():
+                found[name][parameter.scope].append(parameter)
+        return dict(found)
+
+    def resolve(self, reference: Reference, scope: tuple[str, ...] = (), position: int = 0) -> Parameter | None:
+        """`scope` and `position` are those of the parameter that refers."""
+        *structures, name = reference.path
+        by_scope, path = self._by_name.get(name, {}), tuple(structures)
+        if reference.dots:
+            scopes = [scope[: max(len(scope) - up, 0)] + path for up in range(min(reference.dots, len(scope) + 1))]
+        else:
+            partial = (found for found in by_scope if found[len(found) - len(path) :] == path)
+            scopes = [path] if path and path in by_scope else list(partial)
+        elements = next((by_scope[found] for found in scopes if found in by_scope), [])
+        if reference.index is not None:
+            wanted = reference.index + position * reference.moves
+            return next((element for element in elements if element.index == wanted), None)
+        is_vector = elements and elements[0].name != name
+        return next(iter(elements[position:] if is_vector else elements), None)
+
+    def find(self, path: str) -> Parameter | None:
+        """By its whole path, or by as much of the end of it as is given."""
+        exact = next((parameter for parameter in self.parameters if parameter.path == path), None)
+        found = exact or self.resolve(Reference(0, tuple(path.split("."))))
+        return found if found and found.path.endswith(path) else None
+
+
+def _groups(descriptors: Mapping[int, str]) -> Iterator[tuple[int, list[str]]]:
+    for number, text in descriptors.items():
+        if not text.startswith(CONTINUATION):
+            parts = [text]
+            while descriptors.get(number + len(parts), "").startswith(CONTINUATION):
+                parts.append(descriptors[number + len(parts)][1:])
+            yield number, parts

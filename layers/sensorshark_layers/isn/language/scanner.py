@@ -1,0 +1,35 @@
+"""A position in a descriptor's text."""
+
+import re
+
+from sensorshark_layers.core.text_layer import excerpt
+from sensorshark_layers.isn.language.syntax import DescriptorError
+
+
+class Scanner:
+    def __init__(self, text: str) -> None:
+        self.text, self.at = text, 0
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if found := pattern.match(self.text, self.at):
+            self.at = found.end()
+        return found
+
+    def skip_spaces(self) -> None:
+        while self.text.startswith(" ", self.at):
+            self.at += 1
+
+    def accept(self, *words: str) -> str | None:
+        """Takes whichever stands next, after any spaces."""
+        self.skip_spaces()
+        word = next((word for word in words if self.text.startswith(word, self.at)), None)
+        self.at += len(word or "")
+        return word
+
+    def expect(self, word: str) -> None:
+        if not self.accept(word):
+            raise self.expected(f"'{word}'")
+
+    def expected(self, what: str) -> DescriptorError:
+        found = excerpt(self.text[self.at : self.at + 8]) if self.at < len(self.text) else "the end"
+        return DescriptorError(f"expected {what}, but found {found}", self.at)

@@ -1,0 +1,205 @@
+"""The typed tree of a descriptor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+
+MAX_NESTING = 32
+"""Of brackets in an expression, and of structures."""
+MAX_OPERATORS = 128
+MAX_VECTOR = 1024
+MAX_STRING = 8192
+MAX_ARGUMENTS = 8192
+MAX_PARAMETERS = 8192
+
+FUNCTIONS = frozenset("abs acos asin atan cbrt cos cosh exp expm1 log log10 sin sinh sqrt tan tanh round".split())  # noqa: SIM905
+
+Number = int | float
+
+
+class DescriptorError(Exception):
+    def __init__(self, cause: str, position: int) -> None:
+        super().__init__(cause)
+        self.position = position
+
+
+# Mathematics
+
+
+class Access(Enum):
+    READ_WRITE = ""
+    READ_ONLY = "<"
+    WRITE_ONLY = ">"
+
+
+@dataclass(frozen=True, slots=True)
+class Argument:
+    """`%<hu`. The kind is its letter in lower case; `index` counts the arguments of its `Formula`."""
+
+    index: int
+    access: Access
+    kind: str
+    big_endian: bool
+    bits: int
+    padding: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    value: Number
+
+
+@dataclass(frozen=True, slots=True)
+class ArgumentReference:
+    """`%v:4$2`: a raw argument of any message, counted from 1."""
+
+    message: int
+    position: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """`..str.G[2:]`. `dots` is 0 for a search of the whole device."""
+
+    dots: int
+    path: tuple[str, ...]
+    index: int | None = None
+    moves: bool = False
+    """With the element that refers to it: `G[]` and `G[9:]`."""
+
+    def __str__(self) -> str:
+        return "." * self.dots + ".".join(self.path)
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A function, or "-" for negation."""
+
+    function: str
+    operand: Math
+
+
+@dataclass(frozen=True, slots=True)
+class Binary:
+    operator: str
+    left: Math
+    right: Math
+
+
+@dataclass(frozen=True, slots=True)
+class Uncertain:
+    """`%U+-3`"""
+
+    operand: Math
+    accuracy: Math
+
+
+Math = Argument | Constant | ArgumentReference | Reference | Call | Binary | Uncertain
+
+
+def value_arguments(node: Math) -> Iterator[Argument]:
+    """Those that the value depends on, as opposed to its accuracy."""
+    match node:
+        case Argument():
+            yield node
+        case Call(_, operand) | Uncertain(operand, _):
+            yield from value_arguments(operand)
+        case Binary(_, left, right):
+            yield from value_arguments(left)
+            yield from value_arguments(right)
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    text: str
+    value: Number
+    severity: str | None = None
+    """info, warning or error."""
+
+    @property
+    def means_nan(self) -> bool:
+        return self.text == "NaN"
+
+
+@dataclass(frozen=True, slots=True)
+class Formula:
+    """`{math,math?mask:+-accuracy,label,label}[unit]`"""
+
+    columns: tuple[Math, ...]
+    arguments: tuple[Argument, ...]
+    mask: Math | None = None
+    accuracy: Math | None = None
+    labels: tuple[Label, ...] = ()
+    unit: str | None = None
+
+
+# Elements. `start` and `end` are offsets in the descriptor's text.
+
+
+@dataclass(frozen=True, slots=True)
+class Element:
+    start: int
+    end: int
+
+
+@dataclass(frozen=True, slots=True)
+class Text(Element):
+    text: str
+    size: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link(Element):
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Heading(Element):
+    text: str
+    level: int
+    audience: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Break(Element):
+    """`\\n` is a paragraph, `\\r` a line and `\\t` a table's column."""
+
+    character: str
+
+
+@dataclass(frozen=True, slots=True)
+class Opening(Element):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Closing(Element):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Granularity(Element):
+    size: int
+
+
+@dataclass(frozen=True, slots=True)
+class EndOfDevice(Element):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Variable(Element):
+    """Without a name it is an expression that stands in the text."""
+
+    name: str | None
+    formula: Formula
+    hidden: bool = False
+    indexes: range | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Descriptor:
+    elements: tuple[Element, ...]
+    errors: tuple[DescriptorError, ...] = ()

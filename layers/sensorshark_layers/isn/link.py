@@ -1,0 +1,35 @@
+"""One direction of a link, and which of its ends is the device. No field says so."""
+
+from dataclasses import dataclass, field
+
+from sensorshark_layers.core.format import Flow
+from sensorshark_layers.isn.history import History
+from sensorshark_layers.isn.layers import DEVICE_PORTS, HOST_PORT
+
+
+@dataclass(eq=False)
+class Link:
+    flow: Flow
+    sender: History
+    receiver: History
+    first_frame: int
+    back: "Link" = field(init=False, repr=False)
+    spoke_first: bool = False
+    """Its sender was the first of the two to send arguments."""
+    just_described: set[int] = field(default_factory=set)
+
+    @property
+    def from_device(self) -> bool:
+        if self.sender.learnt or self.receiver.learnt:
+            return bool(self.sender.learnt)
+        saved = [bool(end.model(0).descriptors) for end in (self.sender, self.receiver)]
+        source, destination = self.flow.source.port, self.flow.destination.port
+        by_port = [
+            source in DEVICE_PORTS or destination == HOST_PORT,
+            destination in DEVICE_PORTS or source == HOST_PORT,
+        ]
+        return next((sender for sender, receiver in (by_port, saved) if sender != receiver), self.spoke_first)
+
+    @property
+    def device(self) -> History:
+        return self.sender if self.from_device else self.receiver

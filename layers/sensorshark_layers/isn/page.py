@@ -1,0 +1,95 @@
+"""A device laid out as its descriptors ask."""
+
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+
+from sensorshark_layers.core.page import Block, DevicePage, Line, Piece
+from sensorshark_layers.isn.device import device_json, title_of
+from sensorshark_layers.isn.language import syntax
+from sensorshark_layers.isn.language.evaluator import Evaluator
+from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.update import shown_text
+
+
+def device_page(source: str, model: Model, bodies: Mapping[int, bytes]) -> DevicePage:
+    blocks = _Typesetter(Evaluator(model, bodies.get, with_spread=True)).set(model)
+    return DevicePage(source, title_of(model), blocks, {"source": source, **device_json(model, bodies)})
+
+
+class _Typesetter:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._blocks: list[Block] = []
+        self._line: list[Piece] = []
+        self._audience: str | None = None
+        self._table: list[list[list[Piece]]] = []
+        """While one is open: its rows or its columns, each a header and cells."""
+        self._headers_on_the_left = False
+
+    def set(self, model: Model) -> list[Block]:
+        for message in model.messages.values():
+            if message.errors:
+                self._add(Piece(f"[message {message.number}: {message.errors[0]}]", "error"))
+            for element, audience, parameters in message.elements:
+                if isinstance(element, syntax.Heading):
+                    self._end_block()
+                    self._blocks.append(Block([Piece(element.text)], element.level, audience=audience))
+                self._audience = audience
+                self._element(element, parameters)
+            self._add(Piece(" "))
+        self._end_block()
+        return self._blocks
+
+    def _element(self, element: syntax.Element, parameters: Sequence[Parameter]) -> None:
+        match element:
+            case syntax.Text():
+                self._add(Piece(element.text, "text" if element.size is None else "large"))
+            case syntax.Link():
+                self._add(Piece(element.text, "link"))
+            case syntax.Break():
+                self._break(element.character)
+            case syntax.Variable() if self._table and not element.hidden:
+                header = self._table[-1][0]
+                if not header and element.name:
+                    header.append(Piece(element.name, "name"))
+                self._table[-1] += [[self._value(parameter)] for parameter in parameters]
+            case syntax.Variable():
+                for parameter in parameters:
+                    if element.name:
+                        self._line.append(
+                            Piece(f"{' ' if self._line else ''}{parameter.name}=", "name", element.hidden)
+                        )
+                    self._line += [
+                        self._value(parameter),
+                        *([Piece(" ", hidden=element.hidden)] if element.name else []),
+                    ]
+
+    def _value(self, parameter: Parameter) -> Piece:
+        shown = self._evaluator.shown(parameter)
+        label = shown.outcome.label
+        return Piece(shown_text(parameter, shown), (label and label.severity) or "value", parameter.variable.hidden)
+
+    def _add(self, piece: Piece) -> None:
+        line = self._table[-1][0] if self._table else self._line
+        if line or piece.text.strip():
+            line.append(piece if line else piece._replace(text=piece.text.lstrip()))
+
+    def _break(self, character: str) -> None:
+        if character == "\t" or (character == "\r" and self._table):
+            if not self._table:
+                self._end_block()
+            self._headers_on_the_left = bool(self._table) and character == "\r"
+            self._table.append([[]])
+            return
+        self._end_block()
+        if character == "\n":
+            self._blocks.append(Block(audience=self._audience))
+
+    def _end_block(self) -> None:
+        if series := [one for one in self._table if any(one)]:
+            across: Sequence[Sequence[Line]] = list(zip_longest(*series, fillvalue=()))
+            rows = list(zip(*across, strict=True)) if self._headers_on_the_left else across
+            self._blocks.append(Block(rows=rows, audience=self._audience))
+        if self._line:
+            self._blocks.append(Block(self._line, audience=self._audience))
+        self._line, self._table = [], []

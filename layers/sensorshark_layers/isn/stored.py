@@ -1,0 +1,36 @@
+"""Descriptors saved from one capture, for another that never shows them."""
+
+import json
+from collections.abc import Mapping
+
+from sensorshark_layers.core.page import DEVICES_VERSION
+from sensorshark_layers.isn.device import stored_descriptors
+
+Stored = Mapping[tuple[str, str | None], Mapping[int, str]]
+"""By the device's source and its message 0."""
+
+
+def parse_stored(text: str) -> Stored:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"not JSON: {error}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("devices"), list):
+        raise ValueError('expected an object with a list of "devices", as `sensorshark devices` writes')
+    if (version := document.get("version", DEVICES_VERSION)) != DEVICES_VERSION:
+        raise ValueError(f"it has version {version!r}, and this Sensorshark reads version {DEVICES_VERSION}")
+    devices = [(device, stored_descriptors(device)) for device in document["devices"]]
+    return {(str(device.get("source", "")), descriptors.get(0)): descriptors for device, descriptors in devices}
+
+
+def match(stored: Stored, source: str, address: str, identification: str | None) -> Mapping[int, str]:
+    """Message 0 decides where both sides have it. Otherwise the source does, or failing that the bare address."""
+    candidates = [
+        (key, found) for key, found in stored.items() if None in (identification, key[1]) or key[1] == identification
+    ]
+    by_address = [found for (other, _), found in candidates if address in (other, other.rpartition(":")[0].strip("[]"))]
+    by_source = next((found for (other, _), found in candidates if other == source), None)
+    by_identification = next(
+        (found for (_, first), found in candidates if identification and first == identification), None
+    )
+    return by_source or by_identification or (by_address[0] if len(by_address) == 1 else {})
