@@ -12,7 +12,7 @@ from sensorshark_layers.core.format import Flow
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 from sensorshark_layers.core.wording import number, printable
 
-_BARS = "▁▂▃▄▅▆▇█"
+_BARS = "▁▂▃▄▅▆▇"
 TREND_WIDTH = 16
 
 
@@ -79,7 +79,7 @@ def sources_table(statistics: Statistics) -> Table:
         quiet = duration(statistics.total.last - activity.last_heard) if activity.frames else ""
         return [*key, f"{activity.readings:,}", f"{activity.lost:,}", every, duration(activity.longest_silence), quiet]
 
-    columns = _columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Longest gap", "Quiet for"])
+    columns = _columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Max gap", "Quiet for"])
     return Table("Sources", columns, sorted(sources), row)
 
 
@@ -121,4 +121,4 @@ def sparkline(values: Floats) -> str:
     levels = (values / 2 - low) / (high - low) if high > low else values * 0 + 0.4
     middle = np.nanmedian(levels)
     cells = (part[~np.isnan(part)] for part in np.array_split(levels, min(len(levels), TREND_WIDTH)))
-    return "".join(_BARS[round(7 * cell[np.abs(cell - middle).argmax()])] if len(cell) else " " for cell in cells)
+    return "".join(_BARS[round((len(_BARS) - 1) * cell[np.abs(cell - middle).argmax()])] if len(cell) else " " for cell in cells)

@@ -12,3 +12,8 @@ def bind(
     return Binding(
         key.keys, action or name, label or key.label, show=show, tooltip=key.help, id=name, priority=priority
     )
+
+
+def in_footer(*names: str) -> list[Binding]:
+    """The screen's own keys, shown while a pane has the focus. The footer has room for one pane's."""
+    return [bind(name, f"screen.{name}", show=True) for name in names]

@@ -26,16 +26,12 @@ from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
 from sensorshark_layers.core.wording import printable
 
-_ROW_ACTIONS = ("apply_filter", "add_column", "copy_value", "plot")
-_LIST_ACTIONS = ("sensors", "problems", "statistics", "find")
-
 
 class PacketsScreen(Screen[None]):
     AUTO_FOCUS = "#packets"
     BINDINGS = [
-        bind("filter", show=True),
-        *(bind(name, show=True) for name in (*_LIST_ACTIONS, *_ROW_ACTIONS)),
-        bind("zoom", show=True),
+        *map(bind, ("filter", "sensors", "problems", "statistics", "find", "zoom")),
+        *map(bind, ("apply_filter", "add_column", "copy_value", "plot")),
         bind("back", "cancel"),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
@@ -88,10 +84,6 @@ class PacketsScreen(Screen[None]):
 
     def _tell(self, text: str, severity: SeverityLevel = "information") -> None:
         self.notify(printable(text), severity=severity, markup=False)
-
-    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        """The footer has room for the keys of one pane."""
-        return action not in _ROW_ACTIONS or self.focused is not self.panes.packets
 
     # Filtering
 

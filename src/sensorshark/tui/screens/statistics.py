@@ -12,7 +12,7 @@ from sensorshark.tui.widgets.table_view import TableView
 
 
 class StatisticsView(SurveyView):
-    advice = "Tab changes table; Enter shows a source's or a conversation's packets"
+    advice = "Tab changes table; Enter shows the row's packets"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Statistics")

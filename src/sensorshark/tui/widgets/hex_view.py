@@ -9,7 +9,7 @@ from rich.text import Text
 from textual.message import Message
 
 from sensorshark.analysis.node import DataSource, Span, ascii_of
-from sensorshark.tui.bindings import bind
+from sensorshark.tui.bindings import bind, in_footer
 from sensorshark.tui.widgets.row_list import RowList
 
 _OFFSET_WIDTH = 7
@@ -19,7 +19,7 @@ class HexView(RowList):
     """Its cursor is a byte, so the list's own cursor only keeps that byte's line in view."""
 
     COMPONENT_CLASSES = {"rows--field", "rows--byte"}
-    BINDINGS = [bind("left", "step(-1)"), bind("right", "step(1)")]
+    BINDINGS = [bind("left", "step(-1)"), bind("right", "step(1)"), *in_footer("filter", "next_source", "copy_bytes", "zoom")]
 
     shows_cursor_row = False
 

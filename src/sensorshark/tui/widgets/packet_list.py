@@ -14,6 +14,7 @@ from sensorshark.analysis import registry
 from sensorshark.analysis.fields import frame_texts
 from sensorshark.analysis.frame import Frame
 from sensorshark.capture.records import NANOS, NO_TIME
+from sensorshark.tui.bindings import in_footer
 from sensorshark.tui.document import Document
 from sensorshark.tui.widgets.row_list import RowList, fit
 from sensorshark_layers.core.problem import Severity
@@ -35,6 +36,8 @@ def _colour_of(title: str) -> int:
 
 class PacketList(RowList):
     COMPONENT_CLASSES = {"rows--marked", *(f"rows--format-{colour}" for colour in range(_COLOURS))}
+
+    BINDINGS = in_footer("filter", "sensors", "problems", "statistics", "find", "zoom")
 
     header_height = 1
 
@@ -90,7 +93,10 @@ class PacketList(RowList):
         self.following = False
         if self.document:
             self.set_count(len(self.document.displayed))
-            self.move_to(self.document.position_of(number))
+            position = self.document.position_of(number)
+            if not self.scroll_y <= position < self.scroll_y + self.page_height:
+                self.scroll_target_y = self.scroll_y = position - self.page_height // 2
+            self.move_to(position)
 
     def move_to(self, index: int, announce: bool = True) -> None:
         if announce and self.count:

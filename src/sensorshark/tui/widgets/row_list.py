@@ -18,8 +18,10 @@ _SIDEWAYS_STEP = 16
 
 
 def fit(text: str, width: int, right: bool = False) -> str:
+    """What is too long loses its middle, because addresses and paths differ at their ends."""
     if cell_len(text) > width:
-        return set_cell_size(text, width - 1) + "…"
+        tail = set_cell_size(text[::-1], width // 2)[::-1]
+        return f"{set_cell_size(text, width - width // 2 - 1)}…{tail}"
     padding = " " * (width - cell_len(text))
     return padding + text if right else text + padding
 

@@ -11,7 +11,7 @@ from sensorshark.analysis.tables import Table
 from sensorshark.tui.widgets.row_list import RowList, fit
 
 _ROWS_MEASURED = 60
-_WIDEST = 48
+_WIDEST, _WIDEST_WHEN_NARROW, _NARROW = 48, 22, 130
 
 
 class TableView(RowList):
@@ -40,7 +40,8 @@ class TableView(RowList):
         top = int(self.scroll_y)
         self._rows = {index: table.row(index) for index in range(top, min(top + _ROWS_MEASURED, self.count))}
         cells = zip([column.title for column in table.columns], *self._rows.values(), strict=True)
-        needed = [min(max(map(cell_len, column)), _WIDEST) for column in cells]
+        widest = _WIDEST if self.app.size.width >= _NARROW else _WIDEST_WHEN_NARROW
+        needed = [min(max(map(cell_len, column)), widest) for column in cells]
         self._widths = [max(pair) for pair in zip(needed, self._widths or needed, strict=True)]
 
     def _line(self, cells: Sequence[str]) -> str:

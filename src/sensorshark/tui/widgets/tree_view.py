@@ -7,7 +7,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 from sensorshark.analysis.node import FieldTree, Node
-from sensorshark.tui.bindings import bind
+from sensorshark.tui.bindings import bind, in_footer
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark_layers.core.problem import Severity
 
@@ -21,7 +21,7 @@ class _Row(NamedTuple):
 
 class TreeView(RowList):
     COMPONENT_CLASSES = {"rows--layer", "rows--value", "rows--computed"}
-    BINDINGS = [bind("left", "collapse"), bind("right", "expand"), bind("toggle", "toggle_row"), bind("expand_all")]
+    BINDINGS = [bind("left", "collapse"), bind("right", "expand"), bind("toggle", "toggle_row"), bind("expand_all"), *in_footer("filter", "apply_filter", "add_column", "copy_value", "plot", "zoom")]
 
     def __init__(self) -> None:
         super().__init__(id="tree")
