@@ -146,7 +146,7 @@ class MANTTokensField(_TranscodedField):
         return s + b"".join(b"%d," % number for number in numbers) + _hex_tokens(bytes(pdu.payload))
 
 
-def _read_blocks(text: bytes, needed: int) -> tuple[bytes, list[int], bytes]:
+def read_blocks(text: bytes, needed: int) -> tuple[bytes, list[int], bytes]:
     """The data and the symbol errors of a P line's blocks, and the text after them."""
     data = b""
     errors: list[int] = []
@@ -170,7 +170,7 @@ class SymbolErrorsField(VirtualField):
     islist = 1
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[int]]:
-        return s, _read_blocks(split_ending(s)[1], pkt.airlink_length + 2)[1]
+        return s, read_blocks(split_ending(s)[1], pkt.airlink_length + 2)[1]
 
     def locate(self, pkt: Packet, s: bytes) -> Location:
         return Location(0, len(split_ending(s)[1]))
@@ -181,7 +181,7 @@ class AirLinkBlocksField(_TranscodedField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, AirLink]:
         ending, text = split_ending(s)
-        data, _, text = _read_blocks(text, pkt.airlink_length + 2)
+        data, _, text = read_blocks(text, pkt.airlink_length + 2)
         return text + ending, AirLink.parse(data, pkt)
 
     def addfield(self, pkt: Packet, s: bytes, val: AirLink | None) -> bytes:

@@ -1,6 +1,6 @@
 """The readings in an application PDU, each with its full date."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from sensorshark_layers.alert2 import values
 from sensorshark_layers.alert2.application import ALERT2Concentration, ApplicationPDU
@@ -31,6 +31,10 @@ def sent_at(pdu: ApplicationPDU, received: int) -> int:
     return received if stamp is None or stamp >= HALF_DAY_SECONDS else resolve_half_day(stamp, received)
 
 
+def sensor_name(sensor: int) -> str:
+    return f"sensor{sensor}"
+
+
 def legacy_name(address: int) -> str:
     return f"alert{address}"
 
@@ -39,9 +43,13 @@ def pdu_readings(pdu: ApplicationPDU, source: str, received: int, duplicate: boo
     if pdu.damage:
         return []
     quality = "|".join(flag for flag, is_set in (("TEST", pdu.test), ("DUPLICATE", duplicate)) if is_set) or None
+    return as_readings(_measurements(pdu, sent_at(pdu, received)), source, quality)
+
+
+def as_readings(measurements: Iterable[Measurement], source: str, quality: str | None) -> list[Reading]:
     return [
         reading(Series("alert2", source, name, unit, quality), time, value, layer)
-        for name, time, value, unit, layer in _measurements(pdu, sent_at(pdu, received))
+        for name, time, value, unit, layer in measurements
         if not isinstance(value, bytes)
     ]
 
@@ -64,7 +72,7 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
                         if element.value_format == values.TEXT and element.value
                         else element.value
                     )
-                    yield f"sensor{element.sensor}", time, value, None, element
+                    yield sensor_name(element.sensor), time, value, None, element
                 elif element.is_valid_timestamp:
                     time = historical_time(element, sent)
         elif isinstance(report, MultiSensorReport):
@@ -73,12 +81,14 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
                     yield measure.name, time, measure.scaled(raw), measure.unit, report
         elif report.damage:
             continue  # counts and times are reckoned back from the end of these reports
-        elif isinstance(report, RainGaugeReport):
-            yield from _tips(report, time)
+        elif isinstance(report, RainGaugeReport) and not isinstance(total := report.accumulator, bytes | str):
+            yield from tips(
+                report.sensor, total, report.value_format, report.value_length, report.tip_offsets, time, report
+            )
         elif isinstance(report, TimeSeriesReport) and report.interval:
             last = time if report.last_time is None else report.last_time * SECOND
             for index, value in enumerate(report.series, 1 - len(report.series)):
-                yield f"sensor{report.sensor}", last + index * report.interval, value, None, report
+                yield sensor_name(report.sensor), last + index * report.interval, value, None, report
 
 
 def historical_time(element: SensorValue, sent: int) -> int:
@@ -89,14 +99,14 @@ def historical_time(element: SensorValue, sent: int) -> int:
     return element.value * SECOND
 
 
-def _tips(report: RainGaugeReport, time: int) -> Iterator[Measurement]:
-    name, total, offsets = f"sensor{report.sensor}", report.accumulator, report.tip_offsets
-    if isinstance(total, bytes | str):
-        return
+def tips(
+    sensor: int, total: float, value_format: int, value_length: int, offsets: Sequence[int], time: int, layer: object
+) -> Iterator[Measurement]:
+    name = sensor_name(sensor)
     if not offsets:
-        yield name, time, total, None, report
+        yield name, time, total, None, layer
     for index, offset in enumerate(offsets, 1 - len(offsets)):
         count = total + index
-        if report.value_format == values.UNSIGNED:
-            count %= 256**report.value_length  # the accumulator rolls over
-        yield name, time - offset * SECOND, count, None, report
+        if value_format == values.UNSIGNED:
+            count %= 256**value_length  # the accumulator rolls over
+        yield name, time - offset * SECOND, count, None, layer

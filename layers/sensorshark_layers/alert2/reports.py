@@ -80,7 +80,7 @@ class Report(Layer):
 
     @classmethod
     def variant_for(cls, data: bytes) -> type[Any]:
-        return _REPORTS.get(data[0], UnknownReport) if cls is Report and data else cls
+        return REPORTS.get(data[0], UnknownReport) if cls is Report and data else cls
 
 
 class UnknownReport(Report):
@@ -217,7 +217,7 @@ class TimeSeriesReport(Report):
         return f"{self.name}: sensor {self.sensor}, {plural(len(self.series), 'value')}"
 
 
-_REPORTS = {
+REPORTS = {
     report.report_type.default: report
     for report in (GeneralReport, RainGaugeReport, EnglishReport, MetricReport, StatusReport, TimeSeriesReport)
 }

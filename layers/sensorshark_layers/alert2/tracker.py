@@ -1,36 +1,25 @@
 """Readings and problems from ALERT2, however it is delivered."""
 
-from collections import defaultdict, deque
 from typing import ClassVar, NamedTuple
 
 from scapy.packet import Packet
 
-from sensorshark_layers.alert2 import framing
-from sensorshark_layers.alert2.application import NO_APDU_ID, ALERT2Concentration, ALERT2SelfReport
+from sensorshark_layers.alert2 import fast, framing
+from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
 from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.layers import message_class
 from sensorshark_layers.alert2.legacy import MESSAGE_SIZE, LegacyALERT
 from sensorshark_layers.alert2.lines import ALERT2AirLinkLine, ALERT2MANTLine, MetaLine
 from sensorshark_layers.alert2.mant import MANT, pdu_size
 from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
+from sensorshark_layers.alert2.repeats import Fingerprint, Repeats
 from sensorshark_layers.alert2.reports import GeneralReport
 from sensorshark_layers.core.format import Carrier, Computed, Cut, Description, Findings, Flow, Message, Tracker
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import note
-from sensorshark_layers.core.reading import Series, reading
-from sensorshark_layers.core.times import MINUTE, iso
-
-REPEAT_WINDOW = 5 * MINUTE
-_IDS_REMEMBERED = 6
-"""One fewer than there are ids: a PDU whose id has come round again is new."""
-
-
-class _Seen(NamedTuple):
-    content: tuple[int, bytes]
-    stamp: int | None
-    received: int
-    frame: int
+from sensorshark_layers.core.reading import Reading, Series, reading
+from sensorshark_layers.core.times import iso
 
 
 class PDUTracker(Tracker):
@@ -40,26 +29,32 @@ class PDUTracker(Tracker):
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self._seen: defaultdict[str, deque[_Seen]] = defaultdict(lambda: deque(maxlen=_IDS_REMEMBERED))
+        self._repeats = Repeats()
 
     def dissect(self, message: Message) -> Layer:
         return self.layer.parse(message.data)
 
-    def follow(self, message: Message) -> object:
-        packet = message.packet = self.dissect(message)
-        return self._repeats(message, deliveries(message, packet))
+    def _plain(self, data: bytes) -> list[fast.PlainPDU] | None:
+        """Its PDUs, if they can be found without Scapy."""
+        return None
 
-    def _repeats(self, message: Message, delivered: list[Delivery]) -> dict[int, int] | None:
-        repeats = {}
-        for index, (source, received, pdu) in enumerate(delivered):
-            if pdu.damage or pdu.apdu_id == NO_APDU_ID:
-                continue
-            new = _Seen((pdu.apdu_id, pdu.original[pdu.header_size :]), pdu.timestamp, received, message.frame)
-            if first := next((seen for seen in self._seen[source] if _is_repeat(new, seen)), None):
-                repeats[index] = first.frame
-            else:
-                self._seen[source].append(new)
-        return repeats or None
+    def _fingerprints(self, message: Message) -> list[Fingerprint]:
+        if (plain := self._plain(message.data)) is not None:
+            return [Fingerprint.of_plain(pdu, message.time) for pdu in plain]
+        message.packet = self.dissect(message)
+        return list(map(Fingerprint.of, deliveries(message, message.packet)))
+
+    def follow(self, message: Message) -> object:
+        return self._repeats.among(self._fingerprints(message), message.frame) or None
+
+    def skim(self, message: Message) -> list[Reading] | None:
+        return None if message.context else self._plain_readings(message)
+
+    def _plain_readings(self, message: Message) -> list[Reading] | None:
+        if (plain := self._plain(message.data)) is None:
+            return None
+        found = [fast.readings(pdu, message.time) for pdu in plain]
+        return None if None in found else [row for readings in found for row in readings or ()]
 
     def _counted(self, message: Message, packet: Layer) -> tuple[list[Delivery], dict[int, int]]:
         """The PDUs whose readings count in this message, and which of them are repeats."""
@@ -101,12 +96,6 @@ class PDUTracker(Tracker):
         return description
 
 
-def _is_repeat(new: _Seen, seen: _Seen) -> bool:
-    # A repeater may add the stamp that the first copy lacked.
-    same_stamp = new.stamp == seen.stamp or None in (new.stamp, seen.stamp)
-    return new.content == seen.content and same_stamp and abs(new.received - seen.received) <= REPEAT_WINDOW
-
-
 class SelfReportTracker(PDUTracker):
     layer = ALERT2SelfReport
 
@@ -117,6 +106,9 @@ class ConcentrationTracker(PDUTracker):
 
 class MANTTracker(PDUTracker):
     layer = MANT
+
+    def _plain(self, data: bytes) -> list[fast.PlainPDU] | None:
+        return [pdu] if (pdu := fast.mant_pdu(data)) else None
 
     def cut(self, data: bytes, carrier: Carrier, in_step: bool) -> Cut:
         size = pdu_size(data)
@@ -137,7 +129,8 @@ class ReceiverTracker(PDUTracker):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self._serial = 0
-        self._waiting: dict[Flow, tuple[int, Message, list[Delivery]]] = {}
+        self._waiting: dict[Flow, tuple[int, int, list[Fingerprint]]] = {}
+        """By flow: the serial number, the frame and the PDUs of a P line."""
         self._alone: dict[int, dict[int, int]] = {}
 
     @property
@@ -156,29 +149,38 @@ class ReceiverTracker(PDUTracker):
     def continues(self, unfinished: bytes, datagram: bytes) -> bool:
         return not framing.starts_message(datagram)
 
+    def _plain(self, data: bytes) -> list[fast.PlainPDU] | None:
+        if pdu := fast.mant_line(data):
+            return [pdu]
+        return [] if fast.is_meta_line(data) else fast.airlink_line(data)
+
     def follow(self, message: Message) -> object:
-        packet = message.packet = self.dissect(message)
-        delivered = deliveries(message, packet)
-        if isinstance(packet, ALERT2MANTLine):
-            waiting = self._waiting.get(message.flow)
-            if waiting and delivered and any(other.pdu.original == delivered[0].pdu.original for other in waiting[2]):
+        pdus, kind = self._fingerprints(message), message_class(message.data).variant_for(message.data)
+        if kind is ALERT2MANTLine:
+            waiting = self._waiting.get(message.flow) if self._waiting else None
+            if waiting and pdus and any(other[:3] == pdus[0][:3] for other in waiting[2]):
                 del self._waiting[message.flow]
-        elif not isinstance(packet, MetaLine):
+        elif kind is not MetaLine:
             self._give_up_waiting(message.flow)
-        if not isinstance(packet, ALERT2AirLinkLine):
-            return self._repeats(message, delivered)
+        if kind is not ALERT2AirLinkLine:
+            return self._repeats.among(pdus, message.frame) or None
         self._serial += 1
-        if delivered:
-            self._waiting[message.flow] = (self._serial, message, delivered)
+        if pdus:
+            self._waiting[message.flow] = (self._serial, message.frame, pdus)
         return _AirLinkFrame(self._serial)
 
     def _give_up_waiting(self, flow: Flow) -> None:
         if waiting := self._waiting.pop(flow, None):
-            serial, message, delivered = waiting
-            self._alone[serial] = self._repeats(message, delivered) or {}
+            serial, frame, pdus = waiting
+            self._alone[serial] = self._repeats.among(pdus, frame)
+
+    def skim(self, message: Message) -> list[Reading] | None:
+        if not isinstance(message.context, _AirLinkFrame):
+            return super().skim(message)
+        return [] if message.context.serial not in self._alone and self._plain_readings(message) is not None else None
 
     def undecided_from(self) -> int | None:
-        return min((message.frame for _, message, _ in self._waiting.values()), default=None)
+        return min((frame for _, frame, _ in self._waiting.values()), default=None)
 
     def finish(self) -> None:
         for flow in list(self._waiting):

@@ -30,7 +30,10 @@ def gather(buffer: bytes | bytearray, offsets: Ints, dtype: str | np.dtype[Any])
     last = len(buffer) - size
     # Plain bytes are copied far faster than unaligned numbers or records.
     at_every_byte: NDArray[np.void] = np.ndarray((last + 1,), f"V{size}", buffer, strides=(1,))
-    return at_every_byte[np.minimum(np.maximum(offsets, 0), last)].view(dtype)
+    try:
+        return at_every_byte[offsets].view(dtype)
+    except IndexError:
+        return at_every_byte[np.clip(offsets, 0, last)].view(dtype)
 
 
 def gather_ints(buffer: bytes | bytearray, offsets: Ints, dtype: str) -> Ints:

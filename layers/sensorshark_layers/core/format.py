@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from scapy.packet import Packet
 
-    from sensorshark_layers.core.columns import Datagrams, Mask, ReadingTable
+    from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable
     from sensorshark_layers.core.options import Option, Options
     from sensorshark_layers.core.page import DevicePage
     from sensorshark_layers.core.problem import Place, Problem
@@ -153,6 +153,10 @@ class Tracker(ABC):
     @abstractmethod
     def interpret(self, message: Message, packet: Packet) -> Findings: ...
 
+    def skim(self, message: Message) -> list[Reading] | None:
+        """The readings of a message that plainly has no problem, without Scapy. None sends it through `interpret`."""
+        return None
+
     def declines(self, message: Message) -> bool:
         """Is this other traffic that shares the format's carrier?"""
         return False
@@ -194,6 +198,10 @@ class FastTracker(Tracker):
     def follow_all(self, datagrams: Datagrams) -> Mapping[int, object]:
         """`follow` for many: the contexts that are not None, by row."""
         return {}
+
+    def column(self, name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
+        """A numeric field for filters: the datagrams that plainly hold it once, and its value in each."""
+        return None
 
     @abstractmethod
     def harvest(self, datagrams: Datagrams) -> Harvest:

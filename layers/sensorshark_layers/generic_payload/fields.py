@@ -1,6 +1,7 @@
 """The encodings of Generic Payload: VAU lengths, values, quality and timestamps."""
 
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from scapy.fields import Field
@@ -8,6 +9,7 @@ from scapy.packet import Packet
 from scapy.volatile import RandNum
 
 from sensorshark_layers.core.fields import DecodeError, IntegerField, pack_float, spelled, take, unpack_float, wire_of
+from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.times import SECOND, iso, to_micros
 from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
 
@@ -20,9 +22,9 @@ DATA_TYPES = dict(
     )
 )
 BOOLEAN, DBPOS, FLOAT32, FLOAT64, OCTETS, UNICODE, BITS = 1, 2, 11, 12, 13, 14, 15
-_INTEGERS = {BOOLEAN: (1, False), DBPOS: (1, False)} | {3 + at: (2 ** (at // 2), at % 2 == 0) for at in range(8)}
+INTEGERS = {BOOLEAN: (1, False), DBPOS: (1, False)} | {3 + at: (2 ** (at // 2), at % 2 == 0) for at in range(8)}
 """Size, and whether signed."""
-_FLOATS = {FLOAT32: 4, FLOAT64: 8}
+FLOATS = {FLOAT32: 4, FLOAT64: 8}
 POSITIONS = ("INTERMEDIATE", "OFF", "ON", "INVALID")
 
 QUALITY_FLAGS = {
@@ -34,7 +36,7 @@ QUALITY_FLAGS = {
         *enumerate(("SUBSTITUTED", "TEST", "OPERATOR_BLOCKED"), 21),
     )
 }
-RESERVED_QUALITY = 0x1F_0000
+RESERVED_QUALITY, RESERVED_STAMP = 0x1F_0000, 0xF0_0000
 
 LONGEST_VAU = 4
 
@@ -107,10 +109,10 @@ class ValueField(Field):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         data_type = pkt.data_type
-        if integer := _INTEGERS.get(data_type):
+        if integer := INTEGERS.get(data_type):
             rest, data = take(s, integer[0], DATA_TYPES[data_type])
             return rest, int.from_bytes(data, signed=integer[1])
-        if size := _FLOATS.get(data_type):
+        if size := FLOATS.get(data_type):
             rest, data = take(s, size, DATA_TYPES[data_type])
             return rest, unpack_float(data)
         if data_type not in (OCTETS, UNICODE, BITS):
@@ -124,9 +126,9 @@ class ValueField(Field):
     def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
         if isinstance(val, str) and pkt.data_type == DBPOS:
             val = POSITIONS.index(val)
-        if integer := _INTEGERS.get(pkt.data_type):
+        if integer := INTEGERS.get(pkt.data_type):
             return s + int(val or 0).to_bytes(integer[0], signed=integer[1])
-        if size := _FLOATS.get(pkt.data_type):
+        if size := FLOATS.get(pkt.data_type):
             return s + pack_float(0.0 if val is None else val, size)
         return s + _string_bytes(pkt, val)
 
@@ -134,6 +136,13 @@ class ValueField(Field):
         if isinstance(x, int) and pkt.data_type == DBPOS:
             return POSITIONS[x & 3]
         return x.hex() if isinstance(x, bytes) else number(x) if isinstance(x, float) else printable(str(x))
+
+
+def meaning(data_type: int, value: Any) -> tuple[Any, str | None]:
+    """The value of a reading, and its label."""
+    if value is None or data_type > DBPOS:
+        return value, None
+    return (int(bool(value)), None) if data_type == BOOLEAN else (value & 3, POSITIONS[value & 3])
 
 
 def _bits(data: bytes, length: int) -> str:
@@ -150,6 +159,11 @@ def quality_names(quality: int) -> str | None:
         return None
     names = [name for flag, name in QUALITY_FLAGS.items() if quality & flag]
     return "|".join([*names, "RESERVED"] if quality & RESERVED_QUALITY else names)
+
+
+@lru_cache(maxsize=4096)
+def series_for(source: str, address: int, quality: int) -> Series:
+    return Series("gpayload", source, str(address), None, quality_names(quality))
 
 
 class QualityField(IntegerField):

@@ -11,7 +11,7 @@ from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import IntegerField, RecordsField, VirtualField, presence_bit
+from sensorshark_layers.core.fields import DecodeError, IntegerField, RecordsField, VirtualField, presence_bit
 from sensorshark_layers.core.layer import Layer, Malformed
 from sensorshark_layers.core.problem import Place, Problem, warning
 from sensorshark_layers.generic_payload import fields
@@ -77,7 +77,7 @@ class DataObject(Layer):
         if held.get("quality", 0) & fields.RESERVED_QUALITY:
             yield warning("gpayload.reserved", "Reserved quality bits are set", self.at("quality"))
         if stamp := held.get("timestamp"):
-            if stamp & 0xF0_0000:
+            if stamp & fields.RESERVED_STAMP:
                 yield warning("gpayload.reserved", "Reserved bits of the timestamp are set", self.at("timestamp"))
             if fields.timestamp_micros(stamp) is None:
                 text = "The microseconds exceed 999,999; the time of receipt is used"
@@ -184,9 +184,16 @@ def layer_for(settings: Settings) -> type[GenericPayload]:
 
 
 def fits(data: bytes, settings: Settings) -> bool:
-    """Does at least the first object read cleanly?"""
-    first = layer_for(settings).parse(data).sections[0]
-    return not first.reserved and not (first.damage or any(item.damage for item in first.objects[:1]))
+    """Does it begin with a message type, and then a size that the data can hold or else a known type of object?"""
+    if data[0] & RESERVED_MESSAGE_BITS:
+        return False
+    if settings.data_format == DF11:
+        header = data[1 + settings.address_size : 2 + settings.address_size]
+        return len(data) == 1 or (bool(header) and header[0] > 0x1F and header[0] & 0x1F in DATA_TYPES)
+    try:
+        return sum(fields.read_vau(data, 1) or (len(data), 1)) <= len(data)
+    except DecodeError:
+        return False
 
 
 def bind_generic_payload(port: int, data_format: str = DF12, address_size: int = 2) -> None:

@@ -7,9 +7,10 @@ from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.format import Carrier, Computed, Cut, Description, Findings, Flow, Message, Tracker
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, error, note, warning
-from sensorshark_layers.core.reading import Reading, Series, reading
-from sensorshark_layers.generic_payload import fields, guessing
+from sensorshark_layers.core.reading import Reading, reading
+from sensorshark_layers.generic_payload import fast, fields, guessing
 from sensorshark_layers.generic_payload.controls import Controls
+from sensorshark_layers.generic_payload.fields import series_for
 from sensorshark_layers.generic_payload.layers import (
     DATA_FORMATS,
     DF11,
@@ -132,8 +133,8 @@ class GenericPayloadTracker(Tracker):
             self._decide(system.samples[0].flow)
 
     def _pair(self, message: Message) -> None:
-        message.packet = self.dissect(message)
-        if not message.repeat:
+        if not (message.repeat or fast.is_only_information(message.data, self._system(message.flow).best[0])):
+            message.packet = self.dissect(message)
             self._controls.follow(message, message.packet)
 
     def undecided_from(self) -> int | None:
@@ -149,6 +150,13 @@ class GenericPayloadTracker(Tracker):
 
     def dissect(self, message: Message) -> GenericPayload:
         return layer_for(self._system(message.flow).best[0]).parse(message.data)
+
+    def skim(self, message: Message) -> list[Reading] | None:
+        system = self._system(message.flow)
+        is_plain = len(system.best) == 1 and message.frame != system.first_frame
+        if not is_plain or (self._format == DF11 and message.flow.carrier is Carrier.TCP):
+            return None
+        return fast.skim(message.data, system.best[0], message.flow.source.address, message.time)
 
     def interpret(self, message: Message, packet: GenericPayload) -> Findings:
         if self._format == DF11 and message.flow.carrier is Carrier.TCP:
@@ -205,13 +213,9 @@ def _readings(message: Message, section: PayloadSection) -> list[Reading]:
 
 def _reading(item: DataObject, source: str, received: int, is_control: bool) -> Reading:
     held = item.fields
-    series = Series("gpayload", source, str(held["address"]), None, fields.quality_names(held.get("quality", 0)))
+    series = series_for(source, held["address"], held.get("quality", 0))
     time = fields.timestamp_micros(held["timestamp"]) if "timestamp" in held else None
-    value, label = held.get("value"), None
-    if value is not None and held["data_type"] == fields.BOOLEAN:
-        value = int(bool(value))
-    elif value is not None and held["data_type"] == fields.DBPOS:
-        value, label = value & 3, fields.POSITIONS[value & 3]
+    value, label = fields.meaning(held["data_type"], held.get("value"))
     return reading(
         series.flagged("SETPOINT") if is_control else series, received if time is None else time, value, item, label
     )

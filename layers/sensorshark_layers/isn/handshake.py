@@ -39,10 +39,8 @@ class Handshake:
         """By the reply's link, frame, flag and number."""
         self._not_requests: set[tuple[Link, int, int]] = set()
 
-    def follow(self, link: Link, message: ISNMessage, seen: Sighting) -> None:
-        held = message.fields
-        is_descriptor, number, body = held["descriptor"], held["number"], held["body"]
-        if body and self.pairing.is_waiting and (answered := self._answer(link, message, seen)):
+    def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
+        if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):
             self._answered[link, seen.frame, is_descriptor, number] = answered
         elif body and not is_descriptor and not link.from_device:
             key = (link, _Asked.WRITE, number)
@@ -53,18 +51,17 @@ class Handshake:
         elif not body and not is_descriptor and number in link.just_described:
             self._not_requests.add((link, seen.frame, number))  # how a device says that the message has no arguments
         elif not body:
-            self._ask((link, _asked(message), number), seen)
+            self._ask((link, _Asked.DESCRIPTOR if is_descriptor else _Asked.ARGUMENTS, number), seen)
         (link.just_described.add if body and is_descriptor else link.just_described.discard)(number)
 
     def _ask(self, key: _Key, seen: Sighting) -> None:
         if earlier := self.pairing.ask(key, seen):
             self._repeats[key, seen.frame] = earlier.frame
 
-    def _answer(self, link: Link, message: ISNMessage, seen: Sighting) -> list[_Key]:
-        number = message.number
-        if message.descriptor:
+    def _answer(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> list[_Key]:
+        if is_descriptor:
             # A request past the end of the table is answered with the last message.
-            numbers = range(number, LAST_MESSAGE + 1) if b"%!" in message.body else {number, LAST_MESSAGE}
+            numbers = range(number, LAST_MESSAGE + 1) if b"%!" in body else {number, LAST_MESSAGE}
             keys = [(link.back, _Asked.DESCRIPTOR, asked) for asked in numbers]
         else:
             keys = [

@@ -16,10 +16,11 @@ from sensorshark_layers.core.format import (
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
 from sensorshark_layers.core.pairing import Sighting
-from sensorshark_layers.isn import framing
+from sensorshark_layers.core.reading import Reading
+from sensorshark_layers.isn import fast, framing
 from sensorshark_layers.isn.elements import DescriptorPart
 from sensorshark_layers.isn.handshake import Handshake
-from sensorshark_layers.isn.history import History, Path, first_moment, last_moment
+from sensorshark_layers.isn.history import MESSAGES_IN_A_FRAME, History, Path, first_moment, last_moment
 from sensorshark_layers.isn.layers import ISN, ISNMessage, ISNText, descriptor_text
 from sensorshark_layers.isn.link import Link
 from sensorshark_layers.isn.page import device_page
@@ -45,6 +46,7 @@ class ISNTracker(Tracker):
         self._links: dict[tuple[Flow, Path], Link] = {}
         self._learning: set[Link] = set()
         self._handshake = Handshake()
+        self._skimmer = fast.Skimmer(options["isn.hidden"])
         self._moment = self._descriptors = 0
 
     @property
@@ -65,23 +67,29 @@ class ISNTracker(Tracker):
     # Following
 
     def follow(self, message: Message) -> int | None:
-        packet = message.packet = self.dissect(message)
         start = first_moment(message.frame)
-        moment = first = self._moment if start <= self._moment <= last_moment(message.frame) else start
+        moment = first = self._moment if start <= self._moment < start + MESSAGES_IN_A_FRAME else start
         self._handshake.pairing.expire(message.time)
-        for path, layer in packet.messages() if not message.cut else ():
+        for path, is_descriptor, number, body in self._contents(message):
             link = self._links.get((message.flow, path)) or self._new_link(message, path)
-            number, body = layer.fields["number"], layer.fields["body"]
-            if body and layer.fields["descriptor"]:
+            if body and is_descriptor:
                 link.sender.describe(moment, number, descriptor_text(body))
                 self._descriptors += 1
             elif body:
                 link.sender.update(moment, number, body)
                 link.spoke_first = not link.back.spoke_first
-            self._handshake.follow(link, layer, Sighting(message.frame, message.time))
+            self._handshake.follow(link, is_descriptor, number, body, Sighting(message.frame, message.time))
             moment += 1
         self._moment = moment
         return first - start or None
+
+    def _contents(self, message: Message) -> list[tuple[Path, int, int, bytes]]:
+        if message.cut:
+            return []
+        if update := fast.plain_update(message.data, message.flow.carrier is Carrier.TCP):
+            return [(update.path, 0, update.number, update.body)]
+        message.packet = self.dissect(message)
+        return [(path, layer.descriptor, layer.number, layer.body) for path, layer in message.packet.messages()]
 
     def _new_link(self, message: Message, path: Path) -> Link:
         flow = message.flow
@@ -109,6 +117,14 @@ class ISNTracker(Tracker):
         moment = first_moment(message.frame) + (message.context or 0)
         for index, (path, layer) in enumerate(packet.messages() if not message.cut else ()):
             yield self._links[message.flow, path], layer, moment + index
+
+    def skim(self, message: Message) -> list[Reading] | None:
+        if not (update := fast.plain_update(message.data, message.flow.carrier is Carrier.TCP)):
+            return None
+        link = self._links[message.flow, update.path]
+        moment = first_moment(message.frame) + (message.context or 0)
+        model = link.sender.model(moment).messages.get(update.number) if link.from_device else None
+        return self._skimmer.readings(model, update.body, link.sender.source, message.time) if model else None
 
     def interpret(self, message: Message, packet: ISN) -> Findings:
         findings = Findings(problems=packet.problems())

@@ -21,6 +21,10 @@ class _Part(NamedTuple):
     body: bytes
 
 
+def series_of(parameter: Parameter, source: str) -> Series:
+    return Series("isn", source, parameter.path, parameter.variable.formula.unit)
+
+
 def shown_text(parameter: Parameter, shown: Shown) -> str:
     accuracy = None if shown.accuracy is None else f"± {number(shown.accuracy)}"
     return " ".join(filter(None, (shown.text, accuracy, parameter.variable.formula.unit)))
@@ -49,9 +53,6 @@ class Update:
                 if is_whole or all(layout.slots[slot].end <= len(part.body) for slot in parameter.slots):
                     yield parameter, part
 
-    def _series(self, parameter: Parameter) -> Series:
-        return Series("isn", self._device.source, parameter.path, parameter.variable.formula.unit)
-
     def _place(self, parameter: Parameter, part: _Part) -> Place:
         slots = part.message.layout_for(part.body).slots
         start, end = (
@@ -69,8 +70,10 @@ class Update:
                 report = note if trouble.code in ("math", "unseen") else warning
                 text = f"{parameter.path} has no value: {trouble.cause}"
                 problems.append(report(f"isn.{trouble.code}", text, self._place(parameter, part)))
-            if parameter.variable.name and (with_hidden or not parameter.variable.hidden):
-                readings.append(reading(self._series(parameter), time, value, None, label.text if label else None))
+            if parameter.is_read(with_hidden):
+                readings.append(
+                    reading(series_of(parameter, self._device.source), time, value, None, label.text if label else None)
+                )
         return readings, problems
 
     def _size_problems(self) -> Iterator[Problem]:
@@ -104,7 +107,11 @@ class Update:
     def rows(self) -> Iterator[Computed]:
         evaluator = Evaluator(self._model, self._body, with_spread=True)
         for parameter, part in self._parameters():
-            shown, place, series = evaluator.shown(parameter), self._place(parameter, part), self._series(parameter)
+            shown, place, series = (
+                evaluator.shown(parameter),
+                self._place(parameter, part),
+                series_of(parameter, self._device.source),
+            )
             label = shown.outcome.label
             details = {
                 "value": shown.outcome.value,

@@ -3,6 +3,9 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,13 +49,31 @@ class _Headers:
         self.present = (self.blocks_at <= datagrams.end) & (self.fields["marker"] == _START)
 
 
-def counters(datagrams: Datagrams) -> Iterator[tuple[int, int, int, int, int]]:
-    """Row, flow, frame, packet counter and time stamp of each datagram that has a header."""
+class Counters(NamedTuple):
+    """The datagrams that have a header, by flow and then in order. Each run counts up by one."""
+
+    runs: Iterator[tuple[int, int]]
+    row: list[int]
+    counter: list[int]
+    stamp: list[int]
+
+
+def counters(datagrams: Datagrams) -> Counters:
     headers = _Headers(datagrams)
     rows = np.flatnonzero(headers.present)
-    counter = gather(datagrams.buffer, datagrams.start[rows], "<u4")
-    columns = (rows, datagrams.flow[rows], datagrams.frame[rows], counter, headers.fields["stamp"][rows])
-    return zip(*(column.tolist() for column in columns), strict=True)
+    rows = rows[np.argsort(datagrams.flow[rows], kind="stable")]
+    counter = gather_ints(datagrams.buffer, datagrams.start[rows], "<u4")
+    firsts = np.flatnonzero((np.diff(counter, prepend=-2) != 1) | (np.diff(datagrams.flow[rows], prepend=-1) != 0))
+    stamps = headers.fields["stamp"][rows]
+    return Counters(pairwise([*firsts.tolist(), len(rows)]), rows.tolist(), counter.tolist(), stamps.tolist())
+
+
+def column(name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
+    headers = _Headers(datagrams)
+    if name in ("ulyssix", "ulyssix.counter"):
+        return headers.present, gather_ints(datagrams.buffer, datagrams.start, "<u4")
+    field = {"ulyssix.payload_size": "size", "ulyssix.sample_count": "samples"}.get(name)
+    return (headers.present, headers.fields[field].astype(np.int64)) if field else None
 
 
 def harvest(datagrams: Datagrams, options: Options) -> Harvest:
@@ -155,28 +176,37 @@ class _Group:
             active = active[at[active] < end[active]]
         self.sound = (at == end) & (samples == self._headers.fields["samples"][self.rows])
         found = np.concatenate(steps, axis=1)
-        found = found[:, self.sound[found[0]] & (found[3] > 0)]
-        return _Blocks(*found[:, np.argsort(found[0], kind="stable")]), parameters
+        in_wire_order = np.empty(found.shape[1], np.int64)
+        in_wire_order[(np.cumsum(parameters) - parameters)[found[0]] + found[1]] = np.arange(found.shape[1])
+        kept = in_wire_order[(self.sound[found[0]] & (found[3] > 0))[in_wire_order]]
+        return _Blocks(*(values[kept] for values in found)), parameters
 
     def _series(self) -> tuple[list[Series], Ints]:
         """Every series in the group, and where each packet's first parameter stands among them."""
-        datagrams, named = self._datagrams, self._headers.named[self.rows]
-        buffer = memoryview(datagrams.buffer)
-        names_end = np.where(named, self._headers.marker_at[self.rows], 0)
+        datagrams = self._datagrams
+        names_at = datagrams.start + 7
+        names_size = np.where(self._headers.named[self.rows], self._headers.marker_at[self.rows] - names_at, -1)
         parameters = np.where(self.sound, self._parameters, 0)
-        columns = (datagrams.flow, named, parameters, datagrams.start + 7, names_end)
+        changes = np.ones(len(datagrams), bool)
+        changes[1:] = (np.diff(datagrams.flow) | np.diff(parameters) | np.diff(names_size)) != 0
+        for size in np.unique(names_size[~changes & (names_size > 0)]).tolist():
+            rows = np.flatnonzero(~changes & (names_size == size))
+            changes[rows] = np.not_equal(
+                *(gather(datagrams.buffer, names_at[at], f"S{size}") for at in (rows, rows - 1))
+            )
+
         series: list[Series] = []
-        known: dict[tuple[int, bool, int, bytes], int] = {}
+        known: dict[tuple[int, int, bytes | None], int] = {}
         firsts = []
-        for flow, has_names, count, start, end in zip(*(column.tolist() for column in columns), strict=True):
-            shape = (flow, has_names, count, buffer[start:end].tobytes())
-            if (first := known.get(shape)) is None:
-                names = split_names(shape[3])
-                first = known[shape] = -1 if has_names and len(names) != count else len(series)
-                source = datagrams.flows[flow].source.address
-                series += [Series("ulyssix", source, sys.intern(parameter_name(names, i))) for i in range(count)]
+        columns = (datagrams.flow, parameters, names_at, names_size)
+        for flow, count, at, size in zip(*(values[changes].tolist() for values in columns), strict=True):
+            names = bytes(datagrams.buffer[at : at + size]) if size >= 0 else None
+            if (first := known.get((flow, count, names))) is None:
+                found = _series_of(datagrams.flows[flow].source.address, count, names)
+                first = known[flow, count, names] = -1 if found is None else len(series)
+                series += found or ()
             firsts.append(first)
-        first_keys = np.array(firsts, np.int64)
+        first_keys = np.array(firsts, np.int64)[np.cumsum(changes) - 1]
         self.sound &= first_keys >= 0
         return series, first_keys
 
@@ -217,6 +247,15 @@ class _Group:
             self.sound[filled] &= near & (latest < LONGEST_YEAR)
             a_day_late[self.rows[filled]] = np.abs(micros[firsts] - header - DAY) < DAY_OFFSET_TOLERANCE
             return micros.astype(np.int64)
+
+
+@lru_cache(maxsize=16_384)
+def _series_of(source: str, count: int, names: bytes | None) -> tuple[Series, ...] | None:
+    """None if the names do not match the parameters."""
+    listed = split_names(names or b"")
+    if names is not None and len(listed) != count:
+        return None
+    return tuple(Series("ulyssix", source, sys.intern(parameter_name(listed, index))) for index in range(count))
 
 
 def _texts(raw: np.ndarray, value: np.ndarray) -> np.ndarray | None:

@@ -47,7 +47,7 @@ class Sequence:
     def observe(self, frame: int, counter: int, stamp: int) -> Irregularity | None:
         last = self._last
         if last is None or (counter - last) % WRAP == 1:
-            self._advance(counter, stamp)
+            self.advance([counter], [stamp])
             return None
         # A restarted sender repeats counters too, but not with the same time.
         if (counter, stamp) in self._recent:
@@ -68,12 +68,14 @@ class Sequence:
             self._gaps.clear()
         else:
             self._gaps.append(_Gap(frame, (last + 1) % WRAP, step - 1, set()))
-        self._advance(counter, stamp)
+        self.advance([counter], [stamp])
         return Irregularity(Kind.RESTART if restarted else Kind.GAP, last)
 
-    def _advance(self, counter: int, stamp: int) -> None:
-        self._last = counter
-        self._recent.append((counter, stamp))
+    def advance(self, counters: list[int], stamps: list[int]) -> None:
+        """Take packets that are known to follow on."""
+        if counters:
+            self._last = counters[-1]
+            self._recent.extend(zip(counters[-WINDOW:], stamps[-WINDOW:], strict=True))
 
     def _is_open(self, gap: _Gap) -> bool:
         return len(gap.filled) < gap.size and ((self._last or 0) - gap.first - gap.size) % WRAP < WINDOW

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from sensorshark_layers.core.columns import Datagrams
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask
 from sensorshark_layers.core.format import Computed, Description, FastTracker, Findings, Flow, Harvest, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Loss, Problem, note, warning
@@ -37,11 +37,16 @@ class UlyssixTracker(FastTracker):
         return self._observe(self._sequences[message.flow], message.frame, packet.counter, packet.timestamp)
 
     def follow_all(self, datagrams: Datagrams) -> Mapping[int, Irregularity]:
-        sequences = [self._sequences[flow] for flow in datagrams.flows]
+        runs, rows, counters, stamps = fast.counters(datagrams)
+        flows, frames = datagrams.flow.tolist(), datagrams.frame.tolist()
         found = {}
-        for row, flow, frame, counter, stamp in fast.counters(datagrams):
-            if irregularity := self._observe(sequences[flow], frame, counter, stamp):
-                found[row] = irregularity
+        for start, stop in runs:
+            sequence = self._sequences[datagrams.flows[flows[rows[start]]]]
+            for at in range(start, stop):
+                if not (irregularity := self._observe(sequence, frames[rows[at]], counters[at], stamps[at])):
+                    sequence.advance(counters[at + 1 : stop], stamps[at + 1 : stop])  # in step, and so is the rest
+                    break
+                found[rows[at]] = irregularity
         return found
 
     def _observe(self, sequence: Sequence, frame: int, counter: int, stamp: int) -> Irregularity | None:
@@ -55,6 +60,9 @@ class UlyssixTracker(FastTracker):
         undecided = {sequence: frame for sequence in self._irregular if (frame := sequence.undecided_from)}
         self._irregular = set(undecided)
         return min(undecided.values(), default=None)
+
+    def column(self, name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
+        return fast.column(name, datagrams)
 
     def harvest(self, datagrams: Datagrams) -> Harvest:
         return fast.harvest(datagrams, self.options)

@@ -17,6 +17,23 @@ _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 """Multiplying or dividing an exact integer by one of these rounds just as reading the decimal would."""
 
 
+_IDENTIFIER_FIELDS = {
+    "vscp": (0, 0),
+    "vscp.priority": (26, 3),
+    "vscp.class": (16, 9),
+    "vscp.type": (8, 8),
+    "vscp.nickname": (0, 8),
+}
+"""Position and width."""
+
+
+def column(name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
+    if name not in _IDENTIFIER_FIELDS:
+        return None
+    identifier, (position, width) = gather_ints(datagrams.buffer, datagrams.start, ">u4"), _IDENTIFIER_FIELDS[name]
+    return identifier >> 29 == EXTENDED_DATA_FRAME, identifier >> position & 2**width - 1
+
+
 def harvest(datagrams: Datagrams) -> Harvest:
     buffer, start = datagrams.buffer, datagrams.start
     identifier, length = gather_ints(buffer, start, ">u4"), gather_ints(buffer, start + 4, "u1")

@@ -2,7 +2,7 @@
 
 from scapy.packet import Packet
 
-from sensorshark_layers.core.columns import Datagrams
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask
 from sensorshark_layers.core.format import Carrier, Computed, Cut, Description, FastTracker, Findings, Harvest, Message
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.problem import Problem, Severity, note, warning
@@ -48,6 +48,9 @@ def _in_any_notation(message: Message) -> Layer:
 class VSCPTracker(FastTracker):
     def declines(self, message: Message) -> bool:
         return message.flow.carrier is Carrier.CAN and not can.is_event(message.data)
+
+    def column(self, name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
+        return fast.column(name, datagrams)
 
     def harvest(self, datagrams: Datagrams) -> Harvest:
         return fast.harvest(datagrams)

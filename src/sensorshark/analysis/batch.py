@@ -83,28 +83,44 @@ class Batch:
         flagged: list[Flagged] = []
         slow = np.zeros(len(self), bool)
         slow[self.rows_with_messages] = True
+        for tracker, rows in self._fast_rows():
+            done, table, problems = tracker.harvest(datagrams(self.frames, rows))
+            slow[rows[done]] = False
+            tables.append(table)
+            flagged += [Flagged(problem, self.frames.numbers[rows[has]]) for problem, has in problems if has.any()]
+        tables.append(self._one_by_one(np.flatnonzero(slow).tolist(), flagged))
+        return self._names.apply_to_table(ReadingTable.merge(tables)), flagged
+
+    def _one_by_one(self, rows: list[int], flagged: list[Flagged]) -> ReadingTable:
+        numbers: list[int] = []
+        readings: list[Reading] = []
+        for row in rows:
+            number = self.frames.start + row + 1
+            events, decoded = self.events.get(number, ()), []
+            for route, message in self.messages(row):
+                if message.cut or message.repeat or (found := route.tracker.skim(message)) is None:
+                    decoded.append(Decoded(route, message))
+                    found = decoded[-1].readings
+                readings += found
+            numbers += [number] * (len(readings) - len(numbers))
+            if decoded or len(events) != 1 or isinstance(events[0], Problem):
+                flagged += [Flagged(problem, (number,)) for problem in self._problems(events, decoded)]
+        return ReadingTable.of(numbers, readings)
+
+    def column(self, name: str) -> Iterator[tuple[Ints, Ints]]:
+        """Rows whose one message a fast tracker can give this field of, with the values."""
+        for tracker, rows in self._fast_rows():
+            if found := tracker.column(name, datagrams(self.frames, rows)):
+                yield rows[found[0]], found[1][found[0]]
+
+    def _fast_rows(self) -> Iterator[tuple[FastTracker, Ints]]:
         plain = ~self.frames.snapped
         plain[np.fromiter(self.events, np.int64) - self.frames.start - 1] = False
         for route in list(self.router.routes):
             if isinstance(route.tracker, FastTracker) and len(
                 rows := np.flatnonzero(plain & (self.fast == route.number))
             ):
-                done, table, problems = route.tracker.harvest(datagrams(self.frames, rows))
-                slow[rows[done]] = False
-                tables.append(table)
-                flagged += [Flagged(problem, self.frames.numbers[rows[has]]) for problem, has in problems if has.any()]
-
-        numbers: list[int] = []
-        readings: list[Reading] = []
-        for row in np.flatnonzero(slow).tolist():
-            number = self.frames.start + row + 1
-            decoded = [Decoded(route, message) for route, message in self.messages(row)]
-            for one in decoded:
-                readings += one.readings
-            numbers += [number] * (len(readings) - len(numbers))
-            flagged += [Flagged(problem, (number,)) for problem in self._problems(self.events.get(number, ()), decoded)]
-        tables.append(ReadingTable.of(numbers, readings))
-        return self._names.apply_to_table(ReadingTable.merge(tables)), flagged
+                yield route.tracker, rows
 
     @staticmethod
     def _problems(events: Sequence[Event], decoded: Sequence[Decoded]) -> list[Problem]:

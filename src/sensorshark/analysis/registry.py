@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import entry_points
 
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.format import Format, LogDialect
@@ -13,6 +12,8 @@ ENTRY_POINT_GROUP = "sensorshark.formats"
 
 @cache
 def formats() -> Mapping[str, Format]:
+    from importlib.metadata import entry_points
+
     points = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
     return {found.name: found for point in points for found in point.load()}
 

@@ -121,4 +121,6 @@ def sparkline(values: Floats) -> str:
     levels = (values / 2 - low) / (high - low) if high > low else values * 0 + 0.4
     middle = np.nanmedian(levels)
     cells = (part[~np.isnan(part)] for part in np.array_split(levels, min(len(levels), TREND_WIDTH)))
-    return "".join(_BARS[round((len(_BARS) - 1) * cell[np.abs(cell - middle).argmax()])] if len(cell) else " " for cell in cells)
+    return "".join(
+        _BARS[round((len(_BARS) - 1) * cell[np.abs(cell - middle).argmax()])] if len(cell) else " " for cell in cells
+    )

@@ -13,7 +13,7 @@ from sensorshark.capture.records import NO_TIME, Interface, RecordIndex, Records
 from sensorshark.capture.source import EndsEarlyError, Source
 from sensorshark.errors import SensorsharkError
 
-_CHUNK = limits.RECORD_SIZE + 64 * limits.KIB
+_CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB
 """Enough for a screen of rows."""
 
@@ -42,6 +42,7 @@ class Capture:
         self._frame_limit = frame_limit
         self._container: Container | None = None
         self._position = 0
+        self._last_chunk = (b"", 0)
         self._halted = False
         self._lock = threading.Lock()
 
@@ -119,6 +120,7 @@ class Capture:
                 raise SensorsharkError(NOT_A_CAPTURE)
             self._container = pcapng.Pcapng() if chunk.startswith(pcapng.MAGIC) else pcap.Pcap(chunk[:4])
         consumed, records, damage = self._container.scan(chunk, self._position)
+        self._last_chunk = (chunk, self._position) if consumed else self._last_chunk
         self._position += consumed
         if self._frame_limit is not None and len(self) + len(records) >= self._frame_limit:
             self._add(records[: self._frame_limit - len(self)])
@@ -155,8 +157,11 @@ class Capture:
         """The stretch of the file that holds these frames, and where it begins. It is short if the file shrank."""
         if not len(records):
             return b"", 0
-        start = int(records["offset"][0])
-        return self.source.read(start, int(records["offset"][-1]) + int(records["captured"][-1]) - start), start
+        start, end = int(records["offset"][0]), int(records["offset"][-1]) + int(records["captured"][-1])
+        chunk, position = self._last_chunk
+        if position <= start and end <= position + len(chunk) and end - start > len(chunk) // 4:
+            return chunk, position  # a pass through the file mostly wants what was just indexed
+        return self.source.read(start, end - start), start
 
     def comments(self, index: int) -> list[str]:
         offset, _, captured, _, interface, options_size = self.records[index : index + 1][0].tolist()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -101,10 +102,10 @@ class ReadingCondition(Condition):
             self._passes = value_predicate(test)
 
     def _interval(self, literal: Literal) -> tuple[int | float, int | float]:
-        value = literals.as_nanoseconds(literal) // 1000 if self._key == "time" else literals.as_number(literal)
-        if value is None:
-            raise literals.refuse(literal, "a number; labels are in reading.text")
-        return value, value
+        if self._key != "time":
+            return _number(literal)
+        micros = literals.as_nanoseconds(literal) // 1000
+        return micros, micros
 
     def _outcomes(self, table: ReadingTable) -> tuple[Mask, Mask]:
         """Which readings have the field, and which of them pass."""
@@ -154,6 +155,12 @@ class ExpertCondition(Condition):
         return _over_occurrences(self._test, scope, outcomes())
 
 
+def _number(literal: Literal) -> tuple[int | float, int | float]:
+    if (value := literals.as_number(literal)) is None:
+        raise literals.refuse(literal, "a number")
+    return value, value
+
+
 def _severity(literal: Literal) -> tuple[int, int]:
     name = "WARNING" if literal.text.lower() == "warn" else literal.text.upper()
     if name not in Severity.__members__:
@@ -167,9 +174,17 @@ class FormatCondition(Condition):
     def __init__(self, test: Test) -> None:
         self._test, self._passes = test, value_predicate(test)
         self._is_protocol = "." not in test.field
+        self._column_passes = None
+        if not self._is_protocol or test.relation == "exists":
+            with suppress(FilterError):  # only numbers can be tested in columns
+                self._column_passes = column_predicate(test, _number)
 
     def frames(self, scope: Scope, wanted: Mask) -> Mask:
         batch, passed = scope.batch, scope.nothing()
+        wanted = wanted.copy()
+        if self._column_passes:
+            for rows, values in batch.column(self._test.field):
+                passed[rows], wanted[rows] = self._column_passes(values), False
         rows = batch.rows_with_messages
         for row in rows[wanted[rows]].tolist():
             passed[row] = holds(self._test, map(self._passes, self._values(batch, row)))

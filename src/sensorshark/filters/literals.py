@@ -4,8 +4,7 @@ import ipaddress
 import re
 from datetime import datetime
 from decimal import Decimal
-
-import regex
+from typing import Any
 
 from sensorshark import limits
 from sensorshark.analysis.carrier_fields import CarrierField, Kind
@@ -67,8 +66,10 @@ def as_nanoseconds(literal: Literal) -> int:
     return micros * 1000 + (int(beyond_micros[1].ljust(3, "0")) if beyond_micros else 0)
 
 
-def as_pattern(literal: Literal) -> "regex.Pattern[str]":
+def as_pattern(literal: Literal) -> Any:
     """Blind to case, as in Wireshark."""
+    import regex  # unlike re, it can be given a time limit
+
     repeats = 1
     for count in _REPEAT.findall(literal.text):  # the compiler unrolls them, and no timeout covers that
         repeats *= max(int(count[:9]), 1)
@@ -80,7 +81,7 @@ def as_pattern(literal: Literal) -> "regex.Pattern[str]":
         raise FilterError(f"bad regular expression: {printable(str(error))}", literal.position) from None
 
 
-def search(pattern: "regex.Pattern[str]", literal: Literal, subject: str | bytes) -> bool:
+def search(pattern: Any, literal: Literal, subject: str | bytes) -> bool:
     try:
         text = subject if isinstance(subject, str) else subject.decode("latin-1")
         return pattern.search(text, timeout=limits.REGEX_SECONDS) is not None

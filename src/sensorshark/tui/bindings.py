@@ -1,6 +1,6 @@
 """Textual bindings from the table of keys."""
 
-from textual.binding import Binding
+from textual.binding import Binding, BindingType
 
 from sensorshark.keys import BY_NAME
 
@@ -14,6 +14,6 @@ def bind(
     )
 
 
-def in_footer(*names: str) -> list[Binding]:
+def in_footer(*names: str) -> list[BindingType]:
     """The screen's own keys, shown while a pane has the focus. The footer has room for one pane's."""
     return [bind(name, f"screen.{name}", show=True) for name in names]

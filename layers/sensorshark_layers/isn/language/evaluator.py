@@ -73,7 +73,7 @@ class Evaluator:
             value = self._parameter(parameter, 0).value
         except _UndefinedError as undefined:
             return Outcome(math.nan, None, undefined.trouble)
-        label = _label_of(value, parameter.variable.formula.labels)
+        label = label_of(value, parameter.variable.formula.labels)
         return Outcome(value, label)
 
     def number(self, node: Math, parameter: Parameter) -> Number:
@@ -114,12 +114,8 @@ class Evaluator:
         return spread
 
     def _finished(self, parameter: Parameter, spread: _Spread, depth: int) -> _Spread:
-        formula, value = parameter.variable.formula, spread.value
-        if isinstance(value, float) and not isinstance(parameter.math, syntax.Argument):
-            value = float(f"{value:.15g}")  # so that 2.174 * 10 is 21.74
-        if formula.labels and (label := _label_of(value, formula.labels)) and label.means_nan:
-            value = math.nan
-        spread = _Spread(value, spread.steps, spread.errors)
+        formula = parameter.variable.formula
+        spread = _Spread(finished(parameter, spread.value), spread.steps, spread.errors)
         return self._with_accuracy(spread, formula.accuracy, parameter, depth) if formula.accuracy else spread
 
     def _with_accuracy(self, spread: _Spread, accuracy: Math, parameter: Parameter, depth: int) -> _Spread:
@@ -214,8 +210,16 @@ def _numeric(spread: _Spread) -> Number:
     return spread.value
 
 
-def _label_of(value: Raw, labels: Sequence[Label]) -> Label | None:
-    if isinstance(value, str):
+def finished(parameter: Parameter, value: Raw) -> Raw:
+    """A parameter's value, from that of its expression."""
+    if isinstance(value, float) and not isinstance(parameter.math, syntax.Argument):
+        value = float(f"{value:.15g}")  # so that 2.174 * 10 is 21.74
+    labels = parameter.variable.formula.labels
+    return math.nan if labels and (label := label_of(value, labels)) and label.means_nan else value
+
+
+def label_of(value: Raw, labels: Sequence[Label]) -> Label | None:
+    if not labels or isinstance(value, str):
         return None
     if isinstance(value, int):
         return next((label for label in labels if label.value == value), None)

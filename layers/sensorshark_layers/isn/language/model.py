@@ -51,6 +51,10 @@ class Parameter:
         own = formula.arguments if len(formula.columns) == 1 else list(syntax.value_arguments(self.math))
         return [self.first_slot + argument.index for argument in own]
 
+    def is_read(self, with_hidden: bool) -> bool:
+        """Does it give readings?"""
+        return bool(self.variable.name) and (with_hidden or not self.variable.hidden)
+
     @cached_property
     def is_padding(self) -> bool:
         return isinstance(self.math, Argument) and not self.math.bits

@@ -19,7 +19,11 @@ class HexView(RowList):
     """Its cursor is a byte, so the list's own cursor only keeps that byte's line in view."""
 
     COMPONENT_CLASSES = {"rows--field", "rows--byte"}
-    BINDINGS = [bind("left", "step(-1)"), bind("right", "step(1)"), *in_footer("filter", "next_source", "copy_bytes", "zoom")]
+    BINDINGS = [
+        bind("left", "step(-1)"),
+        bind("right", "step(1)"),
+        *in_footer("filter", "next_source", "copy_bytes", "zoom"),
+    ]
 
     shows_cursor_row = False
 

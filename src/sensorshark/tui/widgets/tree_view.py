@@ -21,7 +21,13 @@ class _Row(NamedTuple):
 
 class TreeView(RowList):
     COMPONENT_CLASSES = {"rows--layer", "rows--value", "rows--computed"}
-    BINDINGS = [bind("left", "collapse"), bind("right", "expand"), bind("toggle", "toggle_row"), bind("expand_all"), *in_footer("filter", "apply_filter", "add_column", "copy_value", "plot", "zoom")]
+    BINDINGS = [
+        bind("left", "collapse"),
+        bind("right", "expand"),
+        bind("toggle", "toggle_row"),
+        bind("expand_all"),
+        *in_footer("filter", "apply_filter", "add_column", "copy_value", "plot", "zoom"),
+    ]
 
     def __init__(self) -> None:
         super().__init__(id="tree")
