@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,10 +10,10 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from sensorshark.analysis.background import in_background
 from sensorshark.errors import SensorsharkError
-from sensorshark_layers.core.columns import ReadingTable
+from sensorshark_layers.core.columns import Ints, ReadingTable
 from sensorshark_layers.core.reading import Series
-from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import printable
 
 SCHEMA = pl.Schema(
@@ -35,6 +34,10 @@ _FORMULA = re.compile(r"\s*[=+\-@]")
 _INTEGER = re.compile(r"-\d+")
 # JSON allows these as they are, but terminals obey them and some readers take them for line ends.
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+# Four bytes are copied much faster than three, so the milliseconds bring a Z that the microseconds then overwrite.
+_THREE_DIGITS = np.array([b"%03dZ" % number for number in range(1000)]).view(np.uint32)
+_ISO_TIME = np.dtype({"names": ["millis", "micros"], "formats": [np.uint32] * 2, "offsets": [20, 23], "itemsize": 27})
 
 Clean = Callable[[str], str]
 
@@ -63,17 +66,24 @@ def _strings(texts: list[str | None], clean: Clean) -> pl.Series:
     return pl.Series([None if text is None else cleaned[text] for text in texts], dtype=pl.String)
 
 
-def _with_iso_times(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
-    """Formatting dates is slow, so each second is formatted once."""
-    seconds, micros = np.divmod(table.time, SECOND)
+def _iso_times(micros: Ints) -> pl.Series:
+    """Formatting dates is slow, so each second is formatted once and the digits of its fraction are looked up."""
+    millis = micros // 1000
+    seconds = millis // 1000
     first, last = int(seconds.min()), int(seconds.max())
-    if last - first < len(table):
+    if last - first < len(micros):
         distinct, index = np.arange(first, last + 1), seconds - first
     else:
         distinct, index = np.unique(seconds, return_inverse=True)
-    whole = pl.Series(distinct * SECOND).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S.")
-    fraction = pl.Series(micros + SECOND).cast(pl.String).str.slice(1)
-    return data_frame(table, clean).with_columns(time=pl.concat_str(whole.gather(index), fraction, pl.lit("Z")))
+    texts = np.strings.add(distinct.astype("M8[s]").astype("S19"), b".").astype(f"S{_ISO_TIME.itemsize}")[index]
+    parts = texts.view(_ISO_TIME)
+    parts["millis"], parts["micros"] = _THREE_DIGITS[millis - seconds * 1000], _THREE_DIGITS[micros - millis * 1000]
+    octets = pl.Series(texts.view(np.uint8).reshape(len(texts), -1))
+    return octets.cast(pl.List(pl.UInt8)).cast(pl.Binary).cast(pl.String)
+
+
+def _with_iso_times(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
+    return data_frame(table, clean).with_columns(time=_iso_times(table.time))
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -84,35 +94,24 @@ def spreadsheet_safe(text: str) -> str:
 
 def _write_csv(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
     file.write(",".join(SCHEMA).encode() + b"\n")
-    _in_background(lambda table: file.write(_csv_rows(table)), tables)
+    file.writelines(in_background(_csv_rows, tables))
 
 
-def _csv_rows(table: ReadingTable) -> memoryview:
+def _csv_rows(table: ReadingTable) -> bytes:
     rows = io.BytesIO()
-    _with_iso_times(table, spreadsheet_safe).write_csv(rows, include_header=False)
-    return rows.getbuffer()
+    _with_iso_times(table, spreadsheet_safe).write_csv(rows, include_header=False, batch_size=8192)
+    return rows.getvalue()
 
 
 def _write_json_lines(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
-    def write(table: ReadingTable) -> None:
-        lines = _with_iso_times(table).write_ndjson()
-        if not lines.isascii() or "\x7f" in lines:
-            lines = _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", lines)
-        file.write(lines.encode())
-
-    _in_background(write, tables)
+    file.writelines(in_background(_json_rows, tables))
 
 
-def _in_background(write: Callable[[ReadingTable], object], tables: Iterable[ReadingTable]) -> None:
-    """Write each table while the next is being decoded: polars lets go of the interpreter lock."""
-    with ThreadPoolExecutor(max_workers=1) as writer:
-        writing = None
-        for table in tables:
-            if writing:
-                writing.result()
-            writing = writer.submit(write, table)
-        if writing:
-            writing.result()
+def _json_rows(table: ReadingTable) -> bytes:
+    lines = _with_iso_times(table).write_ndjson()
+    if not lines.isascii() or "\x7f" in lines:
+        lines = _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", lines)
+    return lines.encode()
 
 
 def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
@@ -121,12 +120,12 @@ def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
 
     def source(*_: Any) -> Iterator[pl.DataFrame]:
         try:
-            yield from map(data_frame, tables)
+            yield from in_background(data_frame, tables)
         except BaseException as failure:
             failures.append(failure)
 
     try:
-        register_io_source(source, schema=SCHEMA).sink_parquet(file, compression="snappy")
+        register_io_source(source, schema=SCHEMA).sink_parquet(file, compression="snappy", statistics=False)
     except pl.exceptions.PolarsError as error:
         raise SensorsharkError(f"cannot write Parquet: {str(error).splitlines()[0]}") from error
     if failures:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str | None, filter_text: str) -> None:
     """Write the readings of one capture or many as CSV, JSON Lines or Parquet."""
     from sensorshark.analysis.analysis import open_file
+    from sensorshark.analysis.background import in_background
     from sensorshark.analysis.export import format_for, write_readings
     from sensorshark.capture.output import whole_file
     from sensorshark.filters.display_filter import DisplayFilter
@@ -43,9 +44,9 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     def tables(show_progress: Callable[[float], None]) -> Iterator[ReadingTable]:
         for index, path in enumerate(files):
             with open_file(path) as capture, closing(setup.analyse(capture)) as analysis:
-                for batch in analysis.batches(once=True):
-                    yield display_filter.readings(batch)
-                    show_progress((index + capture.progress * batch.frames.stop / len(capture)) / len(files))
+                for table in in_background(display_filter.readings, analysis.batches(once=True)):
+                    yield table
+                    show_progress((index + capture.progress * analysis.decided / len(capture)) / len(files))
                 report_hint(analysis)
                 try:
                     report_end(capture)

@@ -1,5 +1,6 @@
 """The `sensorshark` command."""
 
+import gc
 import io
 import os
 import signal
@@ -67,7 +68,10 @@ def _discard_output() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
+    gc.set_threshold(20_000)  # imports and layers make many objects that live on, and collecting is then wasted
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python would collect all of Scapy on the way out
+    sys.exit(status)

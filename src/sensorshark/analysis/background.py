@@ -1,0 +1,22 @@
+"""Using a second core: NumPy and polars let go of the interpreter lock while they work."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_AHEAD = 2
+
+
+def in_background(convert: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Like `map`, but each item is converted while the next ones are being made."""
+    with ThreadPoolExecutor(max_workers=1) as pool:
+        waiting: deque[Future[R]] = deque()
+        for item in items:
+            waiting.append(pool.submit(convert, item))
+            if len(waiting) > _AHEAD:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
