@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
@@ -63,9 +65,18 @@ class Layer(Packet):
 
     @classmethod
     def _blank(cls, data: bytes, parent: Packet | None) -> Self:
+        """Scapy's constructor costs more than dissecting a small record, so a blank layer's state is copied."""
         layer: Self = object.__new__(cls)
-        Packet.__init__(layer, _internal=1, _parent=parent)
-        layer.original = data
+        for assign, value in _blank_state(cls):
+            assign(layer, value)
+        for slot, value in (
+            ("fields", {}),
+            ("overloaded_fields", {}),
+            ("post_transforms", []),
+            ("parent", parent),
+            ("original", data),
+        ):
+            object.__setattr__(layer, slot, value)
         return layer
 
     # Dissecting
@@ -193,6 +204,18 @@ class Layer(Packet):
 
     def at(self, field: str | None = None) -> Place:
         return Place(self, field)
+
+
+@cache
+def _blank_state(layer: type[Layer]) -> list[tuple[Callable[[Layer, object], None], object]]:
+    blank = object.__new__(layer)
+    Packet.__init__(blank, _internal=1)
+    slots = (vars(Packet)[name] for name in Packet.__slots__)
+    state = []
+    for slot in slots:
+        with suppress(AttributeError):  # Scapy leaves some unset
+            state.append((slot.__set__, slot.__get__(blank)))
+    return state
 
 
 def layers_in(*modules: ModuleType) -> list[type[Layer]]:

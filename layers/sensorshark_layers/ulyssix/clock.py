@@ -9,6 +9,9 @@ from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, to_datetime
 LONGEST_YEAR = 367 * DAY
 """A leap year, and the day by which some senders' tags run ahead."""
 
+SAME_YEAR = 150 * DAY
+"""A time this near to the capture's is nearer than it would be in any other year."""
+
 
 class PacketTime(NamedTuple):
     """The header's time. 1 January is day 1; day 0 means that the sender has no clock."""
@@ -73,4 +76,6 @@ def candidate_years(received: int, year: int | None) -> list[int]:
 
 
 def nearest(since_new_year: int, new_years: list[int], received: int) -> int:
+    if len(new_years) == 1 or abs(new_years[1] + since_new_year - received) < SAME_YEAR:
+        return new_years[len(new_years) // 2] + since_new_year
     return min((start + since_new_year for start in new_years), key=lambda time: abs(time - received))

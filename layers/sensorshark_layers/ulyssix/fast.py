@@ -15,7 +15,7 @@ from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series, non_finite_text
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
-from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, new_year
+from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, SAME_YEAR, new_year
 from sensorshark_layers.ulyssix.fields import COUNT_SIZE, SampleLayout, split_names
 from sensorshark_layers.ulyssix.layers import (
     END_MARKER,
@@ -34,8 +34,6 @@ _HEADER = np.dtype(
 _START, _END = (int.from_bytes(marker, "little") for marker in (START_MARKER, END_MARKER))
 _MOST_PARAMETERS = 2048
 """Each costs one step across the whole batch."""
-_SAME_YEAR = 150 * DAY
-"""A time this near to the capture's is nearer than it would be in any other year."""
 
 
 class _Headers:
@@ -123,7 +121,7 @@ class _Clock:
         starts = np.stack([(this_year + step).astype("M8[us]").astype(np.int64) for step in (-1, 0, 1)])
         distance = np.abs(starts + self.since_new_year - received)
         self.new_year = starts[distance.argmin(axis=0), np.arange(len(received))]
-        self.sound &= distance.min(axis=0) < _SAME_YEAR
+        self.sound &= distance.min(axis=0) < SAME_YEAR
 
 
 def _bcd_times(day_word: Ints, second_word: Ints) -> tuple[Mask, Ints, Ints]:

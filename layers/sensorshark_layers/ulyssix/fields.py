@@ -110,7 +110,8 @@ class SamplesField(ArrayField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Any]]:
         layout = pkt.layout
         size = layout.size
-        whole = min(pkt.count, len(s) // size)
+        count = pkt.count
+        whole = min(count, len(s) // size)
         data, rest = s[: whole * size], s[whole * size :]
         rows = list(struct.iter_unpack(layout.code, data))
         if layout.value == "f":
@@ -118,9 +119,9 @@ class SamplesField(ArrayField):
                 if math.isnan(value):
                     rows[index] = (spelled(value, data[index * size : index * size + 4]), *tag)
         samples = rows if layout.tag else [value for (value,) in rows]
-        if whole < pkt.count:
-            what = f"a parameter with {pkt.count:,} samples"
-            raise DecodeError.overrun(what, pkt.count * size, len(s), (rest, samples))
+        if whole < count:
+            what = f"a parameter with {count:,} samples"
+            raise DecodeError.overrun(what, count * size, len(s), (rest, samples))
         return rest, samples
 
     def addfield(self, pkt: Packet, s: bytes, val: Sequence[Any]) -> bytes:

@@ -44,8 +44,8 @@ class UlyssixParameter(Layer):
 
     @property
     def layout(self) -> SampleLayout:
-        if self.parent is not None:
-            return self.parent.layout
+        if (parent := self.parent) is not None:
+            return parent.layout
         return SampleLayout.of(integer=False, tagged=_has_tags(self))
 
     def mysummary(self) -> str:

@@ -49,6 +49,10 @@ class Capture:
     def __len__(self) -> int:
         return len(self.records)
 
+    def __bool__(self) -> bool:
+        """One without frames is still a capture."""
+        return True
+
     def __enter__(self) -> Self:
         return self
 

@@ -126,6 +126,7 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: str | None, plan: 
 
 def show(setup: Setup, display_filter: DisplayFilter, shown: Capture | Recording | None) -> None:
     _take_keys_from_the_terminal()
+    os.environ.setdefault("TEXTUAL_FPS", "120")  # it draws only what changed, and a key waits for the next frame
     from sensorshark.tui.app import SensorsharkApp
 
     app = SensorsharkApp(setup.settings, setup.names, shown, display_filter, setup.files)

@@ -91,7 +91,11 @@ class DisplayFilter:
 
     def __init__(self, text: str = "") -> None:
         self.text = text.strip()
-        self._condition = _compile(syntax.parse(text)) if self.text else _Everything()
+        self._condition: Condition = _Everything()
+        if self.text:
+            from sensorshark.filters.parser import parse  # importing lark would delay every start
+
+            self._condition = _compile(parse(text))
 
     def __bool__(self) -> bool:
         return bool(self.text)

@@ -36,7 +36,7 @@ from sensorshark.tui.workspace import Workspace
 from sensorshark.tui.writing import WriteRequest, export_readings, save_packets
 from sensorshark_layers.core.wording import plural, printable
 
-_TICK_SECONDS = 0.1
+_TICK_SECONDS = 0.08
 _SWITCH_SECONDS = 0.0005
 """How soon the document's thread must hand over the interpreter. Python's own 5 ms add up to a visible lag."""
 

@@ -5,13 +5,16 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from importlib import import_module
 from typing import TypeVar
 
 from textual.cache import LRUCache
 
+from sensorshark.analysis import registry
 from sensorshark.analysis.analysis import Analysis
 from sensorshark.analysis.batch import Batch
 from sensorshark.analysis.frame import Frame
+from sensorshark.analysis.frames import Frames
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.tui.jobs import Filtering, Job, Survey
@@ -22,10 +25,11 @@ J = TypeVar("J", bound=Job)
 _BLOCK = 64
 """Frames whose headers are read together for the screen."""
 _IDLE_SECONDS = 0.02
-_YIELD_SECONDS = 0.06
+_YIELD_SECONDS = 0.1
 """How long the thread stands back after a key, so that the answer does not share the interpreter with it."""
 _LONGEST_YIELD = 0.3
-_SCANS_A_TURN = 8
+_PAINT_SECONDS = 0.5
+_SCANS_A_TURN = 4
 
 
 class Document:
@@ -40,10 +44,16 @@ class Document:
         """Held during each step of a job."""
         self.version = 0
         """Raised when frames that were shown may read differently."""
+        self.painted = threading.Event()
+        """The screen sets it. Loading the formats takes a moment, and must not hold up the first rows."""
+        self.can_decode = False
+        """Until then, frames have only what their carriers' headers say."""
         self._jobs: list[Job] = []
         self._blocks: LRUCache[tuple[int, int], Batch] = LRUCache(16)
         self._frames: LRUCache[int, Frame] = LRUCache(256)
         self._revision = 0
+        self._formats_loaded = False
+        self._early: Frames | None = None
         self._provisional: int | None = None
         self._busy_until = 0.0
         self._closing = threading.Event()
@@ -72,6 +82,10 @@ class Document:
         return bisect_left(self.displayed, number)
 
     def frame(self, number: int) -> Frame:
+        if not self.can_decode:
+            if not (self._early and self._early.start < number <= self._early.stop):
+                self._early = self.analysis.reader.peek(number - 1, min(number + _BLOCK, len(self.capture)))
+            return Frame(self._early, number - 1 - self._early.start, [], [], None, self.analysis.names)
         if (frame := self._frames.get(number)) is None:
             index, followed = number - 1, self.analysis.followed
             start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
@@ -86,6 +100,8 @@ class Document:
 
     def refresh(self) -> None:
         """Forget frames that may read differently by now."""
+        if not self.can_decode and self._formats_loaded:
+            self.can_decode, self._revision = True, -1
         revision = self.analysis.revision
         if revision != self._revision or (self._provisional and self._provisional <= self.analysis.followed):
             self._revision, self._provisional = revision, None
@@ -127,6 +143,10 @@ class Document:
 
     def _work(self) -> None:
         try:
+            self.painted.wait(_PAINT_SECONDS)
+            registry.formats()
+            import_module("sensorshark.analysis.tree")
+            self._formats_loaded = True
             while not self._closing.is_set():
                 for _ in range(_SCANS_A_TURN):  # the index runs ahead, so that the last frame is soon in reach
                     if not self._step(self.capture.scan):

@@ -1,7 +1,8 @@
 """The bytes of the selected frame."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from rich.segment import Segment
 from rich.style import Style
@@ -13,6 +14,10 @@ from sensorshark.tui.bindings import bind, in_footer
 from sensorshark.tui.widgets.row_list import RowList
 
 _OFFSET_WIDTH = 7
+
+
+def _column(byte: int) -> int:
+    return 3 * byte + byte // 8
 
 
 class HexView(RowList):
@@ -35,6 +40,7 @@ class HexView(RowList):
     def __init__(self) -> None:
         super().__init__(id="hex")
         self.source = self.byte = 0
+        self._per_line = 16
         self.highlighted: Span | None = None
         self._sources: Sequence[DataSource] = ()
 
@@ -42,15 +48,13 @@ class HexView(RowList):
     def _data(self) -> bytes:
         return self._sources[self.source].data if self._sources else b""
 
-    @property
-    def _per_line(self) -> int:
-        return 16 if self.scrollable_content_region.width >= _OFFSET_WIDTH + 4 * 16 + 2 else 8
-
     def show(self, sources: Sequence[DataSource]) -> None:
         self._sources, self.highlighted = sources, None
         self._show_source(0)
 
     def highlight(self, span: Span | None) -> None:
+        if span == self.highlighted and (span is None or span.source == self.source):
+            return
         self.highlighted = span
         if span and not (span.source == self.source and span.start <= self.byte < span.end and self.has_focus):
             self._show_source(span.source)
@@ -89,31 +93,38 @@ class HexView(RowList):
 
     def clicked(self, x: int, times: int) -> None:
         x, per_line = x - _OFFSET_WIDTH, self._per_line
-        text_at = 3 * per_line + per_line // 8
+        text_at = _column(per_line)
         column = x - text_at if x >= text_at else (x - (x >= 24)) // 3
         self._pick(self.cursor * per_line + max(min(column, per_line - 1), 0))
 
-    def _style_of(self, at: int, field: Style) -> Style | None:
-        if at == self.byte and self.has_focus:
-            return self.get_component_rich_style("rows--byte")
+    def _runs(self, start: int, end: int) -> Iterator[tuple[int, int, Style | None]]:
+        """The stretches of a line that are drawn alike."""
         span = self.highlighted
-        return field if span and span.source == self.source and span.start <= at < span.end else None
+        field = range(span.start, span.end) if span and span.source == self.source else range(0)
+        cursor = range(self.byte, self.byte + self.has_focus)
+        edges = {
+            start,
+            end,
+            *(at for part in (field, cursor) if part for at in (part.start, part.stop) if start < at < end),
+        }
+        for first, last in pairwise(sorted(edges)):
+            part = "rows--byte" if first in cursor else "rows--field" if first in field else None
+            yield first - start, last - start, self.get_component_rich_style(part) if part else None
 
     def row_segments(self, index: int) -> Iterable[Segment]:
-        per_line, field = self._per_line, self.get_component_rich_style("rows--field")
-        start = index * per_line
+        per_line, start = self._per_line, index * self._per_line
         data = self._data[start : start + per_line]
-        styles = [self._style_of(at, field) for at in range(start, start + len(data))]
-        segments = [Segment(f"{start:04x}  ".rjust(_OFFSET_WIDTH), self.part_style("muted"))]
-        for column, (byte, style) in enumerate(zip(data, styles, strict=True)):
-            joined = style and column + 1 < len(data) and styles[column + 1]
-            segments += [
-                Segment(f"{byte:02x}", style),
-                Segment("  " if column % 8 == 7 else " ", field if joined else None),
-            ]
-        segments.append(Segment(" " * (3 * (per_line - len(data)) + per_line // 8 - len(data) // 8)))
-        return Segment.simplify([*segments, *map(Segment, ascii_of(data), styles)])
+        digits, letters = f"{data[:8].hex(' ')}  {data[8:].hex(' ')}", ascii_of(data)
+        in_hex, in_text, drawn = [], [], 0
+        for first, last, style in self._runs(start, start + len(data)):
+            left, right = _column(first), _column(last - 1) + 2
+            in_hex += [Segment(digits[drawn:left]), Segment(digits[left:right], style)]
+            in_text.append(Segment(letters[first:last], style))
+            drawn = right
+        offset = Segment(f"{start:04x}  ".rjust(_OFFSET_WIDTH), self.part_style("muted"))
+        return [offset, *in_hex, Segment(" " * (_column(per_line) - drawn)), *in_text]
 
     def on_resize(self) -> None:
+        self._per_line = 16 if self.scrollable_content_region.width >= _OFFSET_WIDTH + _column(16) + 16 else 8
         self.set_count(-(-len(self._data) // self._per_line))
         self._place(self.byte)

@@ -66,6 +66,8 @@ class PacketList(RowList):
         self.redraw()
         self.catch_up()
         self.move_to(self.cursor)
+        if document:
+            self.call_after_refresh(document.painted.set)
 
     def redraw(self) -> None:
         self._cells.clear()
@@ -80,7 +82,7 @@ class PacketList(RowList):
             self._version = document.version
             self._cells.clear()
         if changed or len(document.displayed) != self.count:
-            self.set_count(len(document.displayed))
+            self.set_count(len(document.displayed), redraw=changed or self.count < self.scroll_y + self.page_height)
         if self.following:
             self.move_to(self.count - 1, announce=False)
         elif self._wanted and self.count:
@@ -136,16 +138,13 @@ class PacketList(RowList):
 
     def _cells_of(self, frame: Frame) -> Sequence[str]:
         if (cells := self._cells.get(frame.number)) is None:
-            added = (",".join(frame_texts(frame, name)) for name in self.columns)
-            cells = [
-                str(frame.number),
-                self._time(frame),
-                *frame.addresses,
-                frame.protocol,
-                str(frame.length),
-                *added,
-                frame.info,
-            ]
+            protocol, details = "", [*("" for _ in self.columns), "decoding…"]
+            if self.document and self.document.can_decode:
+                protocol, details = (
+                    frame.protocol,
+                    [*(",".join(frame_texts(frame, name)) for name in self.columns), frame.info],
+                )
+            cells = [str(frame.number), self._time(frame), *frame.addresses, protocol, str(frame.length), *details]
             self._cells[frame.number] = cells
         return cells
 

@@ -26,12 +26,12 @@ class Panes(Container):
     @on(RowList.Moved, "#packets")
     def _show_frame(self) -> None:
         document, number = self.packets.document, self.packets.selected
-        frame = document.frame(number) if document and number else None
+        frame = document.frame(number) if document and document.can_decode and number else None
         if frame is self.frame:
             return
         self.frame, tree = frame, None
         if frame:
-            from sensorshark.analysis.tree import field_tree  # imports much of Scapy
+            from sensorshark.analysis.tree import field_tree  # the document has imported it by now
 
             tree = field_tree(frame)
         self.fields.border_title = f"Frame {number}" if frame else "Fields"

@@ -67,7 +67,8 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
     def __init__(self, id: str | None = None) -> None:  # noqa: A002 - Textual's name
         super().__init__(id=id)
         self.cursor = self.count = 0
-        self._widest = self._left = 0
+        self._widest = self._left = self._width = 0
+        self._base_style = Style()
 
     def row_segments(self, index: int) -> Iterable[Segment]:
         raise NotImplementedError
@@ -85,11 +86,16 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
     def page_height(self) -> int:
         return max(self.scrollable_content_region.height - self.header_height, 1)
 
-    def set_count(self, count: int) -> None:
+    def set_count(self, count: int, redraw: bool = True) -> None:
         if count != self.count:
             self.count, self.cursor = count, max(min(self.cursor, count - 1), 0)
-            self.virtual_size = Size(0, count + self.header_height)
-        self.refresh()
+            # Assigning it would lay out and redraw the whole screen, though only the scrollbar depends on it.
+            self.set_reactive(ScrollView.virtual_size, Size(0, count + self.header_height))
+            if self.is_mounted:
+                self.vertical_scrollbar.window_virtual_size = count + self.header_height
+                self.scroll_target_y = self.scroll_y = min(self.scroll_y, self.max_scroll_y)
+        if redraw:
+            self.refresh()
 
     def set_empty_text(self, text: str) -> None:
         if text != self.empty_text and not self.count:
@@ -109,12 +115,12 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
         if top != self.scroll_y:
             self.scroll_target_y = self.scroll_y = top
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        self._width, self._base_style = self.scrollable_content_region.width, self.rich_style  # slow to look up
+        return super().render_lines(crop)
+
     def render_line(self, y: int) -> Strip:
-        width, index, style = (
-            self.scrollable_content_region.width,
-            int(self.scroll_y) + y - self.header_height,
-            self.rich_style,
-        )
+        width, style, index = self._width, self._base_style, int(self.scroll_y) + y - self.header_height
         over = None
         if y < self.header_height:
             segments: Iterable[Segment] = [Segment(self.header_text())]
