@@ -12,7 +12,7 @@ from scapy.packet import Packet
 
 from sensorshark_layers.carriers.lorawan import LoRaWAN
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.document_layer import DocumentLayer, MemberField, of_type
+from sensorshark_layers.core.document_layer import DocumentLayer, MemberField, load_json_object, of_type
 from sensorshark_layers.core.fields import Location, OctetsField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.problem import Problem, warning
@@ -130,7 +130,9 @@ class _ObjectsField(MemberField):
 
     @staticmethod
     def _as_json(held: Any) -> Any:
-        return [json.loads(bytes(layer)) for layer in held] if isinstance(held, list) else json.loads(bytes(held))
+        if isinstance(held, list):
+            return [load_json_object(bytes(layer)) for layer in held]
+        return load_json_object(bytes(held))
 
     def read(self, pkt: Packet, member: Any) -> Any:
         text = decode_text(pkt.original)

@@ -62,7 +62,8 @@ class ISNTracker(Tracker):
     def dissect(self, message: Message) -> ISN:
         data = message.data
         may_be_text = data[0] != framing.PING and (message.flow.carrier is Carrier.TCP or 0x10 <= data[0] < 0x40)
-        return (ISNText if may_be_text and not framing.may_start_frame(data) else ISN).parse(data)
+        is_no_frame = not framing.may_start_frame(data) or (len(data) <= 2 and 0x10 <= data[0] < 0x40)
+        return (ISNText if may_be_text and is_no_frame else ISN).parse(data)
 
     # Following
 

@@ -124,10 +124,11 @@ class Write:
 
     def _with_number(self, target: Number) -> bytes:
         invertible = False
-        if len(self._writable) > 1 and (gains := self._linear_gains()):
-            invertible = True
-            if body := self._spread_over(gains, target):
-                return body
+        if len(self._writable) > 1 and (gains := self._linear_gains(core := self._smallest_part_with_all())):
+            with suppress(_NotInvertibleError):
+                body, invertible = self._spread_over(core, gains, target), True
+                if body:
+                    return body
         elif len(self._writable) == 1 or self._is_known:
             for argument in self._writable:  # the first that can reach it while the others stay
                 with suppress(_NotInvertibleError):
@@ -158,38 +159,58 @@ class Write:
             return
         yield from (body for body in bodies if math.isfinite(self._result(body)))
 
-    def _solve(self, node: Math, argument: Argument, result: Number) -> Number:
-        """Undo each operation on the way down to the argument."""
+    def _solve(self, node: Math, argument: Argument, result: Number, goal: Math | None = None) -> Number:
+        """Undo each operation on the way down to the argument, or to `goal` above it."""
         match node:
+            case _ if node is goal:
+                pass
             case syntax.Uncertain():
-                return self._solve(node.operand, argument, result)
+                return self._solve(node.operand, argument, result, goal)
             case syntax.Call():
-                return self._solve(node.operand, argument, _UNDO_CALL[node.function](result))
+                return self._solve(node.operand, argument, _UNDO_CALL[node.function](result), goal)
             case syntax.Binary():
                 is_right = argument in value_arguments(node.right)
                 inner, fixed = (node.right, node.left) if is_right else (node.left, node.right)
                 other = self._evaluator(self._body).number(fixed, self._parameter)
                 if node.operator not in _UNDO_OPERATOR or math.isnan(other) or (other == 0 and node.operator in "**"):
                     raise _NotInvertibleError
-                return self._solve(inner, argument, _UNDO_OPERATOR[node.operator][is_right](result, other))
+                return self._solve(inner, argument, _UNDO_OPERATOR[node.operator][is_right](result, other), goal)
         return result
 
     # Several arguments
 
-    def _linear_gains(self) -> dict[Argument, Number] | None:
+    def _smallest_part_with_all(self) -> Math:
+        node = self._parameter.math
+        while True:
+            match node:
+                case syntax.Uncertain() | syntax.Call():
+                    node = node.operand
+                case syntax.Binary() if set(self._writable) <= set(value_arguments(node.left)):
+                    node = node.left
+                case syntax.Binary() if set(self._writable) <= set(value_arguments(node.right)):
+                    node = node.right
+                case _:
+                    return node
+
+    def _linear_gains(self, core: Math) -> dict[Argument, Number] | None:
         """What one step of each argument adds, if that is the same everywhere, as in `(%U<<8)+%hu`."""
         if any(argument.kind in "fc" for argument in self._writable):
             return None
         lows, highs = ({argument: self._limits(argument)[end] for argument in self._writable} for end in (0, 1))
-        base = self._result(self._with(lows))
-        gains = {one: self._result(self._with(lows | {one: lows[one] + 1})) - base for one in self._writable}
+        base = self._result(self._with(lows), core)
+        gains = {one: self._result(self._with(lows | {one: lows[one] + 1}), core) - base for one in self._writable}
         predicted = base + sum(gain * (highs[one] - lows[one]) for one, gain in gains.items())
-        return gains if all(gains.values()) and math.isclose(predicted, self._result(self._with(highs))) else None
+        is_linear = all(gains.values()) and math.isclose(predicted, self._result(self._with(highs), core))
+        return gains if is_linear else None
 
-    def _spread_over(self, gains: Mapping[Argument, Number], target: Number) -> bytes | None:
+    def _spread_over(self, core: Math, gains: Mapping[Argument, Number], target: Number) -> bytes | None:
         """From the lowest result upwards, the argument with the largest steps first."""
         raws = {argument: self._limits(argument)[gain < 0] for argument, gain in gains.items()}
-        missing = target - self._result(self._with(raws))
+        try:
+            wanted = self._solve(self._parameter.math, self._writable[0], target, core)
+        except (ArithmeticError, ValueError):
+            return None
+        missing = wanted - self._result(self._with(raws), core)
         if not math.isfinite(missing):
             return None
         finest = min(map(abs, gains.values()))
@@ -213,5 +234,5 @@ class Write:
         own = self._parameter.message
         return Evaluator(self._model, lambda message: body if message == own else self._bodies(message), with_spread)
 
-    def _result(self, body: bytes) -> Number:
-        return self._evaluator(body).number(self._parameter.math, self._parameter)
+    def _result(self, body: bytes, part: Math | None = None) -> Number:
+        return self._evaluator(body).number(self._parameter.math if part is None else part, self._parameter)
