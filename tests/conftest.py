@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -50,3 +51,16 @@ def python():
         return done.stdout
 
     return call
+
+
+@pytest.fixture
+def port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def send(port):
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        yield lambda *payloads: [sender.sendto(payload, ("127.0.0.1", port)) for payload in payloads]

@@ -1,9 +1,13 @@
 """Building captures from payloads, and looking at what the analyser makes of them."""
 
+import shutil
+import subprocess
 from contextlib import closing
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+
+import pytest
 
 from sensorshark.analysis.analysis import Analysis, open_file
 from sensorshark.analysis.decoding import Decoding
@@ -17,6 +21,7 @@ from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark_layers.core.format import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso, to_micros
+from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "captures"
@@ -24,6 +29,19 @@ NOON = to_micros(datetime(2026, 3, 1, 12))
 DEVICE, STATION = "192.0.2.1", "192.0.2.2"
 
 hexed = bytes.fromhex
+needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+
+
+def tshark(*arguments):
+    return subprocess.run(["tshark", "-n", *map(str, arguments)], capture_output=True, text=True, check=True).stdout
+
+
+def ulyssix(counter=0, **samples):
+    """A packet with a named parameter for each keyword, or one sample of EGT."""
+    samples = samples or {"EGT": [1.5]}
+    parameters = [UlyssixParameter(samples=values) for values in samples.values()]
+    time = PacketTime(60, 12, *divmod(counter % 3600, 60))
+    return bytes(Ulyssix(counter=counter, timestamp=time, named=1, names=list(samples), parameters=parameters))
 
 
 def flow(carrier, port, source_port, reply):

@@ -207,7 +207,7 @@ class Layer(Packet):
 
 
 @cache
-def _blank_state(layer: type[Layer]) -> list[tuple[Callable[[Layer, object], None], object]]:
+def _blank_state(layer: type[Any]) -> list[tuple[Callable[[Layer, object], None], object]]:
     blank = object.__new__(layer)
     Packet.__init__(blank, _internal=1)
     slots = (vars(Packet)[name] for name in Packet.__slots__)

@@ -117,7 +117,10 @@ class Analysis:
             if number in late or number in abandoned:
                 fragments = [abandoned[number]] if number in abandoned else []
                 events[number] = [*events.get(number, ()), *late.get(number, ()), *fragments]
-        return Batch(frames, self.router, self._fast[frames.start : frames.stop], events, self.names)
+        fast = self._fast[frames.start : frames.stop]
+        if fast.any():  # the file may have been emptied or rewritten since the pass
+            fast = fast * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
+        return Batch(frames, self.router, fast, events, self.names)
 
     def peek(self, start: int, stop: int) -> Batch:
         """Any indexed frames, at once."""

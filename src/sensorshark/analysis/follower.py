@@ -23,6 +23,8 @@ from sensorshark_layers.core.wording import plural
 SNAPPED = warning("frame.cut", "The message is cut short by the capture's snap length")
 _HOLE = warning("tcp.cut", "The rest of the message is missing from the capture")
 _CAPTURE_ENDS = note("stream.unfinished", "The capture ends inside this message")
+_STRAY_LINE = warning("log.line", "The line could not be read as part of this log")
+_LONG_LINE = warning("log.line", f"The line is longer than the limit of {limits.LINE_LENGTH:,} characters")
 _TOO_MANY_FLOWS = warning("flows.limit", f"Not decoded: more than {limits.FLOWS:,} flows, which is the limit")
 _RETRANSMISSION = note("tcp.retransmission", "These bytes were sent before")
 _OUT_OF_ORDER = note("tcp.out_of_order", "Bytes before this segment have not arrived yet")
@@ -155,7 +157,7 @@ class Follower:
             self.passed_over_can |= state.flow.carrier is Carrier.CAN
             if state.flow.carrier is Carrier.LOG:
                 state.tries = 0
-                self._emit(frame, warning("log.line", "The line could not be read as part of this log"))
+                self._emit(frame, _LONG_LINE if len(data) >= limits.LINE_LENGTH else _STRAY_LINE)
             return False
         if len(self._routed) >= limits.FLOWS:
             state.tries = _PACKETS_TO_RECOGNISE

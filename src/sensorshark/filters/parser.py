@@ -77,7 +77,7 @@ def _expression(tree: Tree[Token], depth: int) -> Expression:
         return Test(*subject, _RELATIONS.get(relation, relation), ((_literal(rest[1]), None),))
     assert isinstance(rest[0], Tree)
     members = Test(*subject, "in", tuple(map(_member, rest[0].children)))
-    return members if tree.data == "membership" else And((Test(field.text, field.position), Not(members)))
+    return members if tree.data == "membership" else Not(members)
 
 
 def _member(member: Tree[Token] | Token) -> tuple[Literal, Literal | None]:

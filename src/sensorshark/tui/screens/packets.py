@@ -80,7 +80,8 @@ class PacketsScreen(Screen[None]):
             return progress_text("Searching (Esc)", search.progress)
         if filtering and not (filtering.caught_up or filtering.cancelled) and filtering.progress < 0.99:
             return progress_text("Filtering (Esc)", filtering.progress)
-        return None if document.progress is None else progress_text("Loading", document.progress)
+        loaded = document.progress  # read once, because the document's thread changes it
+        return None if loaded is None else progress_text("Loading", loaded)
 
     def _tell(self, text: str, severity: SeverityLevel = "information") -> None:
         self.notify(printable(text), severity=severity, markup=False)

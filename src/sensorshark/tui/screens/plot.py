@@ -54,6 +54,7 @@ class PlotView(View):
         self._tie = 0
         self._job: Plotting | None = None
         self._drawn: object = None
+        self._last_point: tuple[int, float, int] | None = None
 
     def body(self) -> ComposeResult:
         yield self._legend
@@ -157,7 +158,7 @@ class PlotView(View):
         self.catch_up()
 
     def action_choose(self) -> None:
-        if point := self._point():
+        if point := self._point() or self._last_point:  # right after a zoom, the new points are still being read
             self.dismiss(Destination(frame=point[2]))
 
     def on_click(self, event: events.Click) -> None:
@@ -179,6 +180,7 @@ class PlotView(View):
         if not self._zoomed:
             self._follow_whole()
         job, survey, point = self._job, self.document.survey, self._point()
+        self._last_point = point or self._last_point
         progress = job.progress if job else survey.progress
         busy = progress_text("Reading", progress) if progress < 1 and not self.document.capture.live else ""
         unit = survey.sensors[self._keys[self._current]].last.series.unit if point else None

@@ -82,6 +82,13 @@ class FilterBar(Vertical):
         yield self.input
         yield self.hint
 
+    def on_descendant_focus(self) -> None:
+        self.hint.display = True
+        self.on_input_changed()
+
+    def on_descendant_blur(self) -> None:
+        self.hint.display = False
+
     def set_text(self, text: str) -> None:
         self.input.value, self.input.cursor_position = text, len(text)
 

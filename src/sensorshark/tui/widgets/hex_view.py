@@ -88,6 +88,12 @@ class HexView(RowList):
     def move_to(self, index: int, announce: bool = True) -> None:
         self._pick(max(min(index, self.count - 1), 0) * self._per_line + self.byte % self._per_line)
 
+    def action_first(self) -> None:
+        self._pick(0)
+
+    def action_last(self) -> None:
+        self._pick(len(self._data) - 1)
+
     def action_step(self, by: int) -> None:
         self._pick(self.byte + by)
 

@@ -1,0 +1,107 @@
+import os
+import shutil
+import subprocess
+import sys
+from ctypes.util import find_library
+
+import pytest
+
+from tests.support import analyse_file, hexed, needs_tshark, tshark, udp, ulyssix
+
+pytestmark = [pytest.mark.root, pytest.mark.skipif(not find_library("pcap"), reason="libpcap is not installed")]
+
+PACKETS = [ulyssix(counter, EGT=[float(counter)]) for counter in range(200)]
+
+
+@pytest.mark.parametrize("interface", ["lo", "any"])
+def test_each_packet_on_loopback_appears_once(capturing, send, port, tmp_path, interface):
+    process = capturing("-i", interface, "-f", f"udp port {port}", "-c", 200, "-q", "-w", "out.pcapng")
+    send(*PACKETS)
+    assert "200 received, 0 dropped" in process.communicate()[1]
+    assert analyse_file(tmp_path / "out.pcapng").values == list(range(200))
+
+
+def test_listing(cli):
+    assert {"lo", "any"} <= {line.split()[1] for line in cli("-D").stdout.splitlines()}
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"), [(["-i", "nosuch7"], "no interface"), (["-i", "lo", "-f", "udp prot"], "udp prot")]
+)
+def test_what_cannot_be_captured_says_why(cli, flags, cause):
+    done = cli(*flags, "-q", "-a", "duration:1")
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert cause in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("setpriv"), reason="setpriv is not installed")
+def test_without_permission_it_says_how_to_get_it(program):
+    command = [
+        "setpriv",
+        "--bounding-set=-net_raw",
+        "--inh-caps=-net_raw",
+        program,
+        "-i",
+        "lo",
+        "-q",
+        "-a",
+        "duration:1",
+    ]
+    assert "sudo" in subprocess.run(command, capture_output=True, text=True, check=False).stderr
+
+
+@pytest.fixture
+def cable():
+    """A veth pair between two new namespaces, and what runs a command at either end."""
+    names = [f"sensorshark-{os.getpid()}-{end}" for end in "ab"]
+    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]], check=False).returncode:
+        pytest.skip("network namespaces cannot be made here")
+    try:
+        ends = [["ip", "netns", "exec", name] for name in names]
+        subprocess.run(["ip", "netns", "add", names[1]], check=True)
+        subprocess.run(
+            [*ends[0], "ip", "link", "add", "wire", "type", "veth", "peer", "name", "wire", "netns", names[1]],
+            check=True,
+        )
+        for end in ends:
+            subprocess.run([*end, "ip", "link", "set", "wire", "addrgenmode", "none"], check=False)
+            for link in ("wire", "lo"):
+                subprocess.run([*end, "ip", "link", "set", link, "up"], check=True)
+        yield ends
+    finally:
+        for name in names:
+            subprocess.run(["ip", "netns", "delete", name], check=False)
+
+
+def transmit(end, *frames):
+    code = "import socket, sys; s = socket.socket(socket.AF_PACKET, socket.SOCK_RAW); s.bind(('wire', 0))\n"
+    code += "for frame in sys.argv[1:]: s.send(bytes.fromhex(frame))"
+    subprocess.run([*end, sys.executable, "-c", code, *(frame.hex() for frame in frames)], check=True)
+
+
+@needs_tshark
+def test_vlan_tags_survive_a_cable(capturing, cable, tmp_path):
+    plain = udp(PACKETS[0])
+    frames = [plain[:12] + hexed(tags) + plain[12:] for tags in ("", "8100 a005", "88a8 0007 8100 0005")]
+    process = capturing("-i", "wire", "-i", "lo", "-c", 3, "-q", "-w", "out.pcapng", prefix=cable[0])
+    transmit(cable[1], *frames)
+    process.wait()
+    assert [frame.data for frame in analyse_file(tmp_path / "out.pcapng").frames] == frames
+    assert tshark("-r", "out.pcapng", "-T", "fields", "-e", "vlan.id").splitlines() == ["", "5", "5"]
+
+
+def test_an_interface_that_goes_away_keeps_what_was_captured(capturing, cable, tmp_path):
+    process = capturing("-i", "wire", "-q", "-w", "out.pcapng", prefix=cable[0])
+    transmit(cable[1], udp(PACKETS[7]))
+    subprocess.run([*cable[0], "ip", "link", "delete", "wire"], check=True)
+    assert "wire" in process.communicate()[1]
+    assert (process.returncode, analyse_file(tmp_path / "out.pcapng").values) == (2, [7])
+
+
+def test_a_multicast_group(capturing, cable):
+    for command in ("addr add 192.0.2.2/24 dev wire", "route add 224.0.0.0/4 dev wire"):
+        subprocess.run([*cable[0], "ip", *command.split()], check=True)
+    process = capturing("--listen", "udp://239.1.2.3:6000", "-c", 1, prefix=cable[0])
+    code = f"import socket; socket.socket(type=socket.SOCK_DGRAM).sendto({PACKETS[7]!r}, ('239.1.2.3', 6000))"
+    subprocess.run([*cable[0], sys.executable, "-c", code], check=True)
+    assert "239.1.2.3 Ulyssix" in process.communicate()[0]

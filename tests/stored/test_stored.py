@@ -1,0 +1,24 @@
+"""Files of every released format version. They must open in every later release, so they are never edited."""
+
+from pathlib import Path
+
+from sensorshark.settings import Settings
+from tests.support import analyse, hexed, udp
+
+HERE = Path(__file__).parent
+
+
+def test_settings_version_1():
+    settings = Settings.load(HERE / "settings-1.toml")
+    assert list(map(str, settings.decoding.rules)) == [
+        "udp.port==7001,gpayload,gpayload.format:df1.1",
+        "can.subdissector,vscp",
+    ]
+    assert [setting.name for setting in settings.decoding.settings] == ["ulyssix.year", "vscp.key"]
+    assert (settings.columns, settings.time_format) == (["udp.dstport"], "utc")
+    assert (settings.theme, settings.bindings) == ("sensorshark-light", {"mark": "ctrl+k"})
+
+
+def test_devices_version_1():
+    found = analyse([udp(hexed("7f012b"), 33005, 31000)], options=[f"isn.descriptors:{HERE / 'devices-1.json'}"])
+    assert found.named == [("dev.T", 21.5)]

@@ -1,0 +1,71 @@
+import json
+
+from tests.support import SAMPLES, udp, ulyssix
+
+FLIGHT = [udp(ulyssix(counter, EGT=[value], Speed=[7.0])) for counter, value in ((0, 800.0), (1, 950.0), (5, 820.0))]
+
+
+async def test_sensors_have_their_figures_and_lead_to_their_packets(tui):
+    async with tui([*FLIGHT, udp(b"other")]) as user:
+        await user.press("s", see=r"EGT +820 .* 3 +800 +950")
+        await user.press("a")
+        await user.shows_frames(1, 2, 3)
+
+
+async def test_a_plot_of_several_zooms_and_leads_to_a_packet(tui):
+    async with tui(FLIGHT) as user:
+        await user.press("s", see="Speed")
+        await user.press("space", "space", "enter", see=r"(?s)Zoom in")
+        await user.see(r"(?s)EGT.*Speed")
+        await user.press("]", see="frame 2")
+        await user.press("+", "-", "enter")
+        await user.at_frame(2)
+
+
+async def test_a_spike_of_one_sample_among_a_million_is_found(tui):
+    frames = [udp(ulyssix(EGT=[1.0] * 5000))] * 200
+    frames[123] = udp(ulyssix(123, EGT=[1.0] * 4999 + [77.0]))
+    async with tui(frames) as user:
+        await user.press("s", see=r"EGT .* 77 ")
+        await user.press("enter", see="Zoom in")
+        await user.see("[⠁-⣿]")
+        await user.press("]", see="77.*frame 124")
+
+
+async def test_a_reading_in_the_tree_can_be_plotted(tui):
+    async with tui(FLIGHT) as user:
+        await user.press("tab", "G", "asterisk", "G", "p", see="Zoom in")
+
+
+async def test_problems_lead_to_their_frames(tui):
+    async with tui(FLIGHT) as user:
+        await user.press("P", see=r"warning +ulyssix.lost +1 +3 +3 packets lost")
+        await user.press("enter")
+        await user.at_frame(3)
+        await user.press("P", see="ulyssix.lost")
+        await user.press("a")
+        await user.shows_frames(3)
+
+
+async def test_statistics(tui):
+    async with tui(FLIGHT) as user:
+        await user.press("S", see=r"ulyssix +192\.0\.2\.1 +6 +3 ")
+
+
+async def test_a_link_leads_from_a_request_to_its_response(tui):
+    async with tui(SAMPLES / "gpayload.pcapng") as user:
+        await user.press(":", "2", "4", "enter")
+        await user.at_frame(24)
+        await user.go_to_row("gpayload.response_in")
+        await user.press("enter")
+        await user.at_frame(25)
+
+
+async def test_the_device_page_is_as_of_the_selected_frame(tui, tmp_path):
+    async with tui(SAMPLES / "isn.pcapng") as user:
+        await user.press("D", see=r"(?s)Climate Chamber.*20\.19")
+        assert "Service" not in user.screen
+        await user.press("v", see="Service")
+        await user.press("e", see="Export devices")
+        await user.press("enter", see="Exported")
+    assert json.loads((tmp_path / "devices.json").read_text())["devices"][0]["title"] == "Climate Chamber"
