@@ -1,3 +1,4 @@
+import os
 import socket
 import subprocess
 import sys
@@ -14,6 +15,11 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("root") and (sys.platform != "linux" or os.geteuid()):
+        pytest.skip("raw sockets need root on Linux")
 
 
 @pytest.fixture(autouse=True)

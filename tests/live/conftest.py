@@ -1,15 +1,8 @@
-import os
 import subprocess
-import sys
 import time
 from contextlib import suppress
 
 import pytest
-
-
-def pytest_runtest_setup(item):
-    if item.get_closest_marker("root") and (sys.platform != "linux" or os.geteuid()):
-        pytest.skip("capturing from an interface needs root on Linux")
 
 
 @pytest.fixture

@@ -42,6 +42,8 @@ def encode(value_format: int, size: int, value: Value) -> bytes:
         return encode_text(value)
     if value_format == FLOAT and size in (2, 4, 8):
         return _encode_fp2(value) if size == 2 else pack_float(value, size)
+    if value != int(value):
+        raise ValueError(f"{value} is not a whole number, so its value_format must be float")
     return int(value).to_bytes(size, signed=value_format == SIGNED)
 
 

@@ -67,7 +67,7 @@ class Layer(Packet):
     def _blank(cls, data: bytes, parent: Packet | None) -> Self:
         """Scapy's constructor costs more than dissecting a small record, so a blank layer's state is copied."""
         layer: Self = object.__new__(cls)
-        for assign, value in _blank_state(cls):
+        for assign, value in _blank_state(cls):  # type: ignore[arg-type]  # a class is hashable, though a Packet is not
             assign(layer, value)
         for slot, value in (
             ("fields", {}),
@@ -207,7 +207,7 @@ class Layer(Packet):
 
 
 @cache
-def _blank_state(layer: type[Any]) -> list[tuple[Callable[[Layer, object], None], object]]:
+def _blank_state(layer: type[Layer]) -> list[tuple[Callable[[Layer, object], None], object]]:
     blank = object.__new__(layer)
     Packet.__init__(blank, _internal=1)
     slots = (vars(Packet)[name] for name in Packet.__slots__)

@@ -198,3 +198,8 @@ def test_a_length_that_looks_like_a_letter_of_the_prefix(size):
 )
 def test_any_bytes_round_trip(layer, data):
     assert rebuilt(layer(data)) == data
+
+
+def test_a_fraction_is_not_silently_built_as_an_integer():
+    with pytest.raises(ValueError, match="must be float"):
+        bytes(SensorValue(sensor=18, value=8.04))
