@@ -2,7 +2,8 @@ import codecs
 
 import pytest
 
-from sensorshark import limits
+from sensorshark import SensorsharkError, limits
+from sensorshark.analysis.analysis import open_file
 from tests.layers.alert2.samples import PREFIXED_LINE
 from tests.support import analyse_file
 
@@ -49,3 +50,9 @@ def test_an_overlong_line_is_cut_and_spoils_no_other(tmp_path):
     found = logged(tmp_path, f"{CANDUMP}{'x' * 2 * limits.LINE_LENGTH}\n{CANDUMP}".encode())
     assert (found.values, len(found.frames[1].data)) == ([26.3, 26.3], limits.LINE_LENGTH)
     assert "limit" in found.message("log.line")
+
+
+def test_other_text_is_refused_and_not_followed(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("Hello\n")
+    with open_file(path, follow=True) as capture, pytest.raises(SensorsharkError, match="not a capture"):
+        capture.wait_for_first_frame()

@@ -4,6 +4,7 @@ from scapy.layers.l2 import Ether
 
 from sensorshark.settings import Settings
 from tests import hostile
+from tests.layers.alert2.samples import PREFIXED_LINE
 from tests.support import DEVICE, SAMPLES, STATION, udp, ulyssix
 
 FLIGHT = [udp(ulyssix(counter, EGT=[800.0 + counter])) for counter in (0, 1, 2, 6, 7)]
@@ -117,3 +118,13 @@ async def test_wire_text_is_shown_as_text_in_every_view(tui):
             await user.press(*keys)
             await user.until(lambda text=text: text in user.screen)
             assert not hostile.FORBIDDEN & set(user.screen)
+
+
+async def test_a_log_can_be_exported_while_it_is_followed(tui, tmp_path):
+    (path := tmp_path / "receiver.log").write_bytes(PREFIXED_LINE + b"\n")
+    async with tui(path) as user:
+        await user.press("e", see="Export readings")
+        await user.press("enter", see="Exported 1 reading")
+        with path.open("ab") as log:
+            log.write(PREFIXED_LINE.replace(b",15,00", b",16,00"))
+        await user.see("alert6270=22")

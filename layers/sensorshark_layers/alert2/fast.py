@@ -85,7 +85,7 @@ def airlink_line(data: bytes) -> list[PlainPDU] | None:
     except DecodeError:
         return None
     rest, pdus, received = frame[2 : 2 + int(length)], [], _received(time)
-    if len(rest) != int(length) or int.from_bytes(frame[:2]) != int(length) or int(length) >= 2**10:
+    if len(frame) < 2 + int(length) or int.from_bytes(frame[:2]) != int(length) or int(length) >= 2**10:
         return None
     while rest:
         size = pdu_size(rest) or 0

@@ -266,7 +266,9 @@ class RecordsField(PacketListField):
             if len(records) == MAX_RECORDS:
                 cause = f"more than {MAX_RECORDS:,} {self.name}, which is the limit"
                 raise DecodeError("limit", cause, (data + rest, records))
-            data, record = self.record_class(pkt, records, data).read(data, pkt)
+            following, record = self.record_class(pkt, records, data).read(data, pkt)
+            # Were each record to keep all that follows it, memory would grow with the square of their number.
+            record.original, data = data[: len(data) - len(following)], following
             records.append(record)
         return rest, records
 

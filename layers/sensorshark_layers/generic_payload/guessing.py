@@ -1,18 +1,20 @@
 """Working out a flow's data format and address size from its first messages."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import DAY
 from sensorshark_layers.generic_payload import fields
-from sensorshark_layers.generic_payload.layers import DF12, DF13, DataObject, GenericPayload, Settings, layer_for
+from sensorshark_layers.generic_payload.layers import DF12, DF13, DataObject, Settings, layer_for
 
 ADDRESS_SIZES = range(9)
 SAMPLE_SIZE = 8
 """Messages."""
 
 _LONGEST_SAMPLE = 1024
+_SHORT_LIST = 4
 _FAULT = 4
 _YEARS_BACK = 20 * 365 * DAY
 
@@ -26,10 +28,12 @@ class Guess(NamedTuple):
 
 def guess(samples: Sequence[tuple[int, bytes]], candidates: Iterable[Settings]) -> Guess:
     """`samples` are times and messages."""
-    short = [sample for sample in samples if len(sample[1]) <= _LONGEST_SAMPLE] or samples[:1]
-    scores = {
-        settings: _score([(time, layer_for(settings).parse(data)) for time, data in short]) for settings in candidates
-    }
+    short = [sample for sample in samples if len(sample[1]) <= _LONGEST_SAMPLE]
+    if not short:  # reading a huge message in every way takes long, so its opening makes a short list
+        time, data = samples[0]
+        short = [samples[0]]
+        candidates = sorted(candidates, key=partial(_score, [(time, data[:_LONGEST_SAMPLE])]))[:_SHORT_LIST]
+    scores = {settings: _score(short, settings) for settings in candidates}
     lowest = min(scores.values())
     best = [settings for settings, score in scores.items() if score == lowest]
     # Where each section holds one object, DF1.2 and DF1.3 read alike, and DF1.2 can also read what may follow.
@@ -37,10 +41,11 @@ def guess(samples: Sequence[tuple[int, bytes]], candidates: Iterable[Settings]) 
     return Guess(best, lowest[0] < _FAULT * len(short))
 
 
-def _score(packets: Sequence[tuple[int, GenericPayload]]) -> tuple[int, int]:
+def _score(samples: Sequence[tuple[int, bytes]], settings: Settings) -> tuple[int, int]:
     """Lower is better: first the implausibilities, then the lack of sizes that came out right by themselves."""
     against = confirmed = 0
-    for time, packet in packets:
+    for time, data in samples:
+        packet = layer_for(settings).parse(data)
         against += sum(_FAULT * (2 if problem.severity is Severity.ERROR else 1) for problem in packet.problems())
         for section in packet.sections:
             against += sum(_oddities(item, time) for item in section.objects) + (not section.objects)
@@ -62,4 +67,4 @@ def _oddities(item: DataObject, received: int) -> int:
 
 
 def is_plausible(data: bytes, settings: Settings) -> bool:
-    return _score([(0, layer_for(settings).parse(data))])[0] == 0
+    return _score([(0, data)], settings)[0] == 0

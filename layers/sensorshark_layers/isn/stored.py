@@ -17,7 +17,7 @@ def parse_stored(text: str) -> Stored:
         raise ValueError(f"not JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(document.get("devices"), list):
         raise ValueError('expected an object with a list of "devices", as `sensorshark devices` writes')
-    if (version := document.get("version", DEVICES_VERSION)) != DEVICES_VERSION:
+    if (version := document.get("version", DEVICES_VERSION)) not in (DEVICES_VERSION, str(DEVICES_VERSION)):
         raise ValueError(f"it has version {version!r}, and this Sensorshark reads version {DEVICES_VERSION}")
     devices = [(device, stored_descriptors(device)) for device in document["devices"]]
     return {(str(device.get("source", "")), descriptors.get(0)): descriptors for device, descriptors in devices}

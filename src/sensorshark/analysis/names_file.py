@@ -20,7 +20,7 @@ _DELIMITERS = ",;\t|"
 _WHOLE_NUMBER = re.compile(r"(\d{1,30})(?:[.,]0+)?", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
+_INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060]")
 _TEXT_GUARD = re.compile(r"""'(.*)|="(.*)\"""")
 
 Row = dict[str, str]

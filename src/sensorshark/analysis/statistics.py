@@ -45,8 +45,6 @@ class SourceActivity:
     last_frame: int = 0
     longest_silence: int = 0
     """Between two of its frames."""
-    silence_ends: int = 0
-    """The frame that ended that silence."""
 
     @property
     def usual_interval(self) -> int | None:
@@ -98,11 +96,7 @@ class Statistics:
             if activity.first_heard is None:
                 activity.first_heard = activity.last_heard = int(times[0])
             silences = times - np.concatenate([[activity.last_heard], times[:-1]])
-            if silences[longest := silences.argmax()] > activity.longest_silence:
-                activity.longest_silence, activity.silence_ends = (
-                    int(silences[longest]),
-                    int(frames.numbers[rows[longest]]),
-                )
+            activity.longest_silence = max(activity.longest_silence, int(silences.max()))
             activity.frames += len(rows)
             activity.readings += readings[number]
             activity.last_heard, activity.last_frame = int(times[-1]), int(frames.numbers[rows[-1]])

@@ -41,7 +41,7 @@ def open_capture(
             file.seek(0)
             if is_container(head) or not head:
                 return Capture(Source(file), str(path), frame_limit)
-            follow = follow and not compression.is_compressed(head)
+            follow = follow and not compression.is_compressed(head) and _is_log(file, dialects)
     except OSError as error:
         raise SensorsharkError(f"cannot open {path}: {explain(error)}") from error
     return Capture(_spool(lambda: file, dialects, follow), str(path), frame_limit)
@@ -51,24 +51,37 @@ def _open(path: Path) -> BinaryIO:
     return path.open("rb", buffering=0)
 
 
+def _is_log(file: BinaryIO, dialects: logs.Dialects) -> bool:
+    """Any other text must not be followed, or its first record would be awaited for ever."""
+    try:
+        return bool(next(as_container(_chunks(file, threading.Event()), dialects)))
+    except SensorsharkError:
+        return False
+    finally:
+        file.seek(0)
+
+
 def _spool(open_file: Callable[[], BinaryIO], dialects: logs.Dialects, follow: bool) -> FilledSpool:
-    def produce(stopping: threading.Event) -> Iterator[bytes]:
+    def produce(stopping: threading.Event, at_end: threading.Event) -> Iterator[bytes]:
         with open_file() as file:
-            yield from as_container(_chunks(file, stopping, follow), dialects)
+            yield from as_container(_chunks(file, stopping, at_end if follow else None), dialects)
 
     return FilledSpool(produce)
 
 
-def _chunks(file: BinaryIO, stopping: threading.Event, follow: bool) -> Iterator[bytes]:
-    """An empty chunk marks a pause."""
+def _chunks(file: BinaryIO, stopping: threading.Event, at_end: threading.Event | None = None) -> Iterator[bytes]:
+    """An empty chunk marks a pause. With `at_end`, the file is followed, and that is set while nothing is new."""
     can_wait = os.name == "posix"
     while not stopping.is_set():
         if can_wait and not select.select([file], [], [], _PAUSE)[0]:
             yield b""
         elif chunk := file.read(256 * limits.KIB):
+            if at_end:
+                at_end.clear()
             yield chunk
-        elif follow:
+        elif at_end:
             yield b""
+            at_end.set()
             stopping.wait(_PAUSE)
         else:
             return

@@ -81,15 +81,19 @@ class Spool(Source):
 
 
 class FilledSpool(Spool):
-    def __init__(self, produce: Callable[[threading.Event], Iterator[bytes]]) -> None:
-        """A thread spools the pcap or pcapng bytes that `produce` yields, which must end once the event is set."""
+    def __init__(self, produce: Callable[[threading.Event, threading.Event], Iterator[bytes]]) -> None:
+        """A thread spools the pcap or pcapng bytes that `produce` yields.
+
+        `produce` must end once its first event is set. It may set the second while it has all there is for now.
+        """
         super().__init__()
-        self._thread = threading.Thread(target=self._fill, args=(produce(self.stopping),), daemon=True)
+        self._at_end = threading.Event()
+        self._thread = threading.Thread(target=self._fill, args=(produce(self.stopping, self._at_end),), daemon=True)
         self._thread.start()
 
     @property
     def finished(self) -> bool:
-        return not self._thread.is_alive()
+        return self._at_end.is_set() or not self._thread.is_alive()
 
     def _fill(self, chunks: Iterator[bytes]) -> None:
         try:

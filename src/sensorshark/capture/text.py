@@ -16,9 +16,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_PAUSES_THAT_END_A_LINE = 10
+"""A log that is followed never ends, and its last line may lack a line end."""
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _BYTE_ORDER_MARK, _DOS_END_OF_FILE = "\ufeff", "\x1a"
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -32,9 +34,8 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _repaired(text: str) -> str:
-    """Text that was not UTF-8 after all, read again in the Western Windows code page."""
-    if _NOT_UTF8.search(text):
-        text = text.replace(_BYTE_ORDER_MARK, "").encode(errors="surrogateescape").decode(LEGACY_ENCODING, "replace")
+    """Bytes that are not UTF-8 are read in the Western Windows code page."""
+    text = _NOT_UTF8.sub(lambda run: run[0].encode(errors="surrogateescape").decode(LEGACY_ENCODING, "replace"), text)
     return text.replace(_BYTE_ORDER_MARK, "").rstrip(_DOS_END_OF_FILE)
 
 
@@ -42,8 +43,12 @@ def lines(head: bytes, chunks: Iterable[bytes]) -> Iterator[str | None]:
     """The lines, without their ends. None marks a pause in the input. Overlong lines are cut just past the limit."""
     wide = _wide_encoding(head)
     decoder = codecs.getincrementaldecoder(wide or "utf-8")("replace" if wide else "surrogateescape")
-    unfinished = ""
+    unfinished, pauses = "", 0
     for chunk in chunks:
+        pauses = 0 if chunk else pauses + 1
+        if unfinished and pauses >= _PAUSES_THAT_END_A_LINE:
+            yield _repaired(unfinished)
+            unfinished = ""
         if not chunk:
             yield None
         *whole, unfinished = _LINE_END.split(unfinished + decoder.decode(chunk))

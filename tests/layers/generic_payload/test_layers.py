@@ -126,3 +126,9 @@ def test_two_systems_share_a_session():
 @given(st.sampled_from(list(EXAMPLES)), st.integers(0, 9), st.binary(min_size=1, max_size=40))
 def test_any_bytes_round_trip(data_format, address_size, data):
     assert rebuilt(GenericPayload(data, data_format=data_format, address_size=address_size)) == data
+
+
+def test_a_long_list_stops_at_the_limit_and_holds_each_byte_once():
+    packet = GenericPayload(bytes(40_000), data_format="df1.1", address_size=0)
+    assert [len(one.original) for one in packet.sections[0].objects] == [1] * 32_768
+    assert "limit" in str(packet.problems())

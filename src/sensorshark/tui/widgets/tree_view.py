@@ -137,7 +137,7 @@ class TreeView(RowList):
         arrow = " " if not node.has_children else "▾" if self._is_open(row) else "▸"
         yield Segment(f" {'  ' * (len(row.path) - 1)}{arrow} ", muted)
         if node.severity and (node.severity > Severity.NOTE or not node.has_children):
-            yield Segment(str(node), self.part_style(str(node.severity)) + Style(bold=True))
+            yield Segment(str(node), self.get_component_rich_style(f"rows--{node.severity}") + Style(bold=True))
         elif node.computed:
             yield Segment(str(node), self.part_style("computed") + Style(underline=bool(node.link)))
         else:
