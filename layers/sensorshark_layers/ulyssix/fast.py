@@ -118,7 +118,9 @@ class _Clock:
             self.new_year = np.full_like(received, new_year(year))
             return
         this_year = received.astype("M8[us]").astype("M8[Y]")
-        starts = np.stack([(this_year + step).astype("M8[us]").astype(np.int64) for step in (-1, 0, 1)])
+        starts = np.stack(
+            [(this_year + np.timedelta64(step, "Y")).astype("M8[us]").astype(np.int64) for step in (-1, 0, 1)]
+        )
         distance = np.abs(starts + self.since_new_year - received)
         self.new_year = starts[distance.argmin(axis=0), np.arange(len(received))]
         self.sound &= distance.min(axis=0) < SAME_YEAR
