@@ -29,13 +29,14 @@ print(len(counters))
 """
 
 
-def _send(port, payloads):
+def _send(port, payloads, rate):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         began = time.perf_counter()
         for counter, payload in enumerate(islice(cycle(payloads), PACKETS)):
             if counter % 20 == 0:
                 time.sleep(max(began + counter / RATE - time.perf_counter(), 0))
             sender.sendto(counter.to_bytes(4, "little") + payload[4:], ("127.0.0.1", port))
+        rate.value = PACKETS / (time.perf_counter() - began)
 
 
 def _count(path):
@@ -52,20 +53,22 @@ def live(bench):
         port = sink.getsockname()[1]
         flags = ["-i", "lo", "-f", f"udp port {port}", "-w", str(output)]
 
+        reached = multiprocessing.Value("d")
+
         def start_sending():
-            sender = multiprocessing.Process(target=_send, args=(port, payloads))
+            sender = multiprocessing.Process(target=_send, args=(port, payloads, reached))
             sender.start()
             return sender
 
         with Terminal([SENSORSHARK, *flags]) as terminal:
             terminal.wait_for("Waiting for packets")
-            began, sender, answers = time.perf_counter(), start_sending(), []
+            sender, answers = start_sending(), []
             terminal.wait_for(r"Frame \d+─")
             while sender.is_alive():
                 for key, answer in (("g", r"Frame 1─"), ("j", r"Frame 2─"), ("G", r"Frame \d\d+─")):
                     answers.append(terminal.answer_time(key, answer))
                     terminal.idle(0.05)
-            rate = PACKETS / (time.perf_counter() - began)
+            rate = reached.value
             terminal.idle(_SETTLE)
             terminal.press("q")
             dropped = terminal.wait_for(r"Packets: [\d,]+ received, ([\d,]+) dropped")[1]

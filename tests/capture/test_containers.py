@@ -8,8 +8,9 @@ import zstandard
 
 from sensorshark import limits
 from sensorshark.analysis.analysis import open_file
+from sensorshark.capture import index
 from tests.capture.files import SECONDS, block, interface, packet, pcap, section, simple_packet
-from tests.support import analyse_file, udp, ulyssix
+from tests.support import Analysed, analyse_file, udp, ulyssix
 
 FRAMES = [udp(ulyssix(counter)) for counter in range(3)]
 ORDERS = pytest.mark.parametrize("order", "<>")
@@ -134,3 +135,13 @@ def test_a_file_that_grows_while_open(stored):
         with path.open("ab") as file:
             file.write(whole[-10:])
         assert _wait_for(capture, 3) == 3
+
+
+def test_a_long_index_moves_to_disk_and_reads_the_same(stored, monkeypatch):
+    monkeypatch.setattr(index, "IN_MEMORY", 2)
+    whole = pcap(FRAMES)
+    with open_file(path := stored(whole[:-10]), follow=True) as capture:
+        _wait_for(capture, 2)
+        path.write_bytes(whole + whole[24:])
+        _wait_for(capture, 6)
+        assert [frame.data for frame in Analysed(capture).frames] == FRAMES * 2

@@ -8,8 +8,9 @@ from typing import Self
 from sensorshark import limits
 from sensorshark.capture import pcap, pcapng
 from sensorshark.capture.container import Container
+from sensorshark.capture.index import RecordIndex
 from sensorshark.capture.logs import NOT_A_CAPTURE
-from sensorshark.capture.records import NO_TIME, Interface, RecordIndex, Records
+from sensorshark.capture.records import NO_TIME, Interface, Records
 from sensorshark.capture.source import EndsEarlyError, Source
 from sensorshark.errors import SensorsharkError
 
@@ -60,6 +61,7 @@ class Capture:
         self.close()
 
     def close(self) -> None:
+        self.records.close()
         self.complete = self._halted = True
         self.source.close()
 

@@ -50,32 +50,3 @@ class Interface:
     name: str = ""
     byte_order: str = "<"
     """That of the capturing host, in which cooked captures hold CAN identifiers."""
-
-
-class RecordIndex:
-    """A growing array of records that other threads may read while one appends."""
-
-    def __init__(self) -> None:
-        self._records: Records = np.empty(1024, RECORD)
-        self._count = 0
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, frames: slice) -> Records:
-        count = self._count  # before the array, which is replaced first
-        return self._records[:count][frames]
-
-    def extend(self, records: Records) -> None:
-        count = self._count + len(records)
-        if count > len(self._records):
-            grown = np.empty(count * 3 // 2, RECORD)
-            _as_bytes(grown)[: self._count] = _as_bytes(self._records)[: self._count]
-            self._records = grown
-        _as_bytes(self._records)[self._count : count] = _as_bytes(records)
-        self._count = count
-
-
-def _as_bytes(records: Records) -> Records:
-    """NumPy copies records field by field, and plain bytes several times faster."""
-    return records.view(f"V{RECORD.itemsize}")

@@ -1,5 +1,6 @@
 """Where a capture's bytes lie: a file, or a spool on disk that a thread fills."""
 
+import mmap
 import os
 import tempfile
 import threading
@@ -78,6 +79,10 @@ class Spool(Source):
             except OSError as error:
                 where = f"{tempfile.gettempdir()} (set TMPDIR to use another folder)"
                 raise SensorsharkError(f"cannot spool the input to {where}: {explain(error)}") from error
+
+    def mapped(self) -> mmap.mmap:
+        """All that it holds. No other program can shrink a nameless file, so mapping it is safe."""
+        return mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 class FilledSpool(Spool):

@@ -1,0 +1,58 @@
+"""Where each frame of a capture lies."""
+
+import numpy as np
+
+from sensorshark.capture.records import RECORD, Records
+from sensorshark.capture.source import Spool
+
+IN_MEMORY = 2**21
+"""An index of more frames moves to a temporary file."""
+
+
+class RecordIndex:
+    """A growing array of records that other threads may read while one appends."""
+
+    def __init__(self) -> None:
+        self._records: Records = np.empty(1024, RECORD)
+        self._count = 0
+        self._spool: Spool | None = None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, frames: slice) -> Records:
+        count = self._count  # before the array, which is replaced first
+        return self._records[:count][frames]
+
+    def extend(self, records: Records) -> None:
+        count = self._count + len(records)
+        if count > IN_MEMORY:
+            self._extend_on_disk(records)
+        else:
+            self._extend_in_memory(records, count)
+        self._count = count
+
+    def close(self) -> None:
+        if self._spool:
+            self._spool.close()
+
+    def _extend_on_disk(self, records: Records) -> None:
+        """Each new mapping lets go of the pages that the last one touched, so a pass needs constant memory."""
+        if self._spool is None:
+            self._spool = Spool()
+            self._spool.append(self[:].tobytes())
+        if len(records):
+            self._spool.append(records.tobytes())
+            self._records = np.frombuffer(self._spool.mapped(), RECORD)
+
+    def _extend_in_memory(self, records: Records, count: int) -> None:
+        if count > len(self._records):
+            grown = np.empty(count * 3 // 2, RECORD)
+            _as_bytes(grown)[: self._count] = _as_bytes(self._records)[: self._count]
+            self._records = grown
+        _as_bytes(self._records)[self._count : count] = _as_bytes(records)
+
+
+def _as_bytes(records: Records) -> Records:
+    """NumPy copies records field by field, and plain bytes several times faster."""
+    return records.view(f"V{RECORD.itemsize}")
