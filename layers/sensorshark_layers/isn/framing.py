@@ -88,6 +88,13 @@ def may_start_frame(data: bytes, start: int = 0) -> bool:
     return not is_text or crc_fits(data, start)
 
 
+def is_terminal_text(piece: bytes, is_stream: bool) -> bool:
+    """Of a piece that `cut` gave. Text may begin like a long or jumbo frame, but no frame is only a header."""
+    if kind := KIND_BY_FIRST_BYTE[piece[0]]:
+        return kind.header_size > 1 and (len(piece) <= kind.header_size or not may_start_frame(piece))
+    return is_stream and piece[0] != PING
+
+
 def _text_end(data: bytes) -> int:
     ends = (at for at in range(1, len(data)) if data[at - 1] == 0x0A or data[at] == PING or may_start_frame(data, at))
     return next(ends, len(data))

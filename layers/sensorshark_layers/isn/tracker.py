@@ -60,10 +60,8 @@ class ISNTracker(Tracker):
         return framing.continues(unfinished, datagram)
 
     def dissect(self, message: Message) -> ISN:
-        data = message.data
-        may_be_text = data[0] != framing.PING and (message.flow.carrier is Carrier.TCP or 0x10 <= data[0] < 0x40)
-        is_no_frame = not framing.may_start_frame(data) or (len(data) <= 2 and 0x10 <= data[0] < 0x40)
-        return (ISNText if may_be_text and is_no_frame else ISN).parse(data)
+        is_text = framing.is_terminal_text(message.data, message.flow.carrier is Carrier.TCP)
+        return (ISNText if is_text else ISN).parse(message.data)
 
     # Following
 
