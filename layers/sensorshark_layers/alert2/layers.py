@@ -1,6 +1,5 @@
 """Receiver output as the payload of TCP or UDP, and the bindings of ALERT2."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from scapy.layers.inet import TCP, UDP
@@ -11,7 +10,7 @@ from sensorshark_layers.alert2.framing import starts_message
 from sensorshark_layers.alert2.lines import ALERT2Line
 from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import RecordsField
+from sensorshark_layers.core.fields import MixedRecordsField
 from sensorshark_layers.core.layer import Layer
 
 DEFAULT_PORT = 60015
@@ -22,15 +21,10 @@ def message_class(data: bytes) -> type[Layer]:
     return ALERT2BinaryFrame if PREFIX.match(data) else ALERT2Line
 
 
-class _MessagesField(RecordsField):
-    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
-        return message_class(data)
-
-
 class ALERT2Receiver(Layer):
     name = "ALERT2 receiver output"
     prefix = "alert2"
-    fields_desc = [_MessagesField("messages", None)]
+    fields_desc = [MixedRecordsField("messages", message_class)]
 
     @classmethod
     def dispatch_hook(cls, _pkt: bytes | None = None, *_: Any, **arguments: Any) -> type[Packet]:

@@ -281,6 +281,19 @@ class RecordsField(PacketListField):
         return len(self.addfield(pkt, b"", val))
 
 
+class MixedRecordsField(RecordsField):
+    """Records whose own first bytes tell which layer each is."""
+
+    __slots__ = ["class_for"]
+
+    def __init__(self, name: str, class_for: Callable[[bytes], type[Layer]]) -> None:
+        self.class_for = class_for
+        super().__init__(name, None)
+
+    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
+        return self.class_for(data)
+
+
 class LayerField(Field):
     """One layer that takes all the remaining bytes."""
 

@@ -10,7 +10,7 @@ from scapy.layers.inet import TCP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DecodeError, RecordsField
+from sensorshark_layers.core.fields import DecodeError, MixedRecordsField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.problem import Problem, note
 from sensorshark_layers.core.text_layer import (
@@ -193,17 +193,12 @@ def line_class(data: bytes) -> type[Layer]:
     return VSCPText if is_event_line(first_line(data)) else VSCPLinkLine
 
 
-class _LinesField(RecordsField):
-    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
-        return line_class(data)
-
-
 class VSCPLink(Layer):
     """The lines in one TCP segment."""
 
     name = "VSCP link"
     prefix = "vscp"
-    fields_desc = [_LinesField("lines", None)]
+    fields_desc = [MixedRecordsField("lines", line_class)]
 
     @classmethod
     def dispatch_hook(cls, _pkt: bytes | None = None, *_: Any, **arguments: Any) -> type[Packet]:
