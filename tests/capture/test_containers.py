@@ -68,6 +68,25 @@ def test_simple_blocks_are_whole_and_have_no_time(stored, order):
     assert (frame.data, frame.time) == (FRAMES[0], None)
 
 
+@ORDERS
+@pytest.mark.parametrize("odd_one", [0, 1, 9000, 19_999, None])
+def test_many_frames_of_one_size_and_one_of_another(stored, order, odd_one):
+    frames = [number.to_bytes(72 if number == odd_one else 16) for number in range(20_000)]
+    blocks = b"".join(packet(order, frame) for frame in frames)
+    for data in (pcap(frames, order), section(order) + interface(order) + blocks):
+        with open_file(stored(data)) as capture:
+            _wait_for(capture, len(frames))
+            assert [data[at : at + size] for at, size in capture.records[:][["offset", "captured"]].tolist()] == frames
+
+
+def test_another_block_of_the_same_size_among_many_packets(stored):
+    many = packet("<", bytes(16)) * 9000
+    with open_file(stored(section("<"), interface("<"), many, block("<", 0xBAD, bytes(36)), many[:-1])) as capture:
+        while capture.scan():
+            pass
+        assert (len(capture), str(capture.failure)) == (17_999, "cut short in the record after frame 17,999")
+
+
 def test_comments_and_interface_names(cli, stored):
     described, commented = (
         interface("<", options=[(2, b"eth7")]),

@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from sensorshark.capture.records import Interface, Records
+from sensorshark_layers.core.columns import Ints
 
 
 class Scanned(NamedTuple):
@@ -23,3 +26,15 @@ class Container(ABC):
     @abstractmethod
     def scan(self, chunk: bytes, position: int) -> Scanned:
         """Index the whole records at the front of a chunk that begins at `position` in the file."""
+
+
+def starts_of_like_records(chunk: bytes, size: int, key: slice) -> Ints:
+    """Of the whole records at the front of a chunk whose `key` bytes equal the first one's, which has this size.
+
+    Each record's size tells where the next begins, so in general they are found one by one. But a bus of fixed frames,
+    such as CAN, gives very many of one size, and those can be checked all at once.
+    """
+    records = np.frombuffer(chunk, np.uint8, len(chunk) // size * size).reshape(-1, size)
+    keys = records[:, key].view(f"u{key.stop - key.start}")[:, 0]
+    unlike = keys != keys[:1]
+    return np.arange(unlike.argmax() if unlike.any() else len(keys)) * size

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorshark import limits
-from sensorshark.capture.container import Container, Scanned
+from sensorshark.capture.container import Container, Scanned, starts_of_like_records
 from sensorshark.capture.records import NANOS, NO_TIME, RECORD, Interface, Records
 from sensorshark_layers.core.columns import Ints, gather, gather_ints
 from sensorshark_layers.core.times import LATEST, SECOND
@@ -21,6 +21,7 @@ _SMALLEST_BLOCK = 12
 _SMALLEST = {SECTION: 28, INTERFACE: 20, OBSOLETE_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
 _PACKET_HEADER = ("kind", "size", "interface", "high", "low", "captured", "length")
 _PACKET_DATA = 28
+_KIND_AND_SIZE = slice(0, 8)
 
 
 class _DamageError(Exception):
@@ -58,8 +59,8 @@ class Pcapng(Container):
         try:
             while True:
                 starts, at = self._run_of_packets(chunk, at)
-                if starts:
-                    self._index_packets(chunk, position, np.array(starts, np.int64), found)
+                if len(starts):
+                    self._index_packets(chunk, position, starts, found)
                 if not (size := self._other_block(chunk, at, found)):
                     break
                 at += size
@@ -69,17 +70,21 @@ class Pcapng(Container):
         records["offset"] += position
         return Scanned(at, records, damage)
 
-    def _run_of_packets(self, chunk: bytes, at: int) -> tuple[list[int], int]:
+    def _run_of_packets(self, chunk: bytes, at: int) -> tuple[Ints, int]:
         """Skip over whole packet blocks. This loop is the cost of opening a file."""
         read_head, end = struct.Struct(f"{self._order}II").unpack_from, len(chunk)
-        starts = []
+        alike, starts = np.empty(0, np.int64), []
         while at + _SMALLEST_BLOCK <= end:
             kind, size = read_head(chunk, at)
             if (kind != ENHANCED_PACKET and kind != OBSOLETE_PACKET) or size < 32 or at + size > end:
                 break
-            starts.append(at)
-            at += size
-        return starts, at
+            if at:
+                starts.append(at)
+                at += size
+            else:
+                alike = starts_of_like_records(chunk, size, _KIND_AND_SIZE)
+                at = len(alike) * size
+        return np.concatenate([alike, np.array(starts, np.int64)]), at
 
     def _other_block(self, chunk: bytes, at: int, found: list[Records]) -> int:
         """Returns the block's size, or 0 if the rest of it is needed first."""
@@ -160,6 +165,9 @@ class Pcapng(Container):
 
 def _nanoseconds(ticks: np.ndarray, interface: _Described) -> Ints:
     per_second, offset = interface.ticks_per_second, interface.time_offset
+    tick, uneven = divmod(NANOS, per_second)
+    if not (uneven or offset) and int(ticks.max()) < LATEST // SECOND * per_second:  # as in nearly every file
+        return ticks.astype(np.int64) * tick
     if per_second > NANOS or per_second == 1 or offset:
         ticks = ticks.astype(object)  # rare, and 64 bits could overflow
     seconds, fraction = ticks // per_second + offset, ticks % per_second * NANOS // per_second
