@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -38,6 +40,18 @@ def gather(buffer: bytes | bytearray, offsets: Ints, dtype: str | np.dtype[Any])
 
 def gather_ints(buffer: bytes | bytearray, offsets: Ints, dtype: str) -> Ints:
     return gather(buffer, offsets, dtype).astype(np.int64)
+
+
+def is_any(values: Ints, choices: Sequence[int]) -> Mask:
+    """`np.isin`, which is several times slower for a handful of choices."""
+    return reduce(or_, (values == int(choice) for choice in choices))
+
+
+def factorize(values: Ints) -> tuple[Ints, Ints]:
+    """The distinct values, and the index of each value among them. `np.unique` gets that by a far slower sort."""
+    ordered = np.sort(values)
+    distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    return distinct, np.searchsorted(distinct, values)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from sensorshark_layers.core.columns import Datagrams, Floats, Ints, Mask, ReadingTable, gather, gather_ints
+from sensorshark_layers.core.columns import (
+    Datagrams,
+    Floats,
+    Ints,
+    Mask,
+    ReadingTable,
+    factorize,
+    gather,
+    gather_ints,
+    is_any,
+)
 from sensorshark_layers.core.format import Harvest
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series
 from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, HEADER_SIZE, LARGEST_DATA
@@ -15,7 +25,8 @@ _ZONED = (Family.MEASUREZONE, Family.SETVALUEZONE)
 _ZONE_SIZE = 3
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 """Multiplying or dividing an exact integer by one of these rounds just as reading the decimal would."""
-
+_SINGLE_DIGITS = range(6, 10)
+"""A float32 tells all decimals of six digits apart, and nine digits tell all float32s apart."""
 
 _IDENTIFIER_FIELDS = {
     "vscp": (0, 0),
@@ -41,7 +52,7 @@ def harvest(datagrams: Datagrams) -> Harvest:
     whole = is_event & (length <= LARGEST_DATA) & (start + HEADER_SIZE + length == datagrams.end)
     family = _FAMILY_OF[identifier >> 16 & MIRROR - 1]
 
-    zoned, plain_float = np.isin(family, _ZONED), np.isin(family, (Family.MEASUREMENT32, Family.MEASUREMENT64))
+    zoned, plain_float = is_any(family, _ZONED), is_any(family, (Family.MEASUREMENT32, Family.MEASUREMENT64))
     coding_at = start + HEADER_SIZE + _ZONE_SIZE * zoned
     implied = np.where(family == Family.MEASUREMENT32, Coding.FLOAT, Coding.DOUBLE) << 5
     coding_byte = np.where(plain_float, implied, gather_ints(buffer, coding_at, "u1"))
@@ -50,9 +61,7 @@ def harvest(datagrams: Datagrams) -> Harvest:
 
     rows = np.flatnonzero(measured)
     zone = np.where(zoned, gather_ints(buffer, start + HEADER_SIZE - 1, ">u4") & 0xFF_FFFF, 0)
-    signatures, key = np.unique(
-        ((identifier & 0x1FF_FFFF) << 32 | zone << 8 | coding_byte & 0x1F)[rows], return_inverse=True
-    )
+    signatures, key = factorize(((identifier & 0x1FF_FFFF) << 32 | zone << 8 | coding_byte & 0x1F)[rows])
     series = [_series(signature) for signature in signatures.tolist()]
     table = ReadingTable(series, key, datagrams.frame[rows], datagrams.time[rows], value[rows])
     return Harvest(~is_event | (whole & (family == 0)) | measured, table)
@@ -90,6 +99,18 @@ def _values(buffer: bytes | bytearray, coding: Ints, at: Ints, end: Ints) -> Flo
 
 
 def shortest_singles(singles: np.ndarray) -> Floats:
-    """`reading.shortest_single` for many."""
-    distinct, index = np.unique(singles.view(np.uint32), return_inverse=True)
-    return distinct.view(np.float32).astype(str).astype(np.float64)[index]
+    """`reading.shortest_single` for many. Printing is slow, so everyday sizes are rounded until they read back."""
+    wide = singles.astype(np.float64)
+    size = np.abs(wide)
+    everyday = (size >= 1e-3) & (size < 1e6)  # here, scaling by a power of ten is exact
+    rest = np.flatnonzero(~everyday & (size != 0))
+    wide[rest] = singles[rest].astype(str).astype(np.float64)
+
+    rows = np.flatnonzero(everyday)
+    for digits in _SINGLE_DIGITS:
+        scale = _EXACT_POWERS[digits - 1 - np.floor(np.log10(size[rows])).astype(np.int64)]
+        rounded = np.rint(wide[rows] * scale) / scale
+        reads_back = rounded.astype(np.float32) == singles[rows]
+        wide[rows[reads_back]] = rounded[reads_back]
+        rows = rows[~reads_back]
+    return wide

@@ -12,7 +12,7 @@ from polars.io.plugins import register_io_source
 
 from sensorshark.analysis.background import in_background
 from sensorshark.errors import SensorsharkError
-from sensorshark_layers.core.columns import Ints, ReadingTable
+from sensorshark_layers.core.columns import Ints, ReadingTable, factorize
 from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.wording import printable
 
@@ -74,7 +74,7 @@ def _iso_times(micros: Ints) -> pl.Series:
     if last - first < len(micros):
         distinct, index = np.arange(first, last + 1), seconds - first
     else:
-        distinct, index = np.unique(seconds, return_inverse=True)
+        distinct, index = factorize(seconds)
     texts = np.strings.add(distinct.astype("M8[s]").astype("S19"), b".").astype(f"S{_ISO_TIME.itemsize}")[index]
     parts = texts.view(_ISO_TIME)
     parts["millis"], parts["micros"] = _THREE_DIGITS[millis - seconds * 1000], _THREE_DIGITS[micros - millis * 1000]

@@ -13,12 +13,12 @@ from sensorshark.analysis.link import ARP, CAN_HEADER, IPV4, IPV6, LinkHeaders
 from sensorshark.analysis.network import IPHeaders, TransportHeaders
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.records import Link
-from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints
+from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
 from sensorshark_layers.core.format import Carrier, Endpoint, Flow
 
-MOST_FRAMES = 8192
+MOST_FRAMES = 16_384
 """In one range: enough to hide NumPy's cost per call, few enough to stay in the processor's cache."""
-_MOST_BYTES = 8 * limits.MIB
+_MOST_BYTES = 4 * limits.MIB
 
 _CARRIERS = (None, Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.LOG, Carrier.BARE)
 _FLOW_KEY = np.dtype([("carrier", "u1"), ("address_size", "u1"), ("ports", ">u4"), ("addresses", "V32")])
@@ -98,7 +98,7 @@ class Payloads:
     def __init__(self, frames: Frames) -> None:
         link, transport = frames.link, frames.transport
         over_ip = transport.whole
-        other_ethertype = (link.ethertype >= _SMALLEST_ETHERTYPE) & ~np.isin(link.ethertype, (IPV4, IPV6, ARP))
+        other_ethertype = (link.ethertype >= _SMALLEST_ETHERTYPE) & ~is_any(link.ethertype, (IPV4, IPV6, ARP))
         cases = [
             over_ip & transport.udp,
             over_ip & transport.tcp,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensorshark.capture.records import RAW_IP_LINKS, Interface, Link
-from sensorshark_layers.core.columns import Ints, Mask, gather_ints
+from sensorshark_layers.core.columns import Ints, Mask, gather_ints, is_any
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 NONE = -1
@@ -35,9 +35,9 @@ class LinkHeaders:
         self._enter(self.link == Link.SLL, type_at=14, size=16)
         self._enter(self.link == Link.SLL2, type_at=0, size=20)
         self._enter_ip((self.link == Link.NULL) | (self.link == Link.LOOP), 4)
-        self._enter_ip(np.isin(self.link, RAW_IP_LINKS), 0)
+        self._enter_ip(is_any(self.link, RAW_IP_LINKS), 0)
 
-        cooked_can = self.cooked & np.isin(self.ethertype, _COOKED_CAN)
+        cooked_can = self.cooked & is_any(self.ethertype, _COOKED_CAN)
         self.can = (cooked_can | (self.link == Link.CAN)) & (self.at + CAN_HEADER <= end)
         little_endian = np.array([described.byte_order == "<" for described in interfaces], bool)[interface]
         self.can_swapped = self.can & cooked_can & little_endian
@@ -60,7 +60,7 @@ class LinkHeaders:
 
     def _skip_tags(self) -> None:
         for _ in range(_MOST_TAGS):
-            tagged = np.isin(self.ethertype, _VLAN_TAGS) & (self.at + 4 <= self.end)
+            tagged = is_any(self.ethertype, _VLAN_TAGS) & (self.at + 4 <= self.end)
             if not tagged.any():
                 break
             self.vlans.append((tagged, self.ethertype.copy(), gather_ints(self._buffer, self.at, ">u2")))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sensorshark.analysis.link import IPV4, IPV6, NONE
-from sensorshark_layers.core.columns import Ints, Mask, gather_ints
+from sensorshark_layers.core.columns import Ints, Mask, gather_ints, is_any
 
 ICMP, IP_IN_IP, TCP, UDP, IPV6_IN_IP, GRE, ICMPV6 = 1, 4, 6, 17, 41, 47, 58
 
@@ -48,7 +48,7 @@ class IPHeaders:
         self.payload_at = np.where(self.v6, self.at + 40, self.payload_at)
         rows = np.flatnonzero(self.v6)
         for _ in range(_MOST_EXTENSIONS):
-            rows = rows[np.isin(self.protocol[rows], _EXTENSIONS) & (self.payload_at[rows] + 8 <= end[rows])]
+            rows = rows[is_any(self.protocol[rows], _EXTENSIONS) & (self.payload_at[rows] + 8 <= end[rows])]
             if not len(rows):
                 return
             at, kind = self.payload_at[rows], self.protocol[rows]
@@ -100,8 +100,8 @@ class TransportHeaders:
         first = gather_ints(self.buffer, self.at, "u1")
         gre_size = 4 + 4 * ((first >> 7) + (first >> 5 & 1) + (first >> 4 & 1))
         cases = [
-            (self.of_protocol(ICMP, 8) & np.isin(first, _ICMP_ERRORS), IPV4, 8),
-            (self.of_protocol(ICMPV6, 8) & np.isin(first, _ICMPV6_ERRORS), IPV6, 8),
+            (self.of_protocol(ICMP, 8) & is_any(first, _ICMP_ERRORS), IPV4, 8),
+            (self.of_protocol(ICMPV6, 8) & is_any(first, _ICMPV6_ERRORS), IPV6, 8),
             (self.of_protocol(IP_IN_IP, 1), IPV4, 0),
             (self.of_protocol(IPV6_IN_IP, 1), IPV6, 0),
             (self.of_protocol(GRE, 4), gather_ints(self.buffer, self.at + 2, ">u2"), gre_size),

@@ -1,10 +1,12 @@
+import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 
 from sensorshark.capture.records import Link
 from sensorshark_layers.vscp import VSCPCAN, VSCPFrame, VSCPMeasurement
+from sensorshark_layers.vscp.fast import shortest_singles
 from tests.fuzz.invariants import check_both_paths_agree
 from tests.support import analyse, hexed, pieces, tcp, udp
 
@@ -192,3 +194,10 @@ CAN_EVENTS = st.builds(
 @given(st.lists(CAN_EVENTS | st.binary(min_size=8, max_size=16), min_size=1, max_size=30))
 def test_the_fast_path_gives_what_the_layers_give(frames):
     check_both_paths_agree(analyse(frames, "can.subdissector,vscp", link=Link.CAN))
+
+
+@given(st.lists(st.floats(width=32, allow_nan=False) | st.floats(2**-11, 2**21, width=32)))
+@example([8.04, -8.04, 0.001, 0.01, 1000, 999_999.94, 1e6, 0.10000001, 2**-9, 16_777_216, 0])
+def test_floats_in_bulk_are_as_short_as_numpy_prints_them(values):
+    singles = np.array(values, np.float32)
+    assert shortest_singles(singles).tolist() == [float(str(single)) for single in singles]
