@@ -14,6 +14,7 @@ from sensorshark_layers.alert2.mant import MANT, pdu_size
 from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
 from sensorshark_layers.alert2.repeats import Fingerprint, Repeats
 from sensorshark_layers.alert2.reports import GeneralReport
+from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.format import Carrier, Computed, Cut, Description, Findings, Flow, Message, Tracker
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.options import Options
@@ -131,7 +132,8 @@ class ReceiverTracker(PDUTracker):
         self._serial = 0
         self._waiting: dict[Flow, tuple[int, int, list[Fingerprint]]] = {}
         """By flow: the serial number, the frame and the PDUs of a P line."""
-        self._alone: dict[int, dict[int, int]] = {}
+        self._alone: dict[tuple[int, int], dict[int, int]] = {}
+        """By frame and serial number: the P lines without N lines, and which of their PDUs are repeats."""
 
     @property
     def revision(self) -> int:
@@ -172,12 +174,13 @@ class ReceiverTracker(PDUTracker):
     def _give_up_waiting(self, flow: Flow) -> None:
         if waiting := self._waiting.pop(flow, None):
             serial, frame, pdus = waiting
-            self._alone[serial] = self._repeats.among(pdus, frame)
+            self._alone[frame, serial] = self._repeats.among(pdus, frame)
 
     def skim(self, message: Message) -> list[Reading] | None:
         if not isinstance(message.context, _AirLinkFrame):
             return super().skim(message)
-        return [] if message.context.serial not in self._alone and self._plain_readings(message) is not None else None
+        alone = (message.frame, message.context.serial) in self._alone
+        return [] if not alone and self._plain_readings(message) is not None else None
 
     def undecided_from(self) -> int | None:
         return min((frame for _, frame, _ in self._waiting.values()), default=None)
@@ -186,10 +189,13 @@ class ReceiverTracker(PDUTracker):
         for flow in list(self._waiting):
             self._give_up_waiting(flow)
 
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, self._alone)
+
     def _counted(self, message: Message, packet: Layer) -> tuple[list[Delivery], dict[int, int]]:
         if not isinstance(packet, ALERT2AirLinkLine):
             return super()._counted(message, packet)
-        repeats = self._alone.get(message.context.serial) if message.context else None
+        repeats = self._alone.get((message.frame, message.context.serial)) if message.context else None
         return ([], {}) if repeats is None else (deliveries(message, packet), repeats)
 
 

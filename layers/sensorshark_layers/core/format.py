@@ -135,8 +135,8 @@ class Harvest(NamedTuple):
 class Tracker(ABC):
     """Decodes one format, with one set of options, through a capture.
 
-    `follow` sees each message once and in order, and only it and `finish` may change the tracker. The other
-    methods are called later, in any order and any number of times.
+    `follow` sees each message once and in order, and only it, `finish` and `forget_before` may change the tracker.
+    The other methods are called later, in any order and any number of times.
     """
 
     def __init__(self, options: Options) -> None:
@@ -178,6 +178,9 @@ class Tracker(ABC):
 
     def finish(self) -> None:  # noqa: B027 - optional hook
         """The capture has ended: decide what is open."""
+
+    def forget_before(self, frame: int) -> None:  # noqa: B027 - optional hook
+        """Earlier frames will not be read again. Another thread may be reading later ones."""
 
     def cut(self, data: bytes, carrier: Carrier, in_step: bool) -> Cut:
         """Find the next message in a stream. Unless `in_step`, the data may begin anywhere in a message."""

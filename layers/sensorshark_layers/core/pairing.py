@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
+from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.times import SECOND
@@ -39,8 +40,8 @@ class Pairing:
         """Counts what was learnt about earlier frames."""
         self._timeout = timeout
         self._open: dict[Hashable, list[Sighting]] = {}
-        self._responses: dict[tuple[Hashable, int], Sighting | Silence] = {}
-        self._requests: dict[tuple[Hashable, int], Sighting] = {}
+        self._responses: dict[tuple[int, Hashable], Sighting | Silence] = {}
+        self._requests: dict[tuple[int, Hashable], Sighting] = {}
 
     @property
     def undecided_from(self) -> int | None:
@@ -65,7 +66,7 @@ class Pairing:
         self.expire(response.time)
         if key not in self._open:
             return None
-        request = self._requests[key, response.frame] = self._open[key][-1]
+        request = self._requests[response.frame, key] = self._open[key][-1]
         self._close(key, response)
         return request
 
@@ -84,20 +85,23 @@ class Pairing:
         for key in list(self._open):
             self._close(key, Silence.CAPTURE_ENDED)
 
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, self._responses, self._requests)
+
     def _close(self, key: Hashable, response: Sighting | Silence) -> None:
         for request in self._open.pop(key):
-            self._responses[key, request.frame] = response
+            self._responses[request.frame, key] = response
         self.changes += 1
 
     def response_to(self, key: Hashable, frame: int) -> Sighting | None:
-        response = self._responses.get((key, frame))
+        response = self._responses.get((frame, key))
         return response if isinstance(response, Sighting) else None
 
     def request_of(self, key: Hashable, frame: int) -> Sighting | None:
-        return self._requests.get((key, frame))
+        return self._requests.get((frame, key))
 
     def silence_after(self, key: Hashable, frame: int) -> Silence | None:
-        response = self._responses.get((key, frame))
+        response = self._responses.get((frame, key))
         return response if isinstance(response, Silence) else None
 
     def links(self, prefix: str, key: Hashable, seen: Sighting, is_response: bool, place: Place) -> Iterator[Computed]:

@@ -146,6 +146,9 @@ class GenericPayloadTracker(Tracker):
             self._decide(flow)
         self._controls.pairing.finish()
 
+    def forget_before(self, frame: int) -> None:
+        self._controls.pairing.forget_before(frame)
+
     # Interpreting
 
     def dissect(self, message: Message) -> GenericPayload:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
+from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
@@ -34,14 +35,14 @@ class Handshake:
     def __init__(self) -> None:
         self.pairing = Pairing(TIMEOUT)
         self._written: dict[_Key, bytes] = {}
-        self._repeats: dict[tuple[_Key, int], int] = {}
-        self._answered: dict[tuple[Link, int, int, int], list[_Key]] = {}
-        """By the reply's link, frame, flag and number."""
-        self._not_requests: set[tuple[Link, int, int]] = set()
+        self._repeats: dict[tuple[int, _Key], int] = {}
+        self._answered: dict[tuple[int, Link, int, int], list[_Key]] = {}
+        """By the reply's frame, link, flag and number."""
+        self._not_requests: dict[tuple[int, Link, int], None] = {}
 
     def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):
-            self._answered[link, seen.frame, is_descriptor, number] = answered
+            self._answered[seen.frame, link, is_descriptor, number] = answered
         elif body and not is_descriptor and not link.from_device:
             key = (link, _Asked.WRITE, number)
             if self._written.get(key) != body:
@@ -49,14 +50,18 @@ class Handshake:
             self._written[key] = body
             self._ask(key, seen)
         elif not body and not is_descriptor and number in link.just_described:
-            self._not_requests.add((link, seen.frame, number))  # how a device says that the message has no arguments
+            self._not_requests[seen.frame, link, number] = None  # how a device says that there are no arguments
         elif not body:
             self._ask((link, _Asked.DESCRIPTOR if is_descriptor else _Asked.ARGUMENTS, number), seen)
         (link.just_described.add if body and is_descriptor else link.just_described.discard)(number)
 
+    def forget_before(self, frame: int) -> None:
+        self.pairing.forget_before(frame)
+        drop_before(frame, self._repeats, self._answered, self._not_requests)
+
     def _ask(self, key: _Key, seen: Sighting) -> None:
         if earlier := self.pairing.ask(key, seen):
-            self._repeats[key, seen.frame] = earlier.frame
+            self._repeats[seen.frame, key] = earlier.frame
 
     def _answer(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> list[_Key]:
         if is_descriptor:
@@ -71,14 +76,14 @@ class Handshake:
         return [key for key in keys if self.pairing.is_open(key) and self.pairing.answer(key, seen)]
 
     def says_no_arguments(self, link: Link, message: ISNMessage, frame: int) -> bool:
-        return not message.descriptor and (link, frame, message.number) in self._not_requests
+        return not message.descriptor and (frame, link, message.number) in self._not_requests
 
     def is_reply(self, link: Link, message: ISNMessage, frame: int) -> bool:
-        return (link, frame, message.descriptor, message.number) in self._answered
+        return (frame, link, message.descriptor, message.number) in self._answered
 
     def links(self, link: Link, message: ISNMessage, seen: Sighting, model: MessageModel | None) -> Iterator[Computed]:
         for key in (
-            self._answered.get((link, seen.frame, message.descriptor, message.number), ()) if message.body else ()
+            self._answered.get((seen.frame, link, message.descriptor, message.number), ()) if message.body else ()
         ):
             yield from self.pairing.links("isn", key, seen, True, message.at())
         key = (link, _asked(message), message.number)
@@ -90,7 +95,7 @@ class Handshake:
         key = (link, _asked(message), message.number)
         is_write, place = key[1] is _Asked.WRITE, message.at()
         what = f"The {'write to' if is_write else 'request for'} message {message.number}"
-        if earlier := self._repeats.get((key, frame)):
+        if earlier := self._repeats.get((frame, key)):
             yield note("isn.retry", f"{what} repeats frame {earlier}", place)
         outcome, silence = self._write_outcome(key, message, frame, model), self.pairing.silence_after(key, frame)
         if outcome == "refused":

@@ -30,15 +30,25 @@ class _Updates:
     """Bodies of one size for one message, packed: a long capture holds millions."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._moments, self._bodies = size, array("q"), bytearray()
+        self._size = size
+        self._packed = (array("q"), bytearray())
+        """Moments and bodies. They are replaced together, because another thread may be reading."""
 
     def add(self, moment: int, body: bytes) -> None:
-        self._bodies += body
-        self._moments.append(moment)
+        moments, bodies = self._packed
+        bodies += body
+        moments.append(moment)
 
     def latest(self, moment: int) -> tuple[int, bytes] | None:
-        at = bisect_right(self._moments, moment) - 1
-        return None if at < 0 else (self._moments[at], bytes(self._bodies[at * self._size : (at + 1) * self._size]))
+        moments, bodies = self._packed
+        at = bisect_right(moments, moment) - 1
+        return None if at < 0 else (moments[at], bytes(bodies[at * self._size : (at + 1) * self._size]))
+
+    def forget_before(self, moment: int) -> None:
+        """But for the update that still holds then."""
+        moments, bodies = self._packed
+        if (at := bisect_right(moments, moment) - 1) > 0:
+            self._packed = (moments[at:], bodies[at * self._size :])
 
 
 class History:
@@ -72,6 +82,10 @@ class History:
         if (updates := self._updates.get((number, len(body)))) is None:
             updates = self._updates[number, len(body)] = _Updates(len(body))
         updates.add(moment, body)
+
+    def forget_before(self, frame: int) -> None:
+        for updates in self._updates.values():
+            updates.forget_before(last_moment(frame - 1))
 
     @property
     def is_described(self) -> bool:

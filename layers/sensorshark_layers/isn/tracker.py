@@ -110,6 +110,11 @@ class ISNTracker(Tracker):
     def finish(self) -> None:
         self._handshake.pairing.finish()
 
+    def forget_before(self, frame: int) -> None:
+        self._handshake.forget_before(frame)
+        for history in self._histories.values():
+            history.forget_before(frame)
+
     # Interpreting
 
     def _messages(self, message: Message, packet: ISN) -> Iterator[tuple[Link, ISNMessage, int]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask
 from sensorshark_layers.core.format import Computed, Description, FastTracker, Findings, Flow, Harvest, Message
 from sensorshark_layers.core.options import Options
@@ -60,6 +61,9 @@ class UlyssixTracker(FastTracker):
         undecided = {sequence: frame for sequence in self._irregular if (frame := sequence.undecided_from)}
         self._irregular = set(undecided)
         return min(undecided.values(), default=None)
+
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, *(sequence.arrived_late for sequence in self._sequences.values()))
 
     def column(self, name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
         return fast.column(name, datagrams)

@@ -2,13 +2,16 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sensorshark.analysis import registry
+from sensorshark.analysis.background import AHEAD
 from sensorshark.analysis.batch import Batch
 from sensorshark.analysis.decoding import Decoding
 from sensorshark.analysis.follower import Event, Follower
@@ -19,6 +22,7 @@ from sensorshark.analysis.names import Names
 from sensorshark.analysis.routing import Router
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.opening import open_capture
+from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.format import Carrier
 
 _SCAPY_FRAMES = 512
@@ -44,7 +48,9 @@ class Analysis:
         self.finished = False
         self.reader = FrameReader(capture)
         self._journal: Journal[list[Event]] = Journal()
+        self._forgotten = 0
         self._fast = np.zeros(0, np.uint16)
+        """The fast route of each frame that is not forgotten."""
         self._pace = _SCAPY_FRAMES
         self._latest: Frames | None = None
         self._lock = threading.Lock()
@@ -96,15 +102,18 @@ class Analysis:
 
     def _follow(self, frames: Frames) -> None:
         fast, events = self._follower.follow(frames)
-        if frames.stop > len(self._fast):
-            self._fast = np.concatenate([self._fast, np.zeros(frames.stop, np.uint16)])
-        self._fast[frames.start : frames.stop] = fast
+        if (needed := frames.stop - self._forgotten) > len(self._fast):
+            self._fast = np.concatenate([self._fast, np.zeros(needed, np.uint16)])
+        self._fast_routes(frames)[:] = fast
         self._journal.add(frames.start + 1, frames.stop + 1, events)
         self._pace = int(np.clip(_SCAPY_FRAMES * len(frames) // (len(events) or 1), _SCAPY_FRAMES, MOST_FRAMES))
         waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
         self._latest, self.followed, self.finished = frames, frames.stop, False
         # A range is held back whole, so that it is interpreted in one piece.
         self.decided = min(min(waiting) - 1, frames.start) if waiting else frames.stop
+
+    def _fast_routes(self, frames: Frames) -> NDArray[np.uint16]:
+        return self._fast[frames.start - self._forgotten : frames.stop - self._forgotten]
 
     def interpret(self, frames: Frames) -> Batch:
         """Frames that the pass has not reached are read as if the capture began with them."""
@@ -117,7 +126,7 @@ class Analysis:
             if number in late or number in abandoned:
                 fragments = [abandoned[number]] if number in abandoned else []
                 events[number] = [*events.get(number, ()), *late.get(number, ()), *fragments]
-        fast = self._fast[frames.start : frames.stop]
+        fast = self._fast_routes(frames)
         if fast.any():  # the file may have been emptied or rewritten since the pass
             fast = fast * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
         return Batch(frames, self.router, fast, events, self.names)
@@ -137,18 +146,31 @@ class Analysis:
         return self.interpret(self.reader.read(start, min(self.reader.range_end(start, self._pace), stop)))
 
     def batches(self, once: bool = False, prompt: bool = False) -> Iterator[Batch]:
-        """Every frame, as a `Cursor` gives them. With `once`, frames cannot be read again afterwards."""
+        """Every frame, as a `Cursor` gives them.
+
+        With `once`, memory does not grow, but each batch must be read at once or `in_background`, and never again.
+        """
         cursor = Cursor(self, prompt)
+        starts_in_use: deque[int] = deque(maxlen=AHEAD)
         while True:
             busy = self.advance()
             while batch := cursor.next_batch():
                 yield batch
                 if once:
                     self._journal.forget_before(cursor.position + 1)
+                    starts_in_use.append(batch.frames.start)
+                    self._forget(starts_in_use[0])
             if cursor.finished:
                 return
             if not busy:
                 time.sleep(_POLL_SECONDS)
+
+    def _forget(self, count: int) -> None:
+        """The first frames. It takes as long as all that is remembered, so it waits until half of that can go."""
+        if count - self._forgotten > self.followed - count:
+            self._follower.forget_before(count + 1)
+            drop_before(count + 1, self.reader.fragments.abandoned)
+            self._fast, self._forgotten = self._fast[count - self._forgotten : self.followed - self._forgotten], count
 
     def frame_ranges(self) -> Iterator[Frames]:
         """Every frame, with its carriers' headers only. No format is loaded."""

@@ -8,7 +8,8 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-_AHEAD = 2
+AHEAD = 2
+"""How many items may still be unconverted when the next is asked for."""
 
 
 def in_background(convert: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -17,6 +18,6 @@ def in_background(convert: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         waiting: deque[Future[R]] = deque()
         for item in items:
             waiting.append(pool.submit(convert, item))
-            if len(waiting) > _AHEAD:
+            if len(waiting) > AHEAD:
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)

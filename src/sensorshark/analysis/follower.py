@@ -15,7 +15,8 @@ from sensorshark.analysis.framer import SEARCH_WINDOW, Found, Framer
 from sensorshark.analysis.frames import Frames
 from sensorshark.analysis.routing import Route, Router
 from sensorshark.analysis.tcp import Piece, Segment, TcpStream
-from sensorshark_layers.core.columns import Datagrams, Ints
+from sensorshark_layers.core.by_frame import drop_before
+from sensorshark_layers.core.columns import Datagrams, Ints, factorize
 from sensorshark_layers.core.format import Carrier, FastTracker, Flow, Message
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.wording import plural
@@ -77,7 +78,7 @@ def is_snapped(frames: Frames, row: int) -> bool:
 
 def datagrams(frames: Frames, rows: Ints) -> Datagrams:
     payloads = frames.payloads
-    used, flow = np.unique(payloads.flow[rows], return_inverse=True)
+    used, flow = factorize(payloads.flow[rows])
     flows = [found for index in used.tolist() if (found := payloads.flows[index])]
     start, end = payloads.start[rows], payloads.end[rows]
     return Datagrams(frames.buffer, start, end, frames.numbers[rows], frames.micros[rows], flow, flows)
@@ -130,6 +131,11 @@ class Follower:
         self._buffering.clear()
         for route in self.router.routes:
             route.tracker.finish()
+
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, self.late)
+        for route in self.router.routes:
+            route.tracker.forget_before(frame)
 
     def undecided_from(self) -> int | None:
         waiting = {state: frame for state in self._buffering if (frame := state.undecided_from)}

@@ -85,7 +85,7 @@ def devices(setup: Setup, file: str, frame: int | None, output: str) -> None:
     from sensorshark.capture.output import whole_file
 
     with whole_file(output, [file, *setup.files]) as out, setup.read(file) as analysis:
-        for _ in analysis.batches(once=True):
+        for _ in analysis.batches(once=frame is None):
             pass
         analysis.capture.raise_if_unreadable()
         write_devices(device_pages(analysis, frame or len(analysis.capture)), out)
