@@ -9,11 +9,18 @@ from sensorshark_layers.core.options import Option
 
 ENTRY_POINT_GROUP = "sensorshark.formats"
 
+needs_routes = True
+"""Scapy reads the machine's routing tables as it loads. A process that will never send may save that time."""
+
 
 @cache
 def formats() -> Mapping[str, Format]:
     from importlib.metadata import entry_points
 
+    from scapy.config import conf
+
+    if not needs_routes:
+        conf.route_autoload = conf.route6_autoload = False
     points = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
     return {found.name: found for point in points for found in point.load()}
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sensorshark import limits
 from sensorshark.cli.console import progress_bar, report_end, report_hint
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 from sensorshark.errors import SensorsharkError
@@ -36,6 +37,7 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     from sensorshark.capture.output import whole_file
     from sensorshark.filters.display_filter import DisplayFilter
 
+    _keep_freed_memory()
     display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
     if file_format == "parquet" and output == "-" and sys.stdout.isatty():
         raise click.UsageError("Parquet is binary; give -w a file name")
@@ -59,3 +61,11 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
         write_readings(tables(show_progress), file, file_format)
     if damaged:
         raise SensorsharkError("; ".join(map(str, damaged)))
+
+
+def _keep_freed_memory() -> None:
+    """Or each batch's arrays would go back to the system, to be faulted in again for the next.
+
+    glibc keeps up to twice the size of the largest block that it has seen freed: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(16 * limits.MIB)

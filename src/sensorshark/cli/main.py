@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import click
 
+from sensorshark.analysis import registry
 from sensorshark.cli import decode, export, reports, shell, simulate, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
@@ -68,7 +69,8 @@ def _discard_output() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
-    gc.set_threshold(20_000)  # imports and layers make many objects that live on, and collecting is then wasted
+    gc.set_threshold(20_000, 20)  # imports and layers make many objects that live on, so collecting is wasted
+    registry.needs_routes = sys.argv[1:2] == [shell.shell.name]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
