@@ -104,7 +104,7 @@ def send_to_loopback(traffic: Traffic) -> int:
 def demo_capture(live: bool) -> Capture:
     """Every format, with a little loss to look for. The live one runs for an hour at most."""
 
-    def produce(stopping: threading.Event, _at_end: threading.Event) -> Iterator[bytes]:
+    def produce(stopping: threading.Event) -> Iterator[bytes]:
         if not live:
             return as_pcapng(Simulation(loss=0.005).transmissions())
         simulation = Simulation(seconds=HOUR / SECOND, loss=0.005, start=time.time_ns() // 1000)

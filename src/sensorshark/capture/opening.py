@@ -62,11 +62,13 @@ def _is_log(file: BinaryIO, dialects: logs.Dialects) -> bool:
 
 
 def _spool(open_file: Callable[[], BinaryIO], dialects: logs.Dialects, follow: bool) -> FilledSpool:
-    def produce(stopping: threading.Event, at_end: threading.Event) -> Iterator[bytes]:
-        with open_file() as file:
-            yield from as_container(_chunks(file, stopping, at_end if follow else None), dialects)
+    at_end = threading.Event() if follow else None
 
-    return FilledSpool(produce)
+    def produce(stopping: threading.Event) -> Iterator[bytes]:
+        with open_file() as file:
+            yield from as_container(_chunks(file, stopping, at_end), dialects)
+
+    return FilledSpool(produce, at_end)
 
 
 def _chunks(file: BinaryIO, stopping: threading.Event, at_end: threading.Event | None = None) -> Iterator[bytes]:

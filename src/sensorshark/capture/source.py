@@ -86,14 +86,16 @@ class Spool(Source):
 
 
 class FilledSpool(Spool):
-    def __init__(self, produce: Callable[[threading.Event, threading.Event], Iterator[bytes]]) -> None:
-        """A thread spools the pcap or pcapng bytes that `produce` yields.
+    def __init__(
+        self, produce: Callable[[threading.Event], Iterator[bytes]], at_end: threading.Event | None = None
+    ) -> None:
+        """A thread spools the pcap or pcapng bytes that `produce` yields, which must end once its event is set.
 
-        `produce` must end once its first event is set. It may set the second while it has all there is for now.
+        A producer that follows a file keeps `at_end` set while it has all there is for now.
         """
         super().__init__()
-        self._at_end = threading.Event()
-        self._thread = threading.Thread(target=self._fill, args=(produce(self.stopping, self._at_end),), daemon=True)
+        self._at_end = at_end or threading.Event()
+        self._thread = threading.Thread(target=self._fill, args=(produce(self.stopping),), daemon=True)
         self._thread.start()
 
     @property
