@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 from scapy.fields import LELongField
@@ -24,6 +25,7 @@ class SampleLayout(NamedTuple):
     tag: str
 
     @classmethod
+    @cache
     def of(cls, integer: bool, tagged: bool, integer_size: int = 8) -> "SampleLayout":
         if integer:
             return cls("q" if integer_size == 8 else "i", "Q" if tagged else "")

@@ -92,7 +92,7 @@ class Ulyssix(Layer):
 
     @property
     def layout(self) -> SampleLayout:
-        return SampleLayout.of(self.integer, self.time_tagged, self.getfieldval("integer_size"))
+        return SampleLayout.of(self.getfieldval("integer"), self.time_tagged, self.getfieldval("integer_size"))
 
     def blocks_size(self, data: bytes) -> int:
         """How much of `data` is parameters. Where the size field and the end marker disagree, the marker wins."""

@@ -1,7 +1,5 @@
 """When each sample of a packet was taken."""
 
-import math
-
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import DAY, MINUTE, SECOND
@@ -23,6 +21,7 @@ class Timing:
         self._received = received
         self._new_years = candidate_years(received, options["ulyssix.year"])
         self._header, swapped = read_stamp(stamp, options["ulyssix.time_words"])
+        self._header_time = self._header.since_new_year if self._header else 0
         self._first_tag = True
         self.problems: list[Problem] = [WORDS_SWAPPED] if swapped else []
         self.packet_time = received
@@ -31,18 +30,18 @@ class Timing:
         elif self._header.day == 0:
             self.problems.append(NO_CLOCK)
         else:
-            self.packet_time = nearest(self._header.since_new_year, self._new_years, received)
+            self.packet_time = nearest(self._header_time, self._new_years, received)
 
     def of_tag(self, tag: float) -> int:
         """Float tags are seconds and integer tags microseconds."""
         micros = tag if isinstance(tag, int) else tag * SECOND
-        if not (math.isfinite(micros) and 0 <= micros < LONGEST_YEAR):
+        if not 0 <= micros < LONGEST_YEAR:  # NaN too
             if BAD_TAG not in self.problems:
                 self.problems.append(BAD_TAG)
             return self.packet_time
         since_new_year = round(micros)
         if self._header is not None:
-            after_header = since_new_year - self._header.since_new_year
+            after_header = since_new_year - self._header_time
             if self._header.day == 0 and since_new_year < DAY:
                 return self._received + after_header
             if self._first_tag and self._header.day and abs(after_header - DAY) < DAY_OFFSET_TOLERANCE:

@@ -1,7 +1,7 @@
 """The field tree of a frame."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scapy.packet import Packet, Padding, Raw
@@ -85,12 +85,16 @@ class _TreeBuilder:
         node = Node("Frame", f"Frame {frame.number}", plural(frame.length, "byte"), self._whole, "frame")
         if frame.captured < frame.length:
             node.text += f", {frame.captured:,} captured"
+        node.make = lambda: list(self._frame_fields())
+        return node
+
+    def _frame_fields(self) -> Iterator[Node]:
+        frame = self._frame
         for name in (f"frame.{field}" for field in _FRAME_FIELDS):
             field = CARRIER_FIELDS[name]
             for text in carrier_texts(name, frame.frames, np.array([frame.row]))[0]:
                 value = Value(int(text) if field.kind is Kind.NUMBER else text)
-                node.made.append(Node(name, field.help.partition(",")[0], text, name=name, value=value))
-        return node
+                yield Node(name, field.help.partition(",")[0], text, name=name, value=value)
 
     def _lower_nodes(self) -> list[Node]:
         """Also finds where the payload lies."""

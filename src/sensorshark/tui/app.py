@@ -1,7 +1,6 @@
 """The application: opening, capturing, saving and quitting."""
 
 import asyncio
-import gc
 import os
 import signal
 import sys
@@ -25,6 +24,7 @@ from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.settings import Settings
 from sensorshark.tui.bindings import bind
+from sensorshark.tui.collector import Collector
 from sensorshark.tui.commands import KeyCommands
 from sensorshark.tui.screens.dialogs import Choice, Prompt
 from sensorshark.tui.screens.help import Help
@@ -72,6 +72,7 @@ class SensorsharkApp(App[None]):
         self.main = PacketsScreen(settings)
         self._writing: float | None = None
         self._asking_to_quit = False
+        self._collector = Collector()
         for theme in (DARK, LIGHT):
             self.register_theme(theme)
         if source is not None:
@@ -103,7 +104,6 @@ class SensorsharkApp(App[None]):
 
     def _tune_process(self) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
-        self.set_timer(1, gc.freeze)  # or every full collection walks all of Scapy and Textual, and a key waits for it
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if os.name == "posix" else ():
             asyncio.get_running_loop().add_signal_handler(number, self.exit)
 
@@ -113,7 +113,11 @@ class SensorsharkApp(App[None]):
             and self.workspace.document
         ):
             self.workspace.document.stand_back()
+            self._collector.hold()
         await super().on_event(event)
+
+    def post_display_hook(self) -> None:
+        self._collector.release()
 
     def close(self) -> Recording | None:
         """Call it after `run`. Returns the recording, for its final counts."""
@@ -125,6 +129,9 @@ class SensorsharkApp(App[None]):
         self.notify(printable(text), severity=severity, markup=False, timeout=5 if severity == "information" else 15)
 
     def _tick(self) -> None:
+        self._collector.release()  # after a key that drew nothing
+        if self.workspace.document and self.workspace.document.can_decode and not self.is_headless:
+            self._collector.start()
         if not self.main.is_attached:
             return
         # A ring's next file waits while a view or a write is using the present one.

@@ -48,6 +48,7 @@ class PacketList(RowList):
         self.following = False
         self._cells: LRUCache[int, Sequence[str]] = LRUCache(512)
         self._widths: list[int] = []
+        self._wide = False
         self._version = 0
         self._wanted: int | None = None
 
@@ -89,7 +90,7 @@ class PacketList(RowList):
             self.move_to(position := document.position_of(self._wanted), announce=False)
             self._wanted = None if position < self.count else self._wanted
         if changed or self.selected != before:
-            self.post_message(self.Moved(self))
+            self.cursor_moved()
 
     def go_to(self, number: int) -> None:
         self.following = False
@@ -121,13 +122,12 @@ class PacketList(RowList):
     # Drawing
 
     def _titles(self) -> list[str]:
-        wide = self.size.width >= _NARROW
         time = {"relative": "Time", "utc": "Time (UTC)", "delta": "Delta"}[self.time_format]
         return [
             "No.",
             time,
             "Source",
-            *(("Destination", "Protocol", "Length") if wide else ("Dest.", "Proto", "Len")),
+            *(("Destination", "Protocol", "Length") if self._wide else ("Dest.", "Proto", "Len")),
             *self.columns,
             "Info",
         ]
@@ -149,7 +149,7 @@ class PacketList(RowList):
         return cells
 
     def _time(self, frame: Frame) -> str:
-        capture, wide = frame.frames.capture, self.size.width >= _NARROW
+        capture, wide = frame.frames.capture, self._wide
         if frame.time is None:
             return ""
         if self.time_format == "utc":
@@ -165,7 +165,8 @@ class PacketList(RowList):
     def render_lines(self, crop: Region) -> list[Strip]:
         """Columns widen to fit the rows on screen, and never narrow again, so they do not jump about."""
         rows = range(int(self.scroll_y), min(int(self.scroll_y) + self.page_height, self.count))
-        most = 39 if self.size.width >= _NARROW else 17
+        self._wide = self.size.width >= _NARROW  # slow to look up
+        most = 39 if self._wide else 17
         table = [self._titles(), *(self._cells_of(self._frame(index)) for index in rows)]
         needed = [min(max(map(cell_len, cells)), most) for cells in list(zip(*table, strict=True))[:-1]]
         widths = [max(pair) for pair in zip(needed, self._widths or needed, strict=True)]
@@ -178,7 +179,7 @@ class PacketList(RowList):
         fitted = (
             fit(cell, width, at in _NUMERIC) for at, (cell, width) in enumerate(zip(cells, self._widths, strict=False))
         )
-        return (" " if self.size.width < _NARROW else "  ").join([*fitted, cells[-1][:2000]])
+        return ("  " if self._wide else " ").join([*fitted, cells[-1][:2000]])
 
     def header_text(self) -> str:
         return "  " + self._line(self._titles())

@@ -17,13 +17,13 @@ class Panes(Container):
         super().__init__()
         self.packets = PacketList(settings.columns, settings.time_format)
         self.fields, self.hex = TreeView(), HexView()
+        self.packets.cursor_moved, self.fields.cursor_moved = self._show_frame, self._show_bytes
         self.frame: Frame | None = None
 
     def compose(self) -> ComposeResult:
         yield self.packets
         yield Container(self.fields, self.hex, id="details")
 
-    @on(RowList.Moved, "#packets")
     def _show_frame(self) -> None:
         document, number = self.packets.document, self.packets.selected
         frame = document.frame(number) if document and document.can_decode and number else None
@@ -37,9 +37,7 @@ class Panes(Container):
         self.fields.border_title = f"Frame {number}" if frame else "Fields"
         self.hex.show(tree.sources if tree else ())
         self.fields.show(tree)
-        self._show_bytes()
 
-    @on(RowList.Moved, "#tree")
     def _show_bytes(self) -> None:
         node = self.fields.node
         self.hex.highlight(node.span if node else None)

@@ -1,6 +1,6 @@
 """A list that draws only the rows on screen. Textual's DataTable and Tree hold every row."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
@@ -46,17 +46,6 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
     empty_text = ""
 
     @dataclass
-    class Moved(Message):
-        rows: "RowList"
-
-        @property
-        def control(self) -> "RowList":
-            return self.rows
-
-        def can_replace(self, message: Message) -> bool:
-            return isinstance(message, RowList.Moved) and message.rows is self.rows
-
-    @dataclass
     class Chosen(Message):
         rows: "RowList"
 
@@ -67,6 +56,8 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
     def __init__(self, id: str | None = None) -> None:  # noqa: A002 - Textual's name
         super().__init__(id=id)
         self.cursor = self.count = 0
+        self.cursor_moved: Callable[[], None] = lambda: None
+        """Not a message: that would arrive after this list was drawn, and the screen would be drawn twice."""
         self._widest = self._left = self._width = 0
         self._base_style = Style()
 
@@ -108,7 +99,7 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
         for row in (previous, self.cursor):
             self.refresh(Region(0, row - int(self.scroll_y) + self.header_height, self.size.width, 1))
         if announce:
-            self.post_message(self.Moved(self))
+            self.cursor_moved()
 
     def show_cursor(self) -> None:
         top = min(max(int(self.scroll_y), self.cursor - self.page_height + 1), self.cursor)
