@@ -3,14 +3,20 @@
 import shutil
 import statistics
 import time
+from collections import defaultdict
+from random import Random
 
 from tests.benchmarks import captures
 from tests.benchmarks.bench import SENSORSHARK, percentile_95, row
 from tests.terminal import Terminal
 
 _FIRST_ROW = r"19[28]\.\d+\.\d+\.\d+ +192\.0\.2\.2"
-_ANY_FRAME = r"Frame [\d,]+─"
-_PAUSE = 0.03
+_FIRST, _LAST, _DOWN, _PAGE = "g", "G", "j", "\x1b[6~"
+_ROUND = [_LAST, _FIRST, *[_PAGE] * 12, *[_DOWN] * 2]
+"""It shows more rows than are cached, so that each key must dissect its own."""
+_ROUNDS = 60
+_PAUSE = (0.12, 0.2)
+"""Long enough for loading to go on, so that keys interrupt it."""
 
 
 def _first_rows(bench, program, capture, *patterns):
@@ -35,14 +41,14 @@ def first_rows(bench):
         row(work, f"{listed:.2f} s; decoded at {decoded:.2f} s", peer if capture is bench.ulyssix else "", "", goal)
 
 
-def _press_keys(terminal, rounds):
+def _press_keys(terminal, rounds, times):
     """Each time is from the key to the field tree's new title, which is drawn with the rest of the screen."""
-    steps, jumps = [], []
-    for _ in range(rounds):
-        for key, times in (("G", jumps), ("g", []), *[("j", steps)] * 4):
-            times.append(terminal.answer_time(key, _ANY_FRAME))
-            terminal.idle(_PAUSE)
-    return steps, jumps
+    pauses, shown = Random(1), "1"
+    for key in [*_ROUND * rounds, _FIRST]:
+        another_frame = rf"Frame (?!{shown}─)(\d+)─"
+        times[key].append(terminal.answer_time(key, another_frame))
+        shown = terminal.wait_for(another_frame)[1]
+        terminal.idle(pauses.uniform(*_PAUSE))
 
 
 def _wait_until_loaded(terminal):
@@ -54,15 +60,19 @@ def _wait_until_loaded(terminal):
 
 
 def keys(bench):
+    loading, loaded = defaultdict(list), defaultdict(list)
+    for _ in range(_ROUNDS // 2):  # loading would not last for more
+        with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
+            terminal.wait_for("Frame 1─")
+            _press_keys(terminal, 2, loading)
+            terminal.wait_for("Loading")  # it must still have been
     with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
         terminal.wait_for("Frame 1─")
-        terminal.idle(0.5)
-        loading = _press_keys(terminal, 30)
-        terminal.wait_for("Loading")  # it must still have been
         _wait_until_loaded(terminal)
-        for state, (steps, jumps) in (("while loading", loading), ("once loaded", _press_keys(terminal, 30))):
-            row(f"A key press {state}, 95th percentile", percentile_95(steps), "", "", "50 ms")
-            row(f"A jump to the last frame {state}", percentile_95(jumps), "", "", "50 ms")
+        _press_keys(terminal, _ROUNDS, loaded)
+    for work, key in (("A step down", _DOWN), ("A page down", _PAGE), ("A jump to the last frame", _LAST)):
+        ours = f"{percentile_95(loaded[key])}; {percentile_95(loading[key])} while loading"
+        row(f"{work}, 95th percentile", ours, "", "", "50 ms")
 
 
 def _memory(capture):

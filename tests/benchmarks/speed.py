@@ -1,5 +1,6 @@
 """Filtering and export beside tshark, and readings beside `rdpcap`."""
 
+import statistics
 import sys
 
 from tests.benchmarks import captures
@@ -57,8 +58,9 @@ def formats(bench):
     for title, name in (("ALERT2 over TCP", "alert2"), ("Generic Payload", "gpayload"), ("ISN", "isn")):
         works.append((title, bench.file(f"{name}.pcapng", captures.write_simulated, name, bench.packets), [], 3))
     for title, capture, flags, goal in works:
-        ours = bench.packets / bench.seconds(bench.export(capture, "parquet", *flags))
-        peer = float(run([sys.executable, "-c", _RDPCAP, capture]))
+        export, rdpcap = bench.export(capture, "parquet", *flags), [sys.executable, "-c", _RDPCAP, capture]
+        in_turns = [(bench.packets / bench.seconds(export, 1), float(run(rdpcap))) for _ in range(bench.runs)]
+        ours, peer = map(statistics.median, zip(*in_turns, strict=True))
         row(
             f"Readings from {title}",
             f"{ours:,.0f} packets/s",
