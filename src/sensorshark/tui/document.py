@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from importlib import import_module
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from textual.cache import LRUCache
 
@@ -32,6 +32,14 @@ _PAINT_SECONDS = 0.5
 _SCANS_A_TURN = 4
 
 
+class Edition(NamedTuple):
+    """A frame reads the same for as long as this does."""
+
+    decoded: bool
+    followed: bool
+    revision: int
+
+
 class Document:
     def __init__(self, analysis: Analysis, display_filter: DisplayFilter) -> None:
         self.analysis, self.capture = analysis, analysis.capture
@@ -42,19 +50,15 @@ class Document:
         self.filtering: Filtering | None = None
         self.lock = threading.Lock()
         """Held during each step of a job."""
-        self.version = 0
-        """Raised when frames that were shown may read differently."""
         self.painted = threading.Event()
         """The screen sets it. Loading the formats takes a moment, and must not hold up the first rows."""
         self.can_decode = False
-        """Until then, frames have only what their carriers' headers say."""
+        """Until then, there are only outlines of frames."""
         self._jobs: list[Job] = []
-        self._blocks: LRUCache[tuple[int, int], Batch] = LRUCache(16)
-        self._frames: LRUCache[int, Frame] = LRUCache(256)
+        self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
         self._revision = 0
         self._formats_loaded = False
-        self._early: Frames | None = None
-        self._provisional: int | None = None
+        self._outlines: Frames | None = None
         self._busy_until = 0.0
         self._closing = threading.Event()
         self.apply(display_filter)
@@ -81,33 +85,27 @@ class Document:
         """Of that frame among those displayed, or of the next one that is."""
         return bisect_left(self.displayed, number)
 
+    def edition(self, number: int) -> Edition:
+        return Edition(self.can_decode, number <= self.analysis.followed, self._revision)
+
+    def outline(self, number: int) -> Frame:
+        """With only what its carriers' headers say."""
+        frames = self._outlines
+        if not (frames and frames.start < number <= frames.stop):
+            frames = self._outlines = self.analysis.reader.peek(number - 1, min(number + _BLOCK, len(self.capture)))
+        return Frame(frames, number - 1 - frames.start, [], [], None, self.analysis.names)
+
     def frame(self, number: int) -> Frame:
-        if not self.can_decode:
-            if not (self._early and self._early.start < number <= self._early.stop):
-                self._early = self.analysis.reader.peek(number - 1, min(number + _BLOCK, len(self.capture)))
-            return Frame(self._early, number - 1 - self._early.start, [], [], None, self.analysis.names)
-        if (frame := self._frames.get(number)) is None:
-            index, followed = number - 1, self.analysis.followed
-            start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
-            if index < followed:
-                stop = min(stop, followed)
-            else:
-                start, self._provisional = max(start, followed), min(number, self._provisional or number)
-            if (batch := self._blocks.get((start, stop))) is None:
-                batch = self._blocks[start, stop] = self.analysis.peek(start, stop)
-            frame = self._frames[number] = batch.frame(index - start)
-        return frame
+        edition, index, followed = self.edition(number), number - 1, self.analysis.followed
+        start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
+        start, stop = (start, min(stop, followed)) if index < followed else (max(start, followed), stop)
+        if (batch := self._blocks.get((start, stop, edition))) is None:
+            batch = self._blocks[start, stop, edition] = self.analysis.peek(start, stop)
+        return batch.frame(index - start)
 
     def refresh(self) -> None:
-        """Forget frames that may read differently by now."""
-        if not self.can_decode and self._formats_loaded:
-            self.can_decode, self._revision = True, -1
-        revision = self.analysis.revision
-        if revision != self._revision or (self._provisional and self._provisional <= self.analysis.followed):
-            self._revision, self._provisional = revision, None
-            self._blocks.clear()
-            self._frames.clear()
-            self.version += 1
+        """Take in what the thread has learnt."""
+        self.can_decode, self._revision = self._formats_loaded, self.analysis.revision
 
     @property
     def now(self) -> int:

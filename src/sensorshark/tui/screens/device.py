@@ -45,7 +45,7 @@ class DeviceView(View):
 
     def catch_up(self) -> None:
         frame = self._frame or self.document.analysis.followed
-        if (state := (frame, self.document.version, self._source, self._show_all)) == self._shown:
+        if (state := (frame, self.document.edition(frame), self._source, self._show_all)) == self._shown:
             return
         self._shown, self._pages = state, device_pages(self.document.analysis, frame)
         if not self._pages:

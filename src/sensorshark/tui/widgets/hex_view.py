@@ -131,6 +131,6 @@ class HexView(RowList):
         return [offset, *in_hex, Segment(" " * (_column(per_line) - drawn)), *in_text]
 
     def on_resize(self) -> None:
-        self._per_line = 16 if self.scrollable_content_region.width >= _OFFSET_WIDTH + _column(16) + 16 else 8
+        self._per_line = 16 if self.line_width >= _OFFSET_WIDTH + _column(16) + 16 else 8
         self.set_count(-(-len(self._data) // self._per_line))
         self._place(self.byte)

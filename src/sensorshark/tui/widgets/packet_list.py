@@ -1,41 +1,29 @@
 """The packet list."""
 
-from collections.abc import Iterable, Sequence
-from functools import cache
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
-from textual.cache import LRUCache
-from textual.geometry import Region
-from textual.strip import Strip
 
-from sensorshark.analysis import registry
-from sensorshark.analysis.fields import frame_texts
-from sensorshark.analysis.frame import Frame
-from sensorshark.capture.records import NANOS, NO_TIME
 from sensorshark.tui.bindings import in_footer
 from sensorshark.tui.document import Document
+from sensorshark.tui.packet_rows import COLOURS, PacketRows, Row
 from sensorshark.tui.widgets.row_list import RowList, fit
+from sensorshark.tui.widgets.scrolled_lines import Line
 from sensorshark_layers.core.problem import Severity
-from sensorshark_layers.core.times import iso
 
-_COLOURS = 6
 _SIGNS = {None: " ", Severity.NOTE: "·", Severity.WARNING: "!", Severity.ERROR: "✗"}
 """Problems show without colour too."""
 _NUMERIC = (0, 1, 5)
 _NARROW = 110
-
-
-@cache
-def _colour_of(title: str) -> int:
-    """Formats that have sensors come first, so each gets a colour of its own."""
-    formats = sorted(registry.formats().values(), key=lambda found: found.simulate is None)
-    return list(dict.fromkeys(found.title for found in formats)).index(title) % _COLOURS
+_DECODING_SECONDS = 0.015
+"""For one drawing. A page of large packets fills in over several, so that a key never waits for all of it."""
 
 
 class PacketList(RowList):
-    COMPONENT_CLASSES = {"rows--marked", *(f"rows--format-{colour}" for colour in range(_COLOURS))}
+    COMPONENT_CLASSES = {"rows--marked", *(f"rows--format-{colour}" for colour in range(COLOURS))}
 
     BINDINGS = in_footer("filter", "sensors", "problems", "statistics", "find", "zoom")
 
@@ -46,10 +34,9 @@ class PacketList(RowList):
         self.document: Document | None = None
         self.columns, self.time_format = columns, time_format
         self.following = False
-        self._cells: LRUCache[int, Sequence[str]] = LRUCache(512)
+        self._rows: PacketRows | None = None
         self._widths: list[int] = []
         self._wide = False
-        self._version = 0
         self._wanted: int | None = None
 
     @property
@@ -71,34 +58,31 @@ class PacketList(RowList):
             self.call_after_refresh(document.painted.set)
 
     def redraw(self) -> None:
-        self._cells.clear()
-        self._widths = []
+        self._wide, self._widths = self.size.width >= _NARROW, []
+        self._rows = PacketRows(self.document, self.columns, self.time_format, self._wide) if self.document else None
         self.refresh()
 
     def catch_up(self) -> None:
         if not (document := self.document):
             return
-        before, changed = self.selected, document.version != self._version
-        if changed:
-            self._version = document.version
-            self._cells.clear()
-        if changed or len(document.displayed) != self.count:
-            self.set_count(len(document.displayed), redraw=changed or self.count < self.scroll_y + self.page_height)
+        if len(document.displayed) != self.count:
+            self.set_count(len(document.displayed), redraw=self.count < self.top + self.page_height)
+        if self._rows and not self._rows.are_current:
+            self.refresh()
         if self.following:
             self.move_to(self.count - 1, announce=False)
         elif self._wanted and self.count:
             self.move_to(position := document.position_of(self._wanted), announce=False)
             self._wanted = None if position < self.count else self._wanted
-        if changed or self.selected != before:
-            self.cursor_moved()
+        self.cursor_moved()
 
     def go_to(self, number: int) -> None:
         self.following = False
         if self.document:
             self.set_count(len(self.document.displayed))
             position = self.document.position_of(number)
-            if not self.scroll_y <= position < self.scroll_y + self.page_height:
-                self.scroll_target_y = self.scroll_y = position - self.page_height // 2
+            if not self.top <= position < self.top + self.page_height:
+                self.show_from(position - self.page_height // 2)
             self.move_to(position)
 
     def move_to(self, index: int, announce: bool = True) -> None:
@@ -113,11 +97,9 @@ class PacketList(RowList):
             self.following = self.document.capture.live
         super().action_last()
 
-    def on_mouse_scroll_up(self) -> None:
-        self.following = False
-
-    def on_scroll_to(self) -> None:
-        self.following = False
+    def scrolled_to(self, top: int) -> None:
+        self.following &= top >= self.top
+        super().scrolled_to(top)
 
     # Drawing
 
@@ -132,72 +114,53 @@ class PacketList(RowList):
             "Info",
         ]
 
-    def _frame(self, index: int) -> Frame:
+    def _row(self, index: int) -> Row:
         assert self.document
-        return self.document.frame(self.document.displayed[index])
+        assert self._rows
+        return self._rows[self.document.displayed[index]]
 
-    def _cells_of(self, frame: Frame) -> Sequence[str]:
-        if (cells := self._cells.get(frame.number)) is None:
-            protocol, details = "", [*("" for _ in self.columns), "decoding…"]
-            if self.document and self.document.can_decode:
-                protocol, details = (
-                    frame.protocol,
-                    [*(",".join(frame_texts(frame, name)) for name in self.columns), frame.info],
-                )
-            cells = [str(frame.number), self._time(frame), *frame.addresses, protocol, str(frame.length), *details]
-            self._cells[frame.number] = cells
-        return cells
+    def _is_marked(self, index: int) -> bool:
+        return bool(self.document and self.document.displayed[index] in self.document.marks)
 
-    def _time(self, frame: Frame) -> str:
-        capture, wide = frame.frames.capture, self._wide
-        if frame.time is None:
-            return ""
-        if self.time_format == "utc":
-            text = iso(frame.time // 1000).replace("T", " ")
-            return text[:-1] if wide else text[11:-4]
-        origin = (
-            capture.start_time
-            if self.time_format == "relative"
-            else int(capture.records[max(frame.number - 2, 0) :]["time"][0])
-        )
-        return "" if origin in (None, NO_TIME) else f"{(frame.time - (origin or 0)) / NANOS:.{6 if wide else 3}f}"
+    def lines(self, rows: range) -> Iterator[Line]:
+        shown = range(self.top, min(self.top + self.page_height, self.count))
+        if self.document and self._rows:
+            numbers = self.document.displayed[shown.start : shown.stop]
+            self._rows.show(numbers, self.selected or 0, math.inf if self.following else _DECODING_SECONDS)
+            if not self._rows.are_current:
+                self.call_later(self.refresh)
+        self._widen_columns([self._titles(), *(self._row(index).cells for index in shown)])
+        return super().lines(rows)
 
-    def render_lines(self, crop: Region) -> list[Strip]:
-        """Columns widen to fit the rows on screen, and never narrow again, so they do not jump about."""
-        rows = range(int(self.scroll_y), min(int(self.scroll_y) + self.page_height, self.count))
-        self._wide = self.size.width >= _NARROW  # slow to look up
+    def _widen_columns(self, table: Sequence[Sequence[str]]) -> None:
+        """They never narrow again, so they do not jump about."""
         most = 39 if self._wide else 17
-        table = [self._titles(), *(self._cells_of(self._frame(index)) for index in rows)]
         needed = [min(max(map(cell_len, cells)), most) for cells in list(zip(*table, strict=True))[:-1]]
         widths = [max(pair) for pair in zip(needed, self._widths or needed, strict=True)]
         if widths != self._widths:
             self._widths = widths
-            self.refresh()
-        return super().render_lines(crop)
+            self.call_later(self.refresh)  # only some lines may be being drawn
 
     def _line(self, cells: Sequence[str]) -> str:
         fitted = (
             fit(cell, width, at in _NUMERIC) for at, (cell, width) in enumerate(zip(cells, self._widths, strict=False))
         )
-        return ("  " if self._wide else " ").join([*fitted, cells[-1][:2000]])
+        return ("  " if self._wide else " ").join([*fitted, cells[-1]])
 
     def header_text(self) -> str:
         return "  " + self._line(self._titles())
 
     def row_segments(self, index: int) -> Iterable[Segment]:
-        assert self.document
-        frame = self._frame(index)
-        mark = "◆" if frame.number in self.document.marks else " "
-        return [Segment(f"{mark}{_SIGNS[frame.severity]}{self._line(self._cells_of(frame))}")]
+        row = self._row(index)
+        return [Segment(f"{'◆' if self._is_marked(index) else ' '}{_SIGNS[row.severity]}{self._line(row.cells)}")]
 
     def row_style(self, index: int) -> Style:
-        assert self.document
-        frame = self._frame(index)
-        if frame.number in self.document.marks:
+        row = self._row(index)
+        if self._is_marked(index):
             return self.get_component_rich_style("rows--marked")
-        if frame.severity and frame.severity > Severity.NOTE:
-            return self.get_component_rich_style(f"rows--{frame.severity}")
-        return self.part_style(f"format-{_colour_of(frame.protocol)}" if frame.decoded else "muted")
+        if row.severity and row.severity > Severity.NOTE:
+            return self.get_component_rich_style(f"rows--{row.severity}")
+        return self.part_style("muted" if row.colour is None else f"format-{row.colour}")
 
     def on_resize(self) -> None:
         self.redraw()

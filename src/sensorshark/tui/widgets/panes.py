@@ -6,6 +6,7 @@ from textual.containers import Container
 
 from sensorshark.analysis.frame import Frame
 from sensorshark.settings import Settings
+from sensorshark.tui.document import Document, Edition
 from sensorshark.tui.widgets.hex_view import HexView
 from sensorshark.tui.widgets.packet_list import PacketList
 from sensorshark.tui.widgets.row_list import RowList
@@ -19,6 +20,7 @@ class Panes(Container):
         self.fields, self.hex = TreeView(), HexView()
         self.packets.cursor_moved, self.fields.cursor_moved = self._show_frame, self._show_bytes
         self.frame: Frame | None = None
+        self._shown: tuple[Document, int, Edition] | None = None
 
     def compose(self) -> ComposeResult:
         yield self.packets
@@ -26,10 +28,11 @@ class Panes(Container):
 
     def _show_frame(self) -> None:
         document, number = self.packets.document, self.packets.selected
-        frame = document.frame(number) if document and document.can_decode and number else None
-        if frame is self.frame:
+        wanted = (document, number, document.edition(number)) if document and document.can_decode and number else None
+        if wanted == self._shown:
             return
-        self.frame, tree = frame, None
+        frame = document.frame(number) if wanted and document and number else None
+        self._shown, self.frame, tree = wanted, frame, None
         if frame:
             from sensorshark.analysis.tree import field_tree  # the document has imported it by now
 

@@ -1,20 +1,17 @@
 """A list that draws only the rows on screen. Textual's DataTable and Tree hold every row."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.style import Style
 from textual import events
-from textual.geometry import Region, Size
+from textual.geometry import Region
 from textual.message import Message
-from textual.scroll_view import ScrollView
-from textual.strip import Strip
 
 from sensorshark.tui.bindings import bind
-
-_SIDEWAYS_STEP = 16
+from sensorshark.tui.widgets.scrolled_lines import Line, ScrolledLines
 
 
 def fit(text: str, width: int, right: bool = False) -> str:
@@ -26,7 +23,7 @@ def fit(text: str, width: int, right: bool = False) -> str:
     return padding + text if right else text + padding
 
 
-class RowList(ScrollView, can_focus=True, inherit_bindings=False):
+class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
     COMPONENT_CLASSES = {f"rows--{part}" for part in ("cursor", "header", "muted", "note", "warning", "error")}
     BINDINGS = [
         bind("up", "move(-1)"),
@@ -39,9 +36,7 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
         bind("last"),
         bind("choose"),
     ]
-    ALLOW_SELECT = False
 
-    header_height = 0
     shows_cursor_row = True
     empty_text = ""
 
@@ -55,11 +50,9 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
 
     def __init__(self, id: str | None = None) -> None:  # noqa: A002 - Textual's name
         super().__init__(id=id)
-        self.cursor = self.count = 0
+        self.cursor = 0
         self.cursor_moved: Callable[[], None] = lambda: None
         """Not a message: that would arrive after this list was drawn, and the screen would be drawn twice."""
-        self._widest = self._left = self._width = 0
-        self._base_style = Style()
 
     def row_segments(self, index: int) -> Iterable[Segment]:
         raise NotImplementedError
@@ -73,20 +66,9 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
     def part_style(self, part: str) -> Style:
         return self.get_component_rich_style(f"rows--{part}", partial=True)
 
-    @property
-    def page_height(self) -> int:
-        return max(self.scrollable_content_region.height - self.header_height, 1)
-
     def set_count(self, count: int, redraw: bool = True) -> None:
-        if count != self.count:
-            self.count, self.cursor = count, max(min(self.cursor, count - 1), 0)
-            # Assigning it would lay out and redraw the whole screen, though only the scrollbar depends on it.
-            self.set_reactive(ScrollView.virtual_size, Size(0, count + self.header_height))
-            if self.is_mounted:
-                self.vertical_scrollbar.window_virtual_size = count + self.header_height
-                self.scroll_target_y = self.scroll_y = min(self.scroll_y, self.max_scroll_y)
-        if redraw:
-            self.refresh()
+        self.cursor = max(min(self.cursor, count - 1), 0)
+        super().set_count(count, redraw)
 
     def set_empty_text(self, text: str) -> None:
         if text != self.empty_text and not self.count:
@@ -97,42 +79,30 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
         previous, self.cursor = self.cursor, max(min(index, self.count - 1), 0)
         self.show_cursor()
         for row in (previous, self.cursor):
-            self.refresh(Region(0, row - int(self.scroll_y) + self.header_height, self.size.width, 1))
+            self.refresh(Region(0, row - self.top + self.header_height, self.size.width, 1))
         if announce:
             self.cursor_moved()
 
     def show_cursor(self) -> None:
-        top = min(max(int(self.scroll_y), self.cursor - self.page_height + 1), self.cursor)
-        if top != self.scroll_y:
-            self.scroll_target_y = self.scroll_y = top
+        self.show_from(min(max(self.top, self.cursor - self.page_height + 1), self.cursor))
 
-    def render_lines(self, crop: Region) -> list[Strip]:
-        self._width, self._base_style = self.scrollable_content_region.width, self.rich_style  # slow to look up
-        return super().render_lines(crop)
-
-    def render_line(self, y: int) -> Strip:
-        width, style, index = self._width, self._base_style, int(self.scroll_y) + y - self.header_height
-        over = None
-        if y < self.header_height:
-            segments: Iterable[Segment] = [Segment(self.header_text())]
-            style += self.get_component_rich_style("rows--header")
-        elif index < self.count:
-            segments, style = self.row_segments(index), style + self.row_style(index)
-            over = (
-                self.get_component_rich_style("rows--cursor")
-                if index == self.cursor and self.shows_cursor_row
-                else None
-            )
-        else:
-            segments = [Segment(f" {self.empty_text}" if index == 0 else "", self.part_style("muted"))]
-        strip = Strip(Segment.apply_style(segments, style, over))
-        self._widest = max(self._widest, strip.cell_length)
-        return strip.crop_extend(self._left, self._left + width, style + over)
-
-    def action_sideways(self, direction: int) -> None:
-        furthest = max(self._widest - self.scrollable_content_region.width, 0)
-        self._left = max(min(self._left + direction * _SIDEWAYS_STEP, furthest), 0)
-        self.refresh()
+    def lines(self, rows: range) -> Iterator[Line]:
+        plain = self.rich_style
+        for y in rows:
+            index, over = self.top + y - self.header_height, None
+            if y < self.header_height:
+                segments: Iterable[Segment] = [Segment(self.header_text())]
+                style = plain + self.get_component_rich_style("rows--header")
+            elif index < self.count:
+                segments, style = self.row_segments(index), plain + self.row_style(index)
+                if index == self.cursor and self.shows_cursor_row:
+                    over = self.get_component_rich_style("rows--cursor")
+            else:
+                segments, style = (
+                    [Segment(f" {self.empty_text}" if index == 0 else "", self.part_style("muted"))],
+                    plain,
+                )
+            yield Segment.apply_style(segments, style, over), style + over
 
     def action_move(self, rows: int) -> None:
         self.move_to(self.cursor + rows)
@@ -154,11 +124,12 @@ class RowList(ScrollView, can_focus=True, inherit_bindings=False):
         offset = event.get_content_offset(self)
         if (
             offset
+            and offset.x < self.line_width
             and offset.y >= self.header_height
-            and (index := int(self.scroll_y) + offset.y - self.header_height) < self.count
+            and (index := self.top + offset.y - self.header_height) < self.count
         ):
             self.move_to(index)
-            self.clicked(offset.x + self._left, event.chain)
+            self.clicked(offset.x + self.left, event.chain)
 
     def clicked(self, x: int, times: int) -> None:
         if times == 2:

@@ -37,8 +37,7 @@ class TableView(RowList):
         self.set_count(len(table.keys))
         if self.key != key and key in table.keys:
             self.move_to(table.keys.index(key), announce=False)
-        top = int(self.scroll_y)
-        self._rows = {index: table.row(index) for index in range(top, min(top + _ROWS_MEASURED, self.count))}
+        self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
         cells = zip([column.title for column in table.columns], *self._rows.values(), strict=True)
         widest = _WIDEST if self.app.size.width >= _NARROW else _WIDEST_WHEN_NARROW
         needed = [min(max(map(cell_len, column)), widest) for column in cells]

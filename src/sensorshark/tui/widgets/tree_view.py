@@ -49,7 +49,7 @@ class TreeView(RowList):
         index = next((paths.index(path) for path in ancestors if path in paths), None)
         if index is None:  # start at what the frame is about
             index = next((at for at, row in enumerate(self._rows) if row.node.open_by_default), 0)
-            self.scroll_target_y = self.scroll_y = max(min(index, self.count - self.page_height), 0)
+            self.show_from(index)
         super().move_to(index)
 
     def reveal(self, nodes: Sequence[Node]) -> None:
@@ -101,7 +101,7 @@ class TreeView(RowList):
             self._set_open(True)
 
     def action_collapse(self) -> None:
-        if self._left or not self._rows:
+        if self.left or not self._rows:
             self.action_sideways(-1)
         elif self._is_open(row := self._rows[self.cursor]):
             self._set_open(False)
