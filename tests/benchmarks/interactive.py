@@ -12,8 +12,7 @@ from tests.terminal import Terminal
 
 _FIRST_ROW = r"19[28]\.\d+\.\d+\.\d+ +192\.0\.2\.2"
 _FIRST, _LAST, _DOWN, _PAGE = "g", "G", "j", "\x1b[6~"
-_ROUND = [_LAST, _FIRST, *[_PAGE] * 12, *[_DOWN] * 2]
-"""It shows more rows than are cached, so that each key must dissect its own."""
+_ROUND = [_LAST, _FIRST, *[_PAGE] * 3, *[_DOWN] * 3]
 _ROUNDS = 60
 _PAUSE = (0.12, 0.2)
 """Long enough for loading to go on, so that keys interrupt it."""
@@ -61,10 +60,10 @@ def _wait_until_loaded(terminal):
 
 def keys(bench):
     loading, loaded = defaultdict(list), defaultdict(list)
-    for _ in range(_ROUNDS // 2):  # loading would not last for more
+    for _ in range(_ROUNDS // 4):  # loading would not last for more
         with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
             terminal.wait_for("Frame 1─")
-            _press_keys(terminal, 2, loading)
+            _press_keys(terminal, 4, loading)
             terminal.wait_for("Loading")  # it must still have been
     with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
         terminal.wait_for("Frame 1─")

@@ -80,20 +80,18 @@ def scaling(bench):
             *(bench.file(f"flows{n}.pcap", captures.write_ulyssix, n, 10_000) for n in (base, 10 * base)),
             base,
         ),
-        (
-            "one TCP stream",
-            *(bench.file(f"tcp{n}.pcapng", captures.write_simulated, "alert2", n) for n in (tenth, base)),
-            tenth,
-        ),
     ]
+    for title, name in (("one ALERT2 TCP stream", "alert2"), ("Generic Payload", "gpayload"), ("ISN", "isn")):
+        small = bench.file(f"{name}-tenth.pcapng", captures.write_simulated, name, tenth)
+        pairs.append((title, small, bench.file(f"{name}.pcapng", captures.write_simulated, name, base), tenth))
     for title, small, large, packets in pairs:
-        (short, _), (long, peak) = (bench.once(bench.export(capture)) for capture in (small, large))
+        (short, first_peak), (long, peak) = (bench.once(bench.export(capture)) for capture in (small, large))
         work = f"`export`, {title}: {packets:,} and {10 * packets:,} packets"
         row(
             work,
             f"{short:.1f} s and {long:.1f} s",
             "",
-            f"{long / short:.1f}x the time, {peak / 1e6:.0f} MB",
+            f"{long / short:.1f}x the time; {first_peak / 1e6:.0f} and {peak / 1e6:.0f} MB",
             "10x, 1 GB",
         )
 
