@@ -1,11 +1,10 @@
 """Everything in a frame that is not one of our formats, dissected by Scapy's own layers."""
 
 import logging
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from scapy.config import conf
-from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
 from scapy.layers.can import CAN, CANFD
 from scapy.layers.inet import ICMP, IP, TCP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
@@ -35,6 +34,12 @@ class Stack(NamedTuple):
     origin: str | None = None
 
 
+@cache
+def bind_services() -> None:
+    """They are slow to load, and only frames that are not ours need them."""
+    from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
+
+
 def _dissect(layer: type[Packet], data: bytes, stop_after: object = None) -> Packet:
     try:
         return layer(data, stop_dissection_after=stop_after) if data else Raw(data)
@@ -45,6 +50,8 @@ def _dissect(layer: type[Packet], data: bytes, stop_after: object = None) -> Pac
 class LowerLayers:
     def __init__(self, frames: Frames, row: int, ours: bool) -> None:
         """If the payload is `ours`, Scapy stops before it."""
+        if not ours:
+            bind_services()
         self._frames, self._row, self._ours = frames, row, ours
         self._data = frames.data(row)
         self._link = int(frames.link.link[row])
