@@ -53,6 +53,14 @@ async def test_the_mouse_selects_a_packet(tui):
         await user.at_frame(3)
 
 
+async def test_the_footer_follows_the_focus_and_takes_clicks(tui):
+    async with tui(FLIGHT, (80, 24)) as user:
+        await user.press("tab", see="a As filter")
+        await user.press("shift+tab", see="s Sensors")
+        await user.pilot.click(offset=(user.screen.splitlines()[-1].index("Sensors"), 23))
+        await user.see("Trend")
+
+
 async def test_zoom_help_palette_and_theme(tui):
     async with tui(FLIGHT, (80, 24)) as user:
         await user.press("z")

@@ -75,6 +75,7 @@ class SensorsharkApp(App[None]):
         self._collector = Collector()
         for theme in (DARK, LIGHT):
             self.register_theme(theme)
+        self.theme = settings.theme if settings.theme in self.available_themes else DARK.name
         if source is not None:
             self.workspace.open(source)
 
@@ -90,7 +91,6 @@ class SensorsharkApp(App[None]):
             self.tell(
                 f"{self.settings.path}: unknown theme '{theme}'{suggestion(theme, self.available_themes)}", "warning"
             )
-        self.theme = theme if theme in self.available_themes else DARK.name
         self.set_keymap(self.settings.bindings)
         if not self.is_headless:
             self._tune_process()

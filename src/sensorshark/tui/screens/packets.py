@@ -4,7 +4,6 @@ from textual import on
 from textual.app import ComposeResult
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
-from textual.widgets import Footer
 
 from sensorshark.analysis.node import Node
 from sensorshark.analysis.sensors import sensor_key
@@ -21,6 +20,7 @@ from sensorshark.tui.screens.sensors import SensorsView
 from sensorshark.tui.screens.statistics import StatisticsView
 from sensorshark.tui.screens.view import Destination, View
 from sensorshark.tui.widgets.filter_bar import FilterBar
+from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.panes import Panes
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
@@ -53,7 +53,7 @@ class PacketsScreen(Screen[None]):
         yield self.filter_bar
         yield self.panes
         yield self.status
-        yield Footer(show_command_palette=False)
+        yield KeyFooter()
 
     def show(self, document: Document | None, frame: int | None = None) -> None:
         self.document, self._search = document, None

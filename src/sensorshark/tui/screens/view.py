@@ -5,10 +5,11 @@ from typing import NamedTuple
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.screen import Screen
-from textual.widgets import Footer, Static
+from textual.widgets import Static
 
 from sensorshark.tui.bindings import bind
 from sensorshark.tui.document import Document
+from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
 from sensorshark_layers.core.wording import plural, printable
 
@@ -41,7 +42,7 @@ class View(Screen[Destination | None]):
         yield self.heading
         yield from self.body()
         yield self.status
-        yield Footer(show_command_palette=False)
+        yield KeyFooter()
 
     def on_mount(self) -> None:
         self.call_after_refresh(self.catch_up)

@@ -1,0 +1,26 @@
+"""The line of keys. Textual's Footer mounts a widget for each, at the start and whenever the focus moves."""
+
+from rich.style import Style
+from rich.text import Text
+from textual.binding import Binding
+from textual.widget import Widget
+
+
+class KeyFooter(Widget):
+    COMPONENT_CLASSES = {"footer--key"}
+    ALLOW_SELECT = False
+
+    def on_mount(self) -> None:
+        self.screen.bindings_updated_signal.subscribe(self, lambda _: self.refresh())
+
+    def render(self) -> Text:
+        first_by_action: dict[str, Binding] = {}
+        for active in self.screen.active_bindings.values():
+            if active.binding.show:
+                first_by_action.setdefault(active.binding.action, active.binding)
+        return Text(no_wrap=True, overflow="crop").join(map(self._hint, first_by_action.values()))
+
+    def _hint(self, binding: Binding) -> Text:
+        key = (f" {self.app.get_key_display(binding)} ", self.get_component_rich_style("footer--key"))
+        clickable = Style(meta={"@mouse.down": f"app.simulate_key({binding.key!r})"})
+        return Text.assemble(key, f"{binding.description} ", style=clickable)
