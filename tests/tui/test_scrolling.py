@@ -54,7 +54,7 @@ async def test_a_page_that_is_slow_to_decode_fills_in(tui, monkeypatch):
 
 async def test_a_frame_ahead_of_the_loading_is_drawn_again_once_that_arrives(tui, monkeypatch, tmp_path):
     advance, may_advance = Analysis.advance, threading.Event()
-    monkeypatch.setattr(Analysis, "advance", lambda self: may_advance.is_set() and advance(self))
+    monkeypatch.setattr(Analysis, "advance", lambda *given: may_advance.is_set() and advance(*given))
     path = write_capture(tmp_path / "gap.pcapng", FLIGHT[:64] + FLIGHT[70:71])
     async with tui(open_file(path)) as user:
         await user.at_frame(1)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -85,13 +85,14 @@ class Analysis:
         self._journal.close()
         self.reader.close()
 
-    def advance(self) -> bool:
+    def advance(self, give_way: Callable[[], None] | None = None) -> bool:
         """Index and follow a little more. False if there is nothing to do for now."""
         with self._lock:
             if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
                 return True
             if self.followed < len(self.capture):
-                self._follow(self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace)))
+                frames = self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace))
+                self._follow(frames, give_way)
                 return True
             if self.capture.complete and not self.finished:
                 self.reader.fragments.finish()
@@ -100,8 +101,8 @@ class Analysis:
                 return True
             return False
 
-    def _follow(self, frames: Frames) -> None:
-        fast, events = self._follower.follow(frames)
+    def _follow(self, frames: Frames, give_way: Callable[[], None] | None) -> None:
+        fast, events = self._follower.follow(frames, give_way)
         if (needed := frames.stop - self._forgotten) > len(self._fast):
             self._fast = np.concatenate([self._fast, np.zeros(needed, np.uint16)])
         self._fast_routes(frames)[:] = fast

@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -96,8 +96,13 @@ class Follower:
         self._events: defaultdict[int, list[Event]] = defaultdict(list)
         self._first_frame = 1
 
-    def follow(self, frames: Frames) -> tuple[NDArray[np.uint16], dict[int, list[Event]]]:
-        """Returns the route of each datagram that a fast tracker took, and all else by frame number."""
+    def follow(
+        self, frames: Frames, give_way: Callable[[], None] | None = None
+    ) -> tuple[NDArray[np.uint16], dict[int, list[Event]]]:
+        """Returns the route of each datagram that a fast tracker took, and all else by frame number.
+
+        `give_way` is called before each frame that is taken by itself, and may wait for more urgent work.
+        """
         payloads = frames.payloads
         self._first_frame, self._events = frames.start + 1, defaultdict(list)
         states = [self._state(flow) if flow else None for flow in payloads.flows]
@@ -108,6 +113,8 @@ class Follower:
         for row, flow, start, end, time, snapped in zip(
             rows.tolist(), *(c[rows].tolist() for c in columns), strict=True
         ):
+            if give_way:
+                give_way()
             state = states[flow]
             assert state
             frame, data = frames.start + row + 1, frames.buffer[start:end]

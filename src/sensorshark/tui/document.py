@@ -28,6 +28,7 @@ _IDLE_SECONDS = 0.02
 _YIELD_SECONDS = 0.1
 """How long the thread stands back after a key, so that the answer does not share the interpreter with it."""
 _LONGEST_YIELD = 0.3
+_SPELL_SECONDS = 0.03
 _PAINT_SECONDS = 0.5
 _SCANS_A_TURN = 4
 
@@ -37,7 +38,8 @@ class Edition(NamedTuple):
 
     decoded: bool
     followed: bool
-    revision: int
+    revision: int | None
+    """Of the analysis, while later frames may still change this one."""
 
 
 class Document:
@@ -59,7 +61,7 @@ class Document:
         self._revision = 0
         self._formats_loaded = False
         self._outlines: Frames | None = None
-        self._busy_until = 0.0
+        self._busy_until = self._working_until = 0.0
         self._closing = threading.Event()
         self.apply(display_filter)
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -86,7 +88,9 @@ class Document:
         return bisect_left(self.displayed, number)
 
     def edition(self, number: int) -> Edition:
-        return Edition(self.can_decode, number <= self.analysis.followed, self._revision)
+        followed = number <= self.analysis.followed
+        may_change = followed and number > self.analysis.decided
+        return Edition(self.can_decode, followed, self._revision if may_change else None)
 
     def outline(self, number: int) -> Frame:
         """With only what its carriers' headers say."""
@@ -96,11 +100,12 @@ class Document:
         return Frame(frames, number - 1 - frames.start, [], [], None, self.analysis.names)
 
     def frame(self, number: int) -> Frame:
-        edition, index, followed = self.edition(number), number - 1, self.analysis.followed
+        index, followed = number - 1, self.analysis.followed
         start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
         start, stop = (start, min(stop, followed)) if index < followed else (max(start, followed), stop)
-        if (batch := self._blocks.get((start, stop, edition))) is None:
-            batch = self._blocks[start, stop, edition] = self.analysis.peek(start, stop)
+        key = (start, stop, self.edition(stop))  # its last frame is the last to be decided
+        if (batch := self._blocks.get(key)) is None:
+            batch = self._blocks[key] = self.analysis.peek(start, stop)
         return batch.frame(index - start)
 
     def refresh(self) -> None:
@@ -149,7 +154,7 @@ class Document:
                 for _ in range(_SCANS_A_TURN):  # the index runs ahead, so that the last frame is soon in reach
                     if not self._step(self.capture.scan):
                         break
-                busy = self._step(self.analysis.advance)
+                busy = self._step(partial(self.analysis.advance, self._give_way))
                 for job in self._jobs:
                     busy |= not job.cancelled and self._step(partial(self._step_job, job))
                 if not busy:
@@ -158,10 +163,18 @@ class Document:
             self.failure = error
 
     def _step(self, step: Callable[[], bool]) -> bool:
-        give_up = time.monotonic() + _LONGEST_YIELD
-        while (wait := min(self._busy_until, give_up) - time.monotonic()) > 0 and not self._closing.wait(wait):
-            pass
+        self._give_way()
         return step()
+
+    def _give_way(self) -> None:
+        """Keys that never stop would hold up loading for ever, so a long wait is followed by a spell of work."""
+        now = time.monotonic()
+        if self._working_until <= now < self._busy_until:
+            give_up = now + _LONGEST_YIELD
+            while (wait := min(self._busy_until, give_up) - time.monotonic()) > 0 and not self._closing.wait(wait):
+                pass
+            if self._busy_until > give_up:
+                self._working_until = time.monotonic() + _SPELL_SECONDS
 
     def _step_job(self, job: Job) -> bool:
         try:
