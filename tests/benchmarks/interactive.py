@@ -40,14 +40,15 @@ def first_rows(bench):
         row(work, f"{listed:.2f} s; decoded at {decoded:.2f} s", peer if capture is bench.ulyssix else "", "", goal)
 
 
-def _press_keys(terminal, rounds, times):
+def _press_keys(terminal, rounds, answers):
     """Each time is from the key to the field tree's new title, which is drawn with the rest of the screen."""
     pauses, shown = Random(1), "1"
     for key in [*_ROUND * rounds, _FIRST]:
         another_frame = rf"Frame (?!{shown}─)(\d+)─"
-        times[key].append(terminal.answer_time(key, another_frame))
+        seconds = terminal.answer_time(key, another_frame)
         shown = terminal.wait_for(another_frame)[1]
         terminal.idle(pauses.uniform(*_PAUSE))
+        answers[key].append((seconds, "decoding…" not in terminal.text))
 
 
 def _wait_until_loaded(terminal):
@@ -70,8 +71,10 @@ def keys(bench):
         _wait_until_loaded(terminal)
         _press_keys(terminal, _ROUNDS, loaded)
     for work, key in (("A step down", _DOWN), ("A page down", _PAGE), ("A jump to the last frame", _LAST)):
-        ours = f"{percentile_95(loaded[key])}; {percentile_95(loading[key])} while loading"
-        row(f"{work}, 95th percentile", ours, "", "", "50 ms")
+        for state, answers in (("once loaded", loaded), ("while loading", loading)):
+            seconds, whole = zip(*answers[key], strict=True)
+            at_once = f"{statistics.mean(whole):.0%} drawn at once"
+            row(f"{work} {state}, 95th percentile", percentile_95(seconds), "", at_once, "50 ms")
 
 
 def _memory(capture):

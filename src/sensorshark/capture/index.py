@@ -40,7 +40,7 @@ class RecordIndex:
         """Each new mapping lets go of the pages that the last one touched, so a pass needs constant memory."""
         if self._spool is None:
             self._spool = Spool()
-            self._spool.append(self[:].tobytes())
+            self._spool.append(self[:].view(np.uint8).data)  # a copy would stall other threads
         if len(records):
             self._spool.append(records.tobytes())
             self._records = np.frombuffer(self._spool.mapped(), RECORD)

@@ -68,7 +68,7 @@ class Spool(Source):
     def stop(self) -> None:
         self.stopping.set()
 
-    def append(self, chunk: bytes) -> None:
+    def append(self, chunk: bytes | memoryview) -> None:
         with self._lock:
             if self._file.closed:
                 raise SensorsharkError("the capture is closed")

@@ -50,9 +50,8 @@ class PacketRows:
     def _is_current(self, number: int) -> bool:
         return number in self._rows and self._rows[number].edition == self._document.edition(number)
 
-    def show(self, numbers: Sequence[int], around: int, seconds: float) -> None:
-        """Decodes from one frame outwards for so long. The other rows stay as they were, or are outlined."""
-        deadline = time.monotonic() + seconds
+    def show(self, numbers: Sequence[int], around: int, deadline: float) -> None:
+        """Decodes from one frame outwards until the deadline. The other rows stay as they were, or are outlined."""
         self._rows = {number: self._rows[number] for number in numbers if number in self._rows}
         wanted = (number for number in numbers if self._document.can_decode and not self._is_current(number))
         for number in sorted(wanted, key=lambda number: abs(number - around)):

@@ -1,6 +1,7 @@
 """The packet list."""
 
 import math
+import time
 from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
@@ -18,8 +19,8 @@ _SIGNS = {None: " ", Severity.NOTE: "·", Severity.WARNING: "!", Severity.ERROR:
 """Problems show without colour too."""
 _NUMERIC = (0, 1, 5)
 _NARROW = 110
-_DECODING_SECONDS = 0.015
-"""For one drawing. A page of large packets fills in over several, so that a key never waits for all of it."""
+_DECODING_SECONDS = 0.025
+"""From a key to its drawing. Rows that take longer fill in with the next ones."""
 
 
 class PacketList(RowList):
@@ -38,6 +39,7 @@ class PacketList(RowList):
         self._widths: list[int] = []
         self._wide = False
         self._wanted: int | None = None
+        self._moved_at: float | None = None
 
     @property
     def selected(self) -> int | None:
@@ -89,6 +91,7 @@ class PacketList(RowList):
         if announce and self.count:
             self._wanted = None if index != self.cursor else self._wanted
             self.following &= index >= self.count - 1
+            self._moved_at = time.monotonic()
         super().move_to(index, announce)
 
     def action_last(self) -> None:
@@ -126,7 +129,9 @@ class PacketList(RowList):
         shown = range(self.top, min(self.top + self.page_height, self.count))
         if self.document and self._rows:
             numbers = self.document.displayed[shown.start : shown.stop]
-            self._rows.show(numbers, self.selected or 0, math.inf if self.following else _DECODING_SECONDS)
+            began, self._moved_at = self._moved_at or time.monotonic(), None
+            # A list that follows live packets would flicker if its rows came in parts.
+            self._rows.show(numbers, self.selected or 0, math.inf if self.following else began + _DECODING_SECONDS)
             if not self._rows.are_current:
                 self.call_later(self.refresh)
         self._widen_columns([self._titles(), *(self._row(index).cells for index in shown)])
