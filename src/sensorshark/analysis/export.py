@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,6 +11,7 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from sensorshark import limits
 from sensorshark.analysis.background import in_background
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.columns import Ints, ReadingTable, factorize
@@ -38,6 +40,9 @@ _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 # Four bytes are copied much faster than three, so the milliseconds bring a Z that the microseconds then overwrite.
 _THREE_DIGITS = np.array([b"%03dZ" % number for number in range(1000)]).view(np.uint32)
 _ISO_TIME = np.dtype({"names": ["millis", "micros"], "formats": [np.uint32] * 2, "offsets": [20, 23], "itemsize": 27})
+
+_LARGE_INPUT, _ROWS_IN_A_LARGE_GROUP = 8 * 1024 * limits.MIB, 1_000_000
+"""Parquet's footer waits in memory and grows with each row group, so a large input gets larger, if slower, groups."""
 
 Clean = Callable[[str], str]
 
@@ -114,7 +119,7 @@ def _json_rows(table: ReadingTable) -> bytes:
     return lines.encode()
 
 
-def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
+def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO, input_size: int) -> None:
     """polars pulls the tables from a thread of its own, and would wrap any error in one of its own."""
     failures: list[BaseException] = []
 
@@ -124,15 +129,14 @@ def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
         except BaseException as failure:
             failures.append(failure)
 
+    readings = register_io_source(source, schema=SCHEMA)
+    rows = _ROWS_IN_A_LARGE_GROUP if input_size > _LARGE_INPUT else None
     try:
-        register_io_source(source, schema=SCHEMA).sink_parquet(file, compression="snappy", statistics=False)
+        readings.sink_parquet(file, compression="snappy", statistics=False, row_group_size=rows)
     except pl.exceptions.PolarsError as error:
         raise SensorsharkError(f"cannot write Parquet: {str(error).splitlines()[0]}") from error
     if failures:
         raise failures[0]
-
-
-_WRITERS = {"csv": _write_csv, "jsonl": _write_json_lines, "parquet": _write_parquet}
 
 
 def format_for(path: str) -> str:
@@ -140,5 +144,11 @@ def format_for(path: str) -> str:
     return endings.get(Path(path).suffix.lower(), "csv")
 
 
-def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str) -> None:
-    _WRITERS[file_format]((table for table in tables if len(table)), file)
+def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str, input_size: int) -> None:
+    """`input_size` is in bytes, as far as it is known."""
+    writers: dict[str, Callable[[Iterable[ReadingTable], BinaryIO], None]] = {
+        "csv": _write_csv,
+        "jsonl": _write_json_lines,
+        "parquet": partial(_write_parquet, input_size=input_size),
+    }
+    writers[file_format]((table for table in tables if len(table)), file)

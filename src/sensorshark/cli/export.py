@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -58,9 +59,16 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
                     damaged.append(error)  # what came before the damage is still worth having
 
     with whole_file(output, [*files, *setup.files]) as file, progress_bar("Exporting") as show_progress:
-        write_readings(tables(show_progress), file, file_format)
+        write_readings(tables(show_progress), file, file_format, sum(map(_size_of, files)))
     if damaged:
         raise SensorsharkError("; ".join(map(str, damaged)))
+
+
+def _size_of(path: str) -> int:
+    try:
+        return Path(path).stat().st_size
+    except OSError:  # opening it will say why
+        return 0
 
 
 def _keep_freed_memory() -> None:

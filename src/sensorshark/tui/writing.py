@@ -65,5 +65,5 @@ def export_readings(
             progress(cursor.position / (len(capture) or 1))
 
     with whole_file(path, inputs) as file:
-        write_readings(tables(), file, format_for(str(path)))
+        write_readings(tables(), file, format_for(str(path)), capture.source.size)
     return f"Exported {plural(count, 'reading')} to {path}"
