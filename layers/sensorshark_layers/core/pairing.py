@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sensorshark_layers.core.by_frame import drop_before
+from sensorshark_layers.core.by_frame import FrameTable
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.times import SECOND
@@ -40,8 +40,7 @@ class Pairing:
         """Counts what was learnt about earlier frames."""
         self._timeout = timeout
         self._open: dict[Hashable, list[Sighting]] = {}
-        self._responses: dict[tuple[int, Hashable], Sighting | Silence] = {}
-        self._requests: dict[tuple[int, Hashable], Sighting] = {}
+        self._responses, self._requests, self._silences = FrameTable(2), FrameTable(2), FrameTable(1)
 
     @property
     def undecided_from(self) -> int | None:
@@ -66,7 +65,8 @@ class Pairing:
         self.expire(response.time)
         if key not in self._open:
             return None
-        request = self._requests[response.frame, key] = self._open[key][-1]
+        request = self._open[key][-1]
+        self._requests.set(response.frame, key, *request)
         self._close(key, response)
         return request
 
@@ -86,23 +86,26 @@ class Pairing:
             self._close(key, Silence.CAPTURE_ENDED)
 
     def forget_before(self, frame: int) -> None:
-        drop_before(frame, self._responses, self._requests)
+        for table in (self._responses, self._requests, self._silences):
+            table.forget_before(frame)
 
     def _close(self, key: Hashable, response: Sighting | Silence) -> None:
         for request in self._open.pop(key):
-            self._responses[request.frame, key] = response
+            if isinstance(response, Silence):
+                self._silences.set(request.frame, key, response.value)
+            else:
+                self._responses.set(request.frame, key, *response)
         self.changes += 1
 
     def response_to(self, key: Hashable, frame: int) -> Sighting | None:
-        response = self._responses.get((frame, key))
-        return response if isinstance(response, Sighting) else None
+        return Sighting(*found) if (found := self._responses.get(frame, key)) else None
 
     def request_of(self, key: Hashable, frame: int) -> Sighting | None:
-        return self._requests.get((frame, key))
+        return Sighting(*found) if (found := self._requests.get(frame, key)) else None
 
     def silence_after(self, key: Hashable, frame: int) -> Silence | None:
-        response = self._responses.get((frame, key))
-        return response if isinstance(response, Silence) else None
+        found = self._silences.get(frame, key)
+        return Silence(*found) if found and not self.response_to(key, frame) else None
 
     def links(self, prefix: str, key: Hashable, seen: Sighting, is_response: bool, place: Place) -> Iterator[Computed]:
         if is_response and (request := self.request_of(key, seen.frame)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from sensorshark_layers.core.by_frame import drop_before
+from sensorshark_layers.core.by_frame import FrameTable
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
@@ -31,18 +31,28 @@ def _asked(message: ISNMessage) -> _Asked:
     return _Asked.DESCRIPTOR if message.descriptor else _Asked.WRITE if message.body else _Asked.ARGUMENTS
 
 
+def _answerable(link: Link, is_descriptor: int, number: int, body: bytes) -> list[_Key]:
+    if is_descriptor:
+        # A request past the end of the table is answered with the last message.
+        numbers = range(number, LAST_MESSAGE + 1) if b"%!" in body else {number, LAST_MESSAGE}
+        return [(link.back, _Asked.DESCRIPTOR, asked) for asked in numbers]
+    return [(link.back, _Asked.WRITE, number), *((link.back, _Asked.ARGUMENTS, one) for one in {number, LAST_MESSAGE})]
+
+
 class Handshake:
     def __init__(self) -> None:
         self.pairing = Pairing(TIMEOUT)
         self._written: dict[_Key, bytes] = {}
-        self._repeats: dict[tuple[int, _Key], int] = {}
-        self._answered: dict[tuple[int, Link, int, int], list[_Key]] = {}
-        """By the reply's frame, link, flag and number."""
-        self._not_requests: dict[tuple[int, Link, int], None] = {}
+        self._repeats = FrameTable(1)
+        """For a request, the frame of the one that it repeats."""
+        self._answered = FrameTable(1)
+        """For a reply's frame and what was asked, the reply's number."""
+        self._not_requests = FrameTable(0)
 
     def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):
-            self._answered[seen.frame, link, is_descriptor, number] = answered
+            for key in answered:
+                self._answered.set(seen.frame, key, number)
         elif body and not is_descriptor and not link.from_device:
             key = (link, _Asked.WRITE, number)
             if self._written.get(key) != body:
@@ -50,41 +60,35 @@ class Handshake:
             self._written[key] = body
             self._ask(key, seen)
         elif not body and not is_descriptor and number in link.just_described:
-            self._not_requests[seen.frame, link, number] = None  # how a device says that there are no arguments
+            self._not_requests.set(seen.frame, (link, number))  # how a device says that there are no arguments
         elif not body:
             self._ask((link, _Asked.DESCRIPTOR if is_descriptor else _Asked.ARGUMENTS, number), seen)
         (link.just_described.add if body and is_descriptor else link.just_described.discard)(number)
 
     def forget_before(self, frame: int) -> None:
-        self.pairing.forget_before(frame)
-        drop_before(frame, self._repeats, self._answered, self._not_requests)
+        for remembered in (self.pairing, self._repeats, self._answered, self._not_requests):
+            remembered.forget_before(frame)
 
     def _ask(self, key: _Key, seen: Sighting) -> None:
         if earlier := self.pairing.ask(key, seen):
-            self._repeats[seen.frame, key] = earlier.frame
+            self._repeats.set(seen.frame, key, earlier.frame)
 
     def _answer(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> list[_Key]:
-        if is_descriptor:
-            # A request past the end of the table is answered with the last message.
-            numbers = range(number, LAST_MESSAGE + 1) if b"%!" in body else {number, LAST_MESSAGE}
-            keys = [(link.back, _Asked.DESCRIPTOR, asked) for asked in numbers]
-        else:
-            keys = [
-                (link.back, _Asked.WRITE, number),
-                *((link.back, _Asked.ARGUMENTS, one) for one in {number, LAST_MESSAGE}),
-            ]
+        keys = _answerable(link, is_descriptor, number, body)
         return [key for key in keys if self.pairing.is_open(key) and self.pairing.answer(key, seen)]
 
+    def _answered_by(self, link: Link, message: ISNMessage, frame: int) -> list[_Key]:
+        keys = _answerable(link, message.descriptor, message.number, message.body) if message.body else []
+        return [key for key in keys if self._answered.get(frame, key) == (message.number,)]
+
     def says_no_arguments(self, link: Link, message: ISNMessage, frame: int) -> bool:
-        return not message.descriptor and (frame, link, message.number) in self._not_requests
+        return not message.descriptor and self._not_requests.get(frame, (link, message.number)) is not None
 
     def is_reply(self, link: Link, message: ISNMessage, frame: int) -> bool:
-        return (frame, link, message.descriptor, message.number) in self._answered
+        return bool(self._answered_by(link, message, frame))
 
     def links(self, link: Link, message: ISNMessage, seen: Sighting, model: MessageModel | None) -> Iterator[Computed]:
-        for key in (
-            self._answered.get((seen.frame, link, message.descriptor, message.number), ()) if message.body else ()
-        ):
+        for key in self._answered_by(link, message, seen.frame):
             yield from self.pairing.links("isn", key, seen, True, message.at())
         key = (link, _asked(message), message.number)
         yield from self.pairing.links("isn", key, seen, False, message.at())
@@ -95,8 +99,8 @@ class Handshake:
         key = (link, _asked(message), message.number)
         is_write, place = key[1] is _Asked.WRITE, message.at()
         what = f"The {'write to' if is_write else 'request for'} message {message.number}"
-        if earlier := self._repeats.get((frame, key)):
-            yield note("isn.retry", f"{what} repeats frame {earlier}", place)
+        if earlier := self._repeats.get(frame, key):
+            yield note("isn.retry", f"{what} repeats frame {earlier[0]}", place)
         outcome, silence = self._write_outcome(key, message, frame, model), self.pairing.silence_after(key, frame)
         if outcome == "refused":
             yield warning("isn.refused", f"{what} was answered with the old value", place)

@@ -3,11 +3,11 @@
 A moment counts messages: it is the frame number, shifted to leave room for the messages within a frame.
 """
 
-from array import array
 from bisect import bisect_right
 from collections.abc import Mapping
 from functools import cached_property
 
+from sensorshark_layers.core.by_frame import Timeline
 from sensorshark_layers.core.format import Endpoint
 from sensorshark_layers.isn import stored
 from sensorshark_layers.isn.language.model import Model
@@ -26,31 +26,6 @@ def last_moment(frame: int) -> int:
     return first_moment(frame + 1) - 1
 
 
-class _Updates:
-    """Bodies of one size for one message, packed: a long capture holds millions."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._packed = (array("q"), bytearray())
-        """Moments and bodies. They are replaced together, because another thread may be reading."""
-
-    def add(self, moment: int, body: bytes) -> None:
-        moments, bodies = self._packed
-        bodies += body
-        moments.append(moment)
-
-    def latest(self, moment: int) -> tuple[int, bytes] | None:
-        moments, bodies = self._packed
-        at = bisect_right(moments, moment) - 1
-        return None if at < 0 else (moments[at], bytes(bodies[at * self._size : (at + 1) * self._size]))
-
-    def forget_before(self, moment: int) -> None:
-        """But for the update that still holds then."""
-        moments, bodies = self._packed
-        if (at := bisect_right(moments, moment) - 1) > 0:
-            self._packed = (moments[at:], bodies[at * self._size :])
-
-
 class History:
     def __init__(self, endpoint: Endpoint, path: Path, saved: stored.Stored) -> None:
         self.endpoint, self.path = endpoint, path
@@ -60,7 +35,7 @@ class History:
         self._saved = saved
         self._descriptors: dict[int, list[tuple[int, str]]] = {}
         self._changes: list[int] = []
-        self._updates: dict[tuple[int, int], _Updates] = {}
+        self._updates: dict[tuple[int, int], Timeline] = {}
         self._models: dict[tuple[int, int], Model] = {}
 
     @cached_property
@@ -80,7 +55,7 @@ class History:
 
     def update(self, moment: int, number: int, body: bytes) -> None:
         if (updates := self._updates.get((number, len(body)))) is None:
-            updates = self._updates[number, len(body)] = _Updates(len(body))
+            updates = self._updates[number, len(body)] = Timeline(len(body))
         updates.add(moment, body)
 
     def forget_before(self, frame: int) -> None:
