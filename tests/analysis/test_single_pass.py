@@ -1,4 +1,4 @@
-"""A single pass forgets what lies behind it, and must read as one that does not."""
+"""A pass forgets or shelves what lies behind it, and must read as one that does not."""
 
 from contextlib import closing
 
@@ -9,6 +9,7 @@ from sensorshark.analysis.analysis import Analysis, open_file
 from sensorshark.analysis.background import AHEAD
 from sensorshark.analysis.devices import device_pages
 from sensorshark.analysis.simulation import Simulation, as_pcapng
+from sensorshark_layers.core import by_frame
 from sensorshark_layers.isn import ISNMessage
 from tests.support import udp, write_capture
 
@@ -36,11 +37,15 @@ def read_late(path, once):
     return found + [shown(batch) for batch in batches]
 
 
+@pytest.mark.parametrize("once", [True, False])
 @pytest.mark.parametrize("name", ["ulyssix", "alert2", "gpayload", "isn"])
-def test_simulated_traffic_with_loss(tmp_path, name):
+def test_simulated_traffic_with_loss(tmp_path, monkeypatch, name, once):
     traffic = Simulation(name, seconds=10**5, count=600, loss=0.03).transmissions()
     (path := tmp_path / "lossy.pcapng").write_bytes(b"".join(as_pcapng(traffic)))
-    assert read_late(path, once=True) == read_late(path, once=False)
+    all_in_memory = read_late(path, once=False)
+    monkeypatch.setattr(analysis_module, "_SHELVING_FRAMES", 100)
+    monkeypatch.setattr(by_frame, "_FEWEST_SHELVED", 1)
+    assert read_late(path, once) == all_in_memory
 
 
 @pytest.fixture

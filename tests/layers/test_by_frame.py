@@ -1,17 +1,27 @@
+from unittest.mock import patch
+
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sensorshark_layers.core import by_frame
 from sensorshark_layers.core.by_frame import FrameTable
 
 FRAMES, KEYS = range(1, 12), "abc"
 
 
-@given(st.lists(st.tuples(st.sampled_from(FRAMES), st.sampled_from(KEYS), st.integers(-9, 2**62))), st.integers(1, 12))
-def test_a_table_reads_as_a_dictionary_from_where_it_forgot(entries, kept_from):
-    table = FrameTable(1)
-    for entry in entries:
-        table.set(*entry)
+ENTRIES = st.tuples(st.sampled_from(FRAMES), st.sampled_from(KEYS), st.integers(-9, 2**62))
+
+
+@given(st.lists(st.lists(ENTRIES)), st.integers(1, 12))
+def test_a_table_reads_as_a_dictionary_from_where_it_forgot(stretches, kept_from):
+    table, expected = FrameTable(1), {}
+    for entries in stretches:
+        with patch.object(by_frame, "_FEWEST_SHELVED", 1):
+            for timeline in table.timelines():
+                timeline.shelve(lambda data: lambda: data)
+        for frame, key, value in entries:
+            table.set(frame, key, value)
+            expected[frame, key] = (value,)
     table.forget_before(kept_from)
-    expected = {(frame, key): (value,) for frame, key, value in entries if frame >= kept_from}
-    found = {(frame, key): table.get(frame, key) for frame in FRAMES[kept_from - 1 :] for key in KEYS}
-    assert {place: value for place, value in found.items() if value} == expected
+    places = [(frame, key) for frame in FRAMES[kept_from - 1 :] for key in KEYS]
+    assert [table.get(*place) for place in places] == [expected.get(place) for place in places]

@@ -3,8 +3,13 @@
 import struct
 from array import array
 from bisect import bisect_right
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple
+
+Shelf = Callable[[bytes], Callable[[], bytes]]
+"""Puts bytes out of memory, and returns how to fetch them."""
+
+_FEWEST_SHELVED = 256
 
 
 def drop_before(frame: int, *tables: dict[Any, Any]) -> None:
@@ -14,34 +19,72 @@ def drop_before(frame: int, *tables: dict[Any, Any]) -> None:
             del table[key]
 
 
+class _Packed(NamedTuple):
+    moments: "array[int]"
+    records: bytearray
+
+
+class _Shelved(NamedTuple):
+    first: int
+    last: int
+    """Its moments."""
+    moments: Callable[[], bytes]
+    records: Callable[[], bytes]
+
+
 class Timeline:
     """Records of one size by their moments, packed: a long capture holds millions."""
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._packed = (array("q"), bytearray())
-        """Moments and records, which must be replaced together."""
+        self._recent = _Packed(array("q"), bytearray())
+        self._shelved: list[_Shelved] = []
+        self._fetched: tuple[_Shelved, _Packed] | None = None
 
     @property
     def last_moment(self) -> int:
-        return self._packed[0][-1]
+        return self._recent.moments[-1]
 
     def add(self, moment: int, record: bytes) -> None:
-        moments, records = self._packed
+        moments, records = self._recent
         at = bisect_right(moments, moment) if moments and moment < moments[-1] else len(moments)
         records[at * self._size : at * self._size] = record
         moments.insert(at, moment)
 
     def latest(self, moment: int) -> tuple[int, bytes] | None:
-        moments, records = self._packed
-        at = bisect_right(moments, moment) - 1
-        return None if at < 0 else (moments[at], bytes(records[at * self._size : (at + 1) * self._size]))
+        found = self._latest_in(self._recent, moment)
+        for shelved in reversed(self._shelved):  # they overlap if records were added late
+            if shelved.first <= moment and (found is None or shelved.last > found[0]):
+                older = self._latest_in(self._fetch(shelved), moment)
+                found = older if older and (found is None or older[0] > found[0]) else found
+        return found
+
+    def _latest_in(self, packed: _Packed, moment: int) -> tuple[int, bytes] | None:
+        at = bisect_right(packed.moments, moment) - 1
+        return None if at < 0 else (packed.moments[at], bytes(packed.records[at * self._size : (at + 1) * self._size]))
+
+    def _fetch(self, shelved: _Shelved) -> _Packed:
+        fetched = self._fetched
+        if fetched is None or fetched[0] is not shelved:
+            fetched = self._fetched = (shelved, _Packed(array("q", shelved.moments()), bytearray(shelved.records())))
+        return fetched[1]
+
+    def shelve(self, shelf: Shelf) -> None:
+        """All but the last record, if there are many."""
+        moments, records = self._recent
+        if (count := len(moments) - 1) >= _FEWEST_SHELVED:
+            stored = shelf(moments[:count].tobytes()), shelf(bytes(records[: count * self._size]))
+            self._shelved.append(_Shelved(moments[0], moments[count - 1], *stored))
+            self._drop(count)
 
     def forget_before(self, moment: int) -> None:
         """But for the record that is the latest then."""
-        moments, records = self._packed
-        if (at := bisect_right(moments, moment) - 1) > 0:
-            self._packed = (moments[at:], records[at * self._size :])
+        if (count := bisect_right(self._recent.moments, moment) - 1) >= 0:
+            self._drop(count)
+            self._shelved = [shelved for shelved in self._shelved if shelved.last > self._recent.moments[0]]
+
+    def _drop(self, count: int) -> None:
+        self._recent = _Packed(self._recent.moments[count:], self._recent.records[count * self._size :])
 
 
 class FrameTable:
@@ -50,6 +93,9 @@ class FrameTable:
     def __init__(self, integers: int) -> None:
         self._layout = struct.Struct(f"{integers}q")
         self._timelines: dict[Hashable, Timeline] = {}
+
+    def timelines(self) -> Iterable[Timeline]:
+        return self._timelines.values()
 
     def set(self, frame: int, key: Hashable, *values: int) -> None:
         if key not in self._timelines:

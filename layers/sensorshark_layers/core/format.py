@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from scapy.packet import Packet
 
+    from sensorshark_layers.core.by_frame import Timeline
     from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable
     from sensorshark_layers.core.options import Option, Options
     from sensorshark_layers.core.page import DevicePage
@@ -181,6 +182,10 @@ class Tracker(ABC):
 
     def forget_before(self, frame: int) -> None:  # noqa: B027 - optional hook
         """Earlier frames will not be read again. Another thread may be reading later ones."""
+
+    def timelines(self) -> Iterable[Timeline]:
+        """What grows with the capture, for the analyser to move to disk."""
+        return ()
 
     def cut(self, data: bytes, carrier: Carrier, in_step: bool) -> Cut:
         """Find the next message in a stream. Unless `in_step`, the data may begin anywhere in a message."""

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sensorshark_layers.core.by_frame import FrameTable
+from sensorshark_layers.core.by_frame import FrameTable, Timeline
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.times import SECOND
@@ -88,6 +88,10 @@ class Pairing:
     def forget_before(self, frame: int) -> None:
         for table in (self._responses, self._requests, self._silences):
             table.forget_before(frame)
+
+    def timelines(self) -> Iterator[Timeline]:
+        for table in (self._responses, self._requests, self._silences):
+            yield from table.timelines()
 
     def _close(self, key: Hashable, response: Sighting | Silence) -> None:
         for request in self._open.pop(key):

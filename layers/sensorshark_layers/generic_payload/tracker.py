@@ -1,8 +1,10 @@
 """Readings and problems from Generic Payload."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, product
 
+from sensorshark_layers.core.by_frame import Timeline
 from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.format import Carrier, Computed, Cut, Description, Findings, Flow, Message, Tracker
 from sensorshark_layers.core.options import Options
@@ -148,6 +150,9 @@ class GenericPayloadTracker(Tracker):
 
     def forget_before(self, frame: int) -> None:
         self._controls.pairing.forget_before(frame)
+
+    def timelines(self) -> Iterator[Timeline]:
+        return self._controls.pairing.timelines()
 
     # Interpreting
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from sensorshark_layers.core.by_frame import FrameTable
+from sensorshark_layers.core.by_frame import FrameTable, Timeline
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
@@ -68,6 +68,10 @@ class Handshake:
     def forget_before(self, frame: int) -> None:
         for remembered in (self.pairing, self._repeats, self._answered, self._not_requests):
             remembered.forget_before(frame)
+
+    def timelines(self) -> Iterator[Timeline]:
+        for remembered in (self.pairing, self._repeats, self._answered, self._not_requests):
+            yield from remembered.timelines()
 
     def _ask(self, key: _Key, seen: Sighting) -> None:
         if earlier := self.pairing.ask(key, seen):

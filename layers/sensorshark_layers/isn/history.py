@@ -4,7 +4,7 @@ A moment counts messages: it is the frame number, shifted to leave room for the 
 """
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from sensorshark_layers.core.by_frame import Timeline
@@ -61,6 +61,9 @@ class History:
     def forget_before(self, frame: int) -> None:
         for updates in self._updates.values():
             updates.forget_before(last_moment(frame - 1))
+
+    def timelines(self) -> Iterable[Timeline]:
+        return self._updates.values()
 
     @property
     def is_described(self) -> bool:

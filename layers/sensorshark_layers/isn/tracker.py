@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from sensorshark_layers.core.by_frame import Timeline
 from sensorshark_layers.core.format import (
     Carrier,
     Computed,
@@ -114,6 +115,11 @@ class ISNTracker(Tracker):
         self._handshake.forget_before(frame)
         for history in self._histories.values():
             history.forget_before(frame)
+
+    def timelines(self) -> Iterator[Timeline]:
+        yield from self._handshake.timelines()
+        for history in self._histories.values():
+            yield from history.timelines()
 
     # Interpreting
 

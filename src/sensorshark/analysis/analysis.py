@@ -20,6 +20,7 @@ from sensorshark.analysis.frames import MOST_FRAMES, FrameReader, Frames
 from sensorshark.analysis.journal import Journal
 from sensorshark.analysis.names import Names
 from sensorshark.analysis.routing import Router
+from sensorshark.analysis.shelf import DiskShelf
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.opening import open_capture
 from sensorshark_layers.core.by_frame import drop_before
@@ -27,6 +28,7 @@ from sensorshark_layers.core.format import Carrier
 
 _SCAPY_FRAMES = 512
 """The size of a range that mostly goes through Scapy: its layers stay in memory until it is interpreted."""
+_SHELVING_FRAMES = 100_000
 _POLL_SECONDS = 0.01
 _PATIENCE_SECONDS = 1.0
 """How long live frames are held back because later ones could still change them."""
@@ -48,6 +50,7 @@ class Analysis:
         self.finished = False
         self.reader = FrameReader(capture)
         self._journal: Journal[list[Event]] = Journal()
+        self._shelf = DiskShelf()
         self._forgotten = 0
         self._fast = np.zeros(0, np.uint16)
         """The fast route of each frame that is not forgotten."""
@@ -83,6 +86,7 @@ class Analysis:
 
     def close(self) -> None:
         self._journal.close()
+        self._shelf.close()
         self.reader.close()
 
     def advance(self, give_way: Callable[[], None] | None = None) -> bool:
@@ -107,6 +111,9 @@ class Analysis:
             self._fast = np.concatenate([self._fast, np.zeros(needed, np.uint16)])
         self._fast_routes(frames)[:] = fast
         self._journal.add(frames.start + 1, frames.stop + 1, events)
+        if frames.start // _SHELVING_FRAMES < frames.stop // _SHELVING_FRAMES:
+            for timeline in (timeline for route in self.router.routes for timeline in route.tracker.timelines()):
+                timeline.shelve(self._shelf.put)
         self._pace = int(np.clip(_SCAPY_FRAMES * len(frames) // (len(events) or 1), _SCAPY_FRAMES, MOST_FRAMES))
         waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
         self._latest, self.followed, self.finished = frames, frames.stop, False
