@@ -4,10 +4,11 @@ import pickle
 import threading
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from sensorshark.capture.source import Spool
+from sensorshark.analysis.shelf import DiskShelf
 
 T = TypeVar("T")
 
@@ -19,7 +20,7 @@ class _Chunk(Generic[T]):
     start: int
     stop: int
     entries: dict[int, T] | None
-    stored: tuple[int, int] | None = None
+    fetch: Callable[[], bytes] | None = None
 
 
 class Journal(Generic[T]):
@@ -28,7 +29,7 @@ class Journal(Generic[T]):
     def __init__(self) -> None:
         self._chunks: list[_Chunk[T]] = []
         self._loaded: deque[_Chunk[T]] = deque()
-        self._spool: Spool | None = None
+        self._shelf = DiskShelf()
         self._lock = threading.Lock()
 
     def add(self, start: int, stop: int, entries: dict[int, T]) -> None:
@@ -60,14 +61,12 @@ class Journal(Generic[T]):
     def close(self) -> None:
         with self._lock:
             self._chunks.clear()
-            if self._spool:
-                self._spool.close()
+            self._shelf.close()
 
     def _load(self, chunk: _Chunk[T]) -> dict[int, T]:
         if chunk.entries is None:
-            assert self._spool
-            assert chunk.stored
-            chunk.entries = pickle.loads(self._spool.read(*chunk.stored))  # this process wrote it, to a nameless file
+            assert chunk.fetch
+            chunk.entries = pickle.loads(chunk.fetch())  # this process wrote it, to a nameless file
             self._keep_loaded(chunk)
         assert chunk.entries is not None
         return chunk.entries
@@ -76,9 +75,6 @@ class Journal(Generic[T]):
         self._loaded.append(chunk)
         if len(self._loaded) > _CHUNKS_KEPT_LOADED:
             oldest = self._loaded.popleft()
-            if oldest.stored is None:
-                self._spool = self._spool or Spool()
-                data = pickle.dumps(oldest.entries, pickle.HIGHEST_PROTOCOL)
-                oldest.stored = (self._spool.size, len(data))
-                self._spool.append(data)
+            if oldest.fetch is None:
+                oldest.fetch = self._shelf.put(pickle.dumps(oldest.entries, pickle.HIGHEST_PROTOCOL))
             oldest.entries = None

@@ -1,4 +1,4 @@
-"""Room on disk for what trackers remember of a long capture."""
+"""Room on disk for what is remembered of a long capture."""
 
 from collections.abc import Callable
 from functools import partial
