@@ -4,14 +4,13 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
-from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 
 from sensorshark.tui.bindings import in_footer
 from sensorshark.tui.document import Document
 from sensorshark.tui.packet_rows import COLOURS, PacketRows, Row
-from sensorshark.tui.widgets.row_list import RowList, fit
+from sensorshark.tui.widgets.row_list import RowList, fit, widened
 from sensorshark.tui.widgets.scrolled_lines import Line
 from sensorshark_layers.core.problem import Severity
 
@@ -107,10 +106,10 @@ class PacketList(RowList):
     # Drawing
 
     def _titles(self) -> list[str]:
-        time = {"relative": "Time", "utc": "Time (UTC)", "delta": "Delta"}[self.time_format]
+        time_title = {"relative": "Time", "utc": "Time (UTC)", "delta": "Delta"}[self.time_format]
         return [
             "No.",
-            time,
+            time_title,
             "Source",
             *(("Destination", "Protocol", "Length") if self._wide else ("Dest.", "Proto", "Len")),
             *self.columns,
@@ -134,17 +133,12 @@ class PacketList(RowList):
             self._rows.show(numbers, self.selected or 0, math.inf if self.following else began + _DECODING_SECONDS)
             if not self._rows.are_current:
                 self.call_later(self.refresh)
-        self._widen_columns([self._titles(), *(self._row(index).cells for index in shown)])
-        return super().lines(rows)
-
-    def _widen_columns(self, table: Sequence[Sequence[str]]) -> None:
-        """They never narrow again, so they do not jump about."""
-        most = 39 if self._wide else 17
-        needed = [min(max(map(cell_len, cells)), most) for cells in list(zip(*table, strict=True))[:-1]]
-        widths = [max(pair) for pair in zip(needed, self._widths or needed, strict=True)]
+        table = [self._titles(), *(self._row(index).cells for index in shown)]
+        widths = widened(self._widths, (cells[:-1] for cells in table), 39 if self._wide else 17)
         if widths != self._widths:
             self._widths = widths
             self.call_later(self.refresh)  # only some lines may be being drawn
+        return super().lines(rows)
 
     def _line(self, cells: Sequence[str]) -> str:
         fitted = (

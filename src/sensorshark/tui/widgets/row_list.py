@@ -1,6 +1,6 @@
 """A list that draws only the rows on screen. Textual's DataTable and Tree hold every row."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
@@ -21,6 +21,12 @@ def fit(text: str, width: int, right: bool = False) -> str:
         return f"{set_cell_size(text, width - width // 2 - 1)}…{tail}"
     padding = " " * (width - cell_len(text))
     return padding + text if right else text + padding
+
+
+def widened(widths: Sequence[int], rows: Iterable[Sequence[str]], most: int) -> list[int]:
+    """Columns widen to fit these rows, and never narrow again, so they do not jump about."""
+    needed = [min(max(map(cell_len, cells)), most) for cells in zip(*rows, strict=True)]
+    return [max(pair) for pair in zip(needed, widths or needed, strict=True)]
 
 
 class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
@@ -98,10 +104,8 @@ class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
                 if index == self.cursor and self.shows_cursor_row:
                     over = self.get_component_rich_style("rows--cursor")
             else:
-                segments, style = (
-                    [Segment(f" {self.empty_text}" if index == 0 else "", self.part_style("muted"))],
-                    plain,
-                )
+                segments = [Segment(f" {self.empty_text}" if index == 0 else "", self.part_style("muted"))]
+                style = plain
             yield Segment.apply_style(segments, style, over), style + over
 
     def action_move(self, rows: int) -> None:

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 
 from sensorshark.analysis.tables import Table
-from sensorshark.tui.widgets.row_list import RowList, fit
+from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60
 _WIDEST, _WIDEST_WHEN_NARROW, _NARROW = 48, 22, 130
@@ -38,10 +37,8 @@ class TableView(RowList):
         if self.key != key and key in table.keys:
             self.move_to(table.keys.index(key), announce=False)
         self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
-        cells = zip([column.title for column in table.columns], *self._rows.values(), strict=True)
         widest = _WIDEST if self.app.size.width >= _NARROW else _WIDEST_WHEN_NARROW
-        needed = [min(max(map(cell_len, column)), widest) for column in cells]
-        self._widths = [max(pair) for pair in zip(needed, self._widths or needed, strict=True)]
+        self._widths = widened(self._widths, [[column.title for column in table.columns], *self._rows.values()], widest)
 
     def _line(self, cells: Sequence[str]) -> str:
         columns = self._table.columns
