@@ -86,8 +86,7 @@ class SensorsharkApp(App[None]):
         return (command for command in super().get_system_commands(screen) if command.title in ("Theme", "Screenshot"))
 
     def on_mount(self) -> None:
-        theme = self.settings.theme or DARK.name
-        if theme not in self.available_themes:
+        if (theme := self.settings.theme) and theme != self.theme:
             self.tell(
                 f"{self.settings.path}: unknown theme '{theme}'{suggestion(theme, self.available_themes)}", "warning"
             )

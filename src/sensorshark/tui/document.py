@@ -36,7 +36,6 @@ _SCANS_A_TURN = 4
 class Edition(NamedTuple):
     """A frame reads the same for as long as this does."""
 
-    decoded: bool
     followed: bool
     revision: int | None
     """Of the analysis, while later frames may still change this one."""
@@ -59,7 +58,6 @@ class Document:
         self._jobs: list[Job] = []
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
         self._revision = 0
-        self._formats_loaded = False
         self._outlines: Frames | None = None
         self._busy_until = self._working_until = 0.0
         self._closing = threading.Event()
@@ -90,7 +88,7 @@ class Document:
     def edition(self, number: int) -> Edition:
         followed = number <= self.analysis.followed
         may_change = followed and number > self.analysis.decided
-        return Edition(self.can_decode, followed, self._revision if may_change else None)
+        return Edition(followed, self._revision if may_change else None)
 
     def outline(self, number: int) -> Frame:
         """With only what its carriers' headers say."""
@@ -110,7 +108,7 @@ class Document:
 
     def refresh(self) -> None:
         """Take in what the thread has learnt."""
-        self.can_decode, self._revision = self._formats_loaded, self.analysis.revision
+        self._revision = self.analysis.revision
 
     @property
     def now(self) -> int:
@@ -149,7 +147,7 @@ class Document:
             self.painted.wait(_PAINT_SECONDS)
             registry.formats()
             import_module("sensorshark.analysis.tree")
-            self._formats_loaded = True
+            self.can_decode = True
             while not self._closing.is_set():
                 for _ in range(_SCANS_A_TURN):  # the index runs ahead, so that the last frame is soon in reach
                     if not self._step(self.capture.scan):

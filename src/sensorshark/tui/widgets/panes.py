@@ -31,7 +31,7 @@ class Panes(Container):
         wanted = (document, number, document.edition(number)) if document and document.can_decode and number else None
         if wanted == self._shown:
             return
-        frame = document.frame(number) if wanted and document and number else None
+        frame = wanted[0].frame(wanted[1]) if wanted else None
         self._shown, self.frame, tree = wanted, frame, None
         if frame:
             from sensorshark.analysis.tree import field_tree  # the document has imported it by now
