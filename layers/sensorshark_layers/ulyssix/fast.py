@@ -67,11 +67,13 @@ def counters(datagrams: Datagrams) -> Counters:
 
 
 def column(name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
-    headers = _Headers(datagrams)
-    if name in ("ulyssix", "ulyssix.counter"):
-        return headers.present, gather_ints(datagrams.buffer, datagrams.start, "<u4")
     field = {"ulyssix.payload_size": "size", "ulyssix.sample_count": "samples"}.get(name)
-    return (headers.present, headers.fields[field].astype(np.int64)) if field else None
+    if not field and name not in ("ulyssix", "ulyssix.counter"):
+        return None
+    headers = _Headers(datagrams)
+    if field:
+        return headers.present, headers.fields[field].astype(np.int64)
+    return headers.present, gather_ints(datagrams.buffer, datagrams.start, "<u4")
 
 
 def harvest(datagrams: Datagrams, options: Options) -> Harvest:
