@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sensorshark_layers.core.by_frame import FrameTable, Timeline
+from sensorshark_layers.core.by_frame import FrameTable
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.times import SECOND
@@ -41,6 +41,7 @@ class Pairing:
         self._timeout = timeout
         self._open: dict[Hashable, list[Sighting]] = {}
         self._responses, self._requests, self._silences = FrameTable(2), FrameTable(2), FrameTable(1)
+        self.tables = (self._responses, self._requests, self._silences)
 
     @property
     def undecided_from(self) -> int | None:
@@ -84,14 +85,6 @@ class Pairing:
     def finish(self) -> None:
         for key in list(self._open):
             self._close(key, Silence.CAPTURE_ENDED)
-
-    def forget_before(self, frame: int) -> None:
-        for table in (self._responses, self._requests, self._silences):
-            table.forget_before(frame)
-
-    def timelines(self) -> Iterator[Timeline]:
-        for table in (self._responses, self._requests, self._silences):
-            yield from table.timelines()
 
     def _close(self, key: Hashable, response: Sighting | Silence) -> None:
         for request in self._open.pop(key):

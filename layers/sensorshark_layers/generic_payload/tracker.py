@@ -149,10 +149,11 @@ class GenericPayloadTracker(Tracker):
         self._controls.pairing.finish()
 
     def forget_before(self, frame: int) -> None:
-        self._controls.pairing.forget_before(frame)
+        for table in self._controls.pairing.tables:
+            table.forget_before(frame)
 
     def timelines(self) -> Iterator[Timeline]:
-        return self._controls.pairing.timelines()
+        return (timeline for table in self._controls.pairing.tables for timeline in table.timelines())
 
     # Interpreting
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from sensorshark_layers.core.by_frame import FrameTable, Timeline
+from sensorshark_layers.core.by_frame import FrameTable
 from sensorshark_layers.core.format import Computed
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
@@ -48,6 +48,7 @@ class Handshake:
         self._answered = FrameTable(1)
         """For a reply's frame and what was asked, the reply's number."""
         self._not_requests = FrameTable(0)
+        self.tables = (*self.pairing.tables, self._repeats, self._answered, self._not_requests)
 
     def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):
@@ -64,14 +65,6 @@ class Handshake:
         elif not body:
             self._ask((link, _Asked.DESCRIPTOR if is_descriptor else _Asked.ARGUMENTS, number), seen)
         (link.just_described.add if body and is_descriptor else link.just_described.discard)(number)
-
-    def forget_before(self, frame: int) -> None:
-        for remembered in (self.pairing, self._repeats, self._answered, self._not_requests):
-            remembered.forget_before(frame)
-
-    def timelines(self) -> Iterator[Timeline]:
-        for remembered in (self.pairing, self._repeats, self._answered, self._not_requests):
-            yield from remembered.timelines()
 
     def _ask(self, key: _Key, seen: Sighting) -> None:
         if earlier := self.pairing.ask(key, seen):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sensorshark_layers.core.by_frame import Timeline
+from sensorshark_layers.core.by_frame import FrameTable, Timeline
 from sensorshark_layers.core.format import (
     Carrier,
     Computed,
@@ -111,15 +111,15 @@ class ISNTracker(Tracker):
     def finish(self) -> None:
         self._handshake.pairing.finish()
 
+    def _memories(self) -> list[FrameTable | History]:
+        return [*self._handshake.tables, *self._histories.values()]
+
     def forget_before(self, frame: int) -> None:
-        self._handshake.forget_before(frame)
-        for history in self._histories.values():
-            history.forget_before(frame)
+        for memory in self._memories():
+            memory.forget_before(frame)
 
     def timelines(self) -> Iterator[Timeline]:
-        yield from self._handshake.timelines()
-        for history in self._histories.values():
-            yield from history.timelines()
+        return (timeline for memory in self._memories() for timeline in memory.timelines())
 
     # Interpreting
 
