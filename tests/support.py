@@ -9,15 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from sensorshark.analysis.analysis import Analysis, open_file
-from sensorshark.analysis.decoding import Decoding
-from sensorshark.analysis.fields import frame_texts
-from sensorshark.analysis.tree import field_tree
 from sensorshark.capture import wrapping
 from sensorshark.capture.fed import FedCapture
+from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface, Link
-from sensorshark.capture.writer import PcapngEncoder
+from sensorshark.decoding.analysis import Analysis, open_file
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.choices import Choices
+from sensorshark.tree.builder import field_tree
+from sensorshark.tree.fields import frame_texts
 from sensorshark_layers.core.format import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso, to_micros
@@ -92,7 +92,7 @@ def analyse_file(path, *rules, options=(), names=None):
 
 class Analysed:
     def __init__(self, capture, rules=(), options=(), names=None):
-        with closing(Analysis(capture, Decoding.parse(rules, options), names)) as self.analysis:
+        with closing(Analysis(capture, Choices.parse(rules, options), names)) as self.analysis:
             self.batches = list(self.analysis.batches())
         self.failure = capture.failure
 

@@ -7,7 +7,11 @@ import pytest
 from tests.support import ROOT
 
 FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
-TIERS = ("errors", "limits", "keys", "capture", "analysis", "filters", "settings", "api", "scapy_session", "tui", "cli")
+TIERS = [
+    *("errors", "limits", "keys", "background", "storage"),
+    *("capture", "network", "formats", "readings", "decoding", "tree", "reports", "filters"),
+    *("settings", "api", "scapy_session", "tui", "cli"),
+]
 """Each may import those before it."""
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 from warnings import warn
 
-from sensorshark.analysis.analysis import Analysis, open_file
-from sensorshark.analysis.batch import Batch
-from sensorshark.analysis.decoding import Decoding
-from sensorshark.analysis.names_file import read_names
+from sensorshark.decoding.analysis import Analysis, open_file
+from sensorshark.decoding.batch import Batch
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.choices import Choices
+from sensorshark.readings.names_file import read_names
 from sensorshark_layers.core.problem import Problem
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class CaptureFile:
         """A row for each reading, with the columns that `sensorshark export` writes."""
         import polars as pl
 
-        from sensorshark.analysis.export import SCHEMA, data_frame
+        from sensorshark.readings.export import SCHEMA, data_frame
 
         tables = map(DisplayFilter(display_filter).readings, self._batches())
         return pl.concat([pl.DataFrame(schema=SCHEMA), *(data_frame(table) for table in tables if len(table))])
@@ -79,6 +79,6 @@ def open_capture(
     names: str | Path | None = None,
 ) -> CaptureFile:
     """`decode_as`, `options` and `names` are as `-d`, `-o` and `--names`. Raises `SensorsharkError`."""
-    decoding = Decoding.of(decode_as, options)
+    choices = Choices.of(decode_as, options)
     labels = read_names(Path(names), warn=warn) if names else None
-    return CaptureFile(Analysis(open_file(path), decoding, labels))
+    return CaptureFile(Analysis(open_file(path), choices, labels))

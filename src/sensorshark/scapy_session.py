@@ -7,10 +7,10 @@ from scapy.config import conf
 from scapy.packet import Packet
 from scapy.sessions import DefaultSession
 
-from sensorshark.analysis.analysis import Analysis
-from sensorshark.analysis.decoding import Decoding
 from sensorshark.capture.fed import FedCapture
 from sensorshark.capture.records import NANOS, Interface, Link
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.formats.choices import Choices
 
 _LINKS = {"IP": Link.RAW, "IPv6": Link.RAW, "CAN": Link.CAN, "CANFD": Link.CAN}
 
@@ -30,7 +30,7 @@ class TelemetrySession(DefaultSession):
     ) -> None:
         super().__init__(supersession)
         self._capture = FedCapture("sniff")
-        self._analysis = Analysis(self._capture, Decoding.of(decode_as, options))
+        self._analysis = Analysis(self._capture, Choices.of(decode_as, options))
 
     def process(self, pkt: Packet) -> Packet | None:
         link = _LINKS.get(type(pkt).__name__) or conf.l2types.layer2num.get(type(pkt), Link.ETHERNET)

@@ -10,12 +10,12 @@ import platformdirs
 import tomli_w
 
 from sensorshark import keys
-from sensorshark.analysis import registry
-from sensorshark.analysis.decoding import Decoding
-from sensorshark.analysis.fields import require_field
-from sensorshark.capture.output import whole_file
-from sensorshark.capture.text import read_text
+from sensorshark.capture.files.output import whole_file
+from sensorshark.capture.logs.text import read_text
 from sensorshark.errors import SensorsharkError, explain, suggestion
+from sensorshark.formats import registry
+from sensorshark.formats.choices import Choices
+from sensorshark.tree.fields import require_field
 
 VERSION = 1
 TIME_FORMATS = ("relative", "utc", "delta")
@@ -40,7 +40,7 @@ def default_path() -> Path:
 @dataclass
 class Settings:
     path: Path = field(default_factory=default_path)
-    decoding: Decoding = field(default_factory=Decoding)
+    choices: Choices = field(default_factory=Choices)
     columns: list[str] = field(default_factory=list)
     theme: str | None = None
     time_format: str = TIME_FORMATS[0]
@@ -74,20 +74,20 @@ class Settings:
             if not isinstance(bound, str) or not all(key.strip() for key in bound.split(",")):
                 raise SensorsharkError(f'bindings.{name} must be a string of keys, such as "ctrl+x,f2"')
         options = [*_options(stored.get("options", {})), *_options(stored.get("keys", {}))]
-        decoding = Decoding.parse(stored.get("decode_as", ()), options)
+        choices = Choices.parse(stored.get("decode_as", ()), options)
         columns = [require_field(name) for name in stored.get("columns", ())]
-        return cls(path, decoding, columns, stored.get("theme"), time_format, bindings)
+        return cls(path, choices, columns, stored.get("theme"), time_format, bindings)
 
     def save(self) -> None:
         """The file is for its owner's eyes only, because it may hold keys."""
         tables: dict[str, dict[str, Any]] = {"options": {}, "keys": {}}
-        for setting in self.decoding.settings:
+        for setting in self.choices.settings:
             option = registry.options()[setting.name]
             text = str(Path(setting.text).resolve()) if option.is_file else setting.text
             tables["keys" if option.secret else "options"].setdefault(setting.name, []).append(text)
         stored = {
             "version": VERSION,
-            "decode_as": [str(rule) for rule in self.decoding.rules],
+            "decode_as": [str(rule) for rule in self.choices.rules],
             "columns": self.columns,
             "time_format": self.time_format,
             **({"theme": self.theme} if self.theme else {}),

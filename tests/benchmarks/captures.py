@@ -5,10 +5,10 @@ import struct
 from itertools import cycle, islice
 from random import Random
 
-from sensorshark.analysis.simulation import START, Simulation, as_pcapng
 from sensorshark.capture import wrapping
+from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface, Link
-from sensorshark.capture.writer import PcapngEncoder
+from sensorshark.formats.simulation import START, Simulation, as_pcapng
 from sensorshark_layers.all import VSCPCAN, Ulyssix, UlyssixParameter, VSCPFrame
 from sensorshark_layers.core.format import Carrier, Endpoint, Flow
 from sensorshark_layers.core.times import to_datetime

@@ -7,8 +7,8 @@ import pytest
 import zstandard
 
 from sensorshark import limits
-from sensorshark.analysis.analysis import open_file
 from sensorshark.capture import index
+from sensorshark.decoding.analysis import open_file
 from tests.capture.files import SECONDS, block, interface, packet, pcap, section, simple_packet
 from tests.support import Analysed, analyse_file, udp, ulyssix
 

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from sensorshark import SensorsharkError, limits
-from sensorshark.analysis.analysis import open_file
+from sensorshark.decoding.analysis import open_file
 from tests.layers.alert2.samples import PREFIXED_LINE
 from tests.support import analyse_file
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["sensorshark", "sensorshark_layers"], enable_loader_override=False):
-    from sensorshark.analysis import registry
+    from sensorshark.formats import registry
     from tests.fuzz.targets import TARGETS
 
     registry.formats()

@@ -3,8 +3,8 @@
 import json
 from collections import Counter
 
-from sensorshark.analysis.devices import device_pages
-from sensorshark.analysis.tree import field_tree
+from sensorshark.reports.devices import device_pages
+from sensorshark.tree.builder import field_tree
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.times import iso
 from tests.support import rebuilt

@@ -5,7 +5,7 @@ from functools import cache
 
 from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 
-from sensorshark.analysis.simulation import Simulation
+from sensorshark.formats.simulation import Simulation
 from sensorshark_layers import all as layers
 from tests.layers.alert2 import samples as alert2
 from tests.layers.generic_payload import samples as gpayload

@@ -12,15 +12,15 @@ from scapy.layers.inet import IP, UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import Dot1Q, Ether
 
-from sensorshark.analysis import registry
-from sensorshark.analysis.simulation import Simulation, as_pcapng
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.opening import as_container
 from sensorshark.capture.records import Link
-from sensorshark.capture.source import Spool
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
+from sensorshark.formats import registry
+from sensorshark.formats.simulation import Simulation, as_pcapng
+from sensorshark.storage.source import Spool
 from sensorshark_layers.all import ISNDevice, ISNMessage, ISNWriteError
 from tests.capture.files import pcap
 from tests.fuzz import invariants, seeds

@@ -10,11 +10,11 @@ HERE = Path(__file__).parent
 
 def test_settings_version_1():
     settings = Settings.load(HERE / "settings-1.toml")
-    assert list(map(str, settings.decoding.rules)) == [
+    assert list(map(str, settings.choices.rules)) == [
         "udp.port==7001,gpayload,gpayload.format:df1.1",
         "can.subdissector,vscp",
     ]
-    assert [setting.name for setting in settings.decoding.settings] == ["ulyssix.year", "vscp.key"]
+    assert [setting.name for setting in settings.choices.settings] == ["ulyssix.year", "vscp.key"]
     assert (settings.columns, settings.time_format) == (["udp.dstport"], "utc")
     assert (settings.theme, settings.bindings) == ("sensorshark-light", {"mark": "ctrl+k"})
 

@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from sensorshark.analysis.analysis import open_file
-from sensorshark.analysis.names import Names
+from sensorshark.decoding.analysis import open_file
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.readings.names import Names
 from sensorshark.settings import Settings
 from sensorshark.tui.app import SensorsharkApp
 from tests.support import write_capture

@@ -3,7 +3,7 @@ import threading
 
 from textual.events import MouseScrollDown, MouseScrollUp
 
-from sensorshark.analysis.analysis import Analysis, open_file
+from sensorshark.decoding.analysis import Analysis, open_file
 from sensorshark.tui.widgets import packet_list
 from sensorshark.tui.widgets.scrollbar import Scrollbar
 from tests.support import udp, ulyssix, write_capture

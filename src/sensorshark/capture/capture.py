@@ -6,13 +6,13 @@ from types import TracebackType
 from typing import Self
 
 from sensorshark import limits
-from sensorshark.capture import pcap, pcapng
-from sensorshark.capture.container import Container
+from sensorshark.capture.files import pcap, pcapng
+from sensorshark.capture.files.container import Container
 from sensorshark.capture.index import RecordIndex
-from sensorshark.capture.logs import NOT_A_CAPTURE
+from sensorshark.capture.logs.conversion import NOT_A_CAPTURE
 from sensorshark.capture.records import NO_TIME, Interface, Records
-from sensorshark.capture.source import EndsEarlyError, Source
 from sensorshark.errors import SensorsharkError
+from sensorshark.storage.source import EndsEarlyError, Source
 
 _CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB

@@ -1,9 +1,9 @@
 """A capture whose frames the program itself supplies."""
 
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface
-from sensorshark.capture.source import Spool
-from sensorshark.capture.writer import PcapngEncoder
+from sensorshark.storage.source import Spool
 
 
 class FedCapture(Capture):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensorshark.capture.records import RECORD, Records
-from sensorshark.capture.source import Spool
+from sensorshark.storage.source import Spool
 
 IN_MEMORY = 2**21
 """An index of more frames moves to a temporary file."""

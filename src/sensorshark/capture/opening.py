@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sensorshark import limits
-from sensorshark.capture import compression, logs, text
 from sensorshark.capture.capture import Capture, is_container
-from sensorshark.capture.source import FilledSpool, Source
+from sensorshark.capture.files import compression
+from sensorshark.capture.logs import conversion, text
 from sensorshark.errors import SensorsharkError, explain
+from sensorshark.storage.source import FilledSpool, Source
 
 STANDARD_INPUT = "-"
 
@@ -25,7 +26,7 @@ _LONGEST_BINARY_LINE = 4 * limits.MIB
 
 
 def open_capture(
-    path: str | Path, dialects: logs.Dialects = dict, frame_limit: int | None = None, follow: bool = False
+    path: str | Path, dialects: conversion.Dialects = dict, frame_limit: int | None = None, follow: bool = False
 ) -> Capture:
     """Returns at once. With `follow`, a text log is watched for new lines; a growing pcap always is."""
     if str(path) == STANDARD_INPUT:
@@ -51,7 +52,7 @@ def _open(path: Path) -> BinaryIO:
     return path.open("rb", buffering=0)
 
 
-def _is_log(file: BinaryIO, dialects: logs.Dialects) -> bool:
+def _is_log(file: BinaryIO, dialects: conversion.Dialects) -> bool:
     """Any other text must not be followed, or its first record would be awaited for ever."""
     try:
         return bool(next(as_container(_chunks(file, threading.Event()), dialects)))
@@ -61,7 +62,7 @@ def _is_log(file: BinaryIO, dialects: logs.Dialects) -> bool:
         file.seek(0)
 
 
-def _spool(open_file: Callable[[], BinaryIO], dialects: logs.Dialects, follow: bool) -> FilledSpool:
+def _spool(open_file: Callable[[], BinaryIO], dialects: conversion.Dialects, follow: bool) -> FilledSpool:
     at_end = threading.Event() if follow else None
 
     def produce(stopping: threading.Event) -> Iterator[bytes]:
@@ -98,14 +99,14 @@ def _peek(chunks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return head, chain([head], chunks)
 
 
-def as_container(chunks: Iterable[bytes], dialects: logs.Dialects) -> Iterator[bytes]:
+def as_container(chunks: Iterable[bytes], dialects: conversion.Dialects) -> Iterator[bytes]:
     """Any input as the bytes of a pcap or pcapng file."""
     head, chunks = _peek(chunks)
     if compression.is_compressed(head):
         head, chunks = _peek(compression.decompress(head, chunks))
     if is_container(head) or not head:
         return chunks
-    return logs.to_pcapng(text.lines(head, _unless_endless_line(chunks)), dialects)
+    return conversion.to_pcapng(text.lines(head, _unless_endless_line(chunks)), dialects)
 
 
 def _unless_endless_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -114,5 +115,5 @@ def _unless_endless_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
         unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
         if unbroken > _LONGEST_BINARY_LINE:
-            raise SensorsharkError(logs.NOT_A_CAPTURE)
+            raise SensorsharkError(conversion.NOT_A_CAPTURE)
         yield chunk

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import BinaryIO
 
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface, Link
-from sensorshark.capture.writer import PcapngEncoder
 
 _COOKED_HEADERS = {Link.SLL: (14, 16), Link.SLL2: (0, 20)}
 """Where the protocol stands, and where the payload begins."""

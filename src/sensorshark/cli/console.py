@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from sensorshark_layers.core.wording import printable
 
 if TYPE_CHECKING:
-    from sensorshark.analysis.analysis import Analysis
     from sensorshark.capture.capture import Capture
+    from sensorshark.decoding.analysis import Analysis
 
 
 def say(text: str) -> None:

@@ -32,11 +32,11 @@ if TYPE_CHECKING:
 @with_setup
 def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str | None, filter_text: str) -> None:
     """Write the readings of one capture or many as CSV, JSON Lines or Parquet."""
-    from sensorshark.analysis.analysis import open_file
-    from sensorshark.analysis.background import in_background
-    from sensorshark.analysis.export import format_for, write_readings
-    from sensorshark.capture.output import whole_file
+    from sensorshark.background import in_background
+    from sensorshark.capture.files.output import whole_file
+    from sensorshark.decoding.analysis import open_file
     from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.readings.export import format_for, write_readings
 
     _keep_freed_memory()
     display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.analysis import registry
 from sensorshark.cli import decode, export, reports, shell, simulate, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
+from sensorshark.formats import registry
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -14,9 +14,9 @@ import click
 from sensorshark.cli.console import report_end, report_hint, warn
 
 if TYPE_CHECKING:
-    from sensorshark.analysis.analysis import Analysis
-    from sensorshark.analysis.names import Names
     from sensorshark.capture.capture import Capture
+    from sensorshark.decoding.analysis import Analysis
+    from sensorshark.readings.names import Names
     from sensorshark.settings import Settings
 
 CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
@@ -42,14 +42,14 @@ class Setup:
     """Those that were read for it, and that no output may overwrite."""
 
     def analyse(self, capture: Capture) -> Analysis:
-        from sensorshark.analysis.analysis import Analysis
+        from sensorshark.decoding.analysis import Analysis
 
-        return Analysis(capture, self.settings.decoding, self.names)
+        return Analysis(capture, self.settings.choices, self.names)
 
     @contextmanager
     def read(self, path: str) -> Iterator[Analysis]:
         """Reports how the file ended once the block has read it."""
-        from sensorshark.analysis.analysis import open_file
+        from sensorshark.decoding.analysis import open_file
 
         with open_file(path) as capture, closing(self.analyse(capture)) as analysis:
             yield analysis
@@ -69,15 +69,15 @@ def with_setup(command: Callable[..., Any]) -> Callable[..., Any]:
         config: Path | None,
         **rest: Any,
     ) -> Any:
-        from sensorshark.analysis.decoding import Decoding
-        from sensorshark.analysis.names import Names
-        from sensorshark.analysis.names_file import read_names
+        from sensorshark.formats.choices import Choices
+        from sensorshark.readings.names import Names
+        from sensorshark.readings.names_file import read_names
         from sensorshark.settings import Settings
 
         settings = Settings.load(config)
-        settings.decoding += Decoding.parse(rules, options)
+        settings.choices += Choices.parse(rules, options)
         labels = read_names(names, names_encoding, warn) if names else Names()
-        files: list[str | Path] = [settings.path, *settings.decoding.files, *([names] if names else [])]
+        files: list[str | Path] = [settings.path, *settings.choices.files, *([names] if names else [])]
         return command(setup=Setup(settings, labels, files), **rest)
 
     return functools.reduce(lambda decorated, flag: flag(decorated), reversed(_FLAGS), call)

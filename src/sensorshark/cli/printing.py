@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from sensorshark.analysis.carrier_fields import CARRIER_FIELDS, carrier_texts
-from sensorshark.analysis.fields import frame_texts, require_field
-from sensorshark.analysis.frame import Frame
-from sensorshark.analysis.node import DataSource, FieldTree, Node, ascii_of
 from sensorshark.capture.records import NANOS
+from sensorshark.decoding.frame import Frame
 from sensorshark.filters.conditions import Scope
+from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts
+from sensorshark.tree.fields import frame_texts, require_field
+from sensorshark.tree.node import DataSource, FieldTree, Node, ascii_of
 from sensorshark_layers.core.columns import Ints
 
 
@@ -38,7 +38,7 @@ def printer_for(style: str | None, fields: Sequence[str], tree: bool, hex_dump: 
 
 
 def _tree(frame: Frame) -> FieldTree:
-    from sensorshark.analysis.tree import field_tree  # imports much of Scapy
+    from sensorshark.tree.builder import field_tree  # imports much of Scapy
 
     return field_tree(frame)
 

@@ -12,7 +12,7 @@ from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import plural, printable
 
 if TYPE_CHECKING:
-    from sensorshark.analysis.tables import Table
+    from sensorshark.reports.tables import Table
 
 
 @click.command(context_settings=CONTEXT)
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @with_setup
 def check(setup: Setup, file: str) -> int:
     """List a capture's problems. The exit status is 1 if one is an error."""
-    from sensorshark.analysis.problem_groups import ProblemGroups
+    from sensorshark.reports.problem_groups import ProblemGroups
 
     problems = ProblemGroups()
     with setup.read(file) as analysis:
@@ -47,9 +47,9 @@ def check(setup: Setup, file: str) -> int:
 @with_setup
 def stats(setup: Setup, file: str, with_sensors: bool) -> None:
     """Show protocols, conversations, rates, and each source's losses and silences."""
-    from sensorshark.analysis import tables
-    from sensorshark.analysis.sensors import Sensors
-    from sensorshark.analysis.statistics import Statistics
+    from sensorshark.reports import tables
+    from sensorshark.reports.sensors import Sensors
+    from sensorshark.reports.statistics import Statistics
 
     statistics, sensors = Statistics(), Sensors()
     with setup.read(file) as analysis:
@@ -81,8 +81,8 @@ def _print_table(table: Table) -> None:
 @with_setup
 def devices(setup: Setup, file: str, frame: int | None, output: str) -> None:
     """Write the devices that describe themselves as JSON, with descriptors and values."""
-    from sensorshark.analysis.devices import device_pages, write_devices
-    from sensorshark.capture.output import whole_file
+    from sensorshark.capture.files.output import whole_file
+    from sensorshark.reports.devices import device_pages, write_devices
 
     with whole_file(output, [file, *setup.files]) as out, setup.read(file) as analysis:
         for _ in analysis.batches(once=frame is None):
@@ -96,8 +96,8 @@ def devices(setup: Setup, file: str, frame: int | None, output: str) -> None:
 @click.option("--options", "list_options", is_flag=True, help="List the formats' options instead.")
 def fields(text: str, list_options: bool) -> None:
     """List the fields for -Y and -e, or those whose names hold TEXT."""
-    from sensorshark.analysis import registry
-    from sensorshark.analysis.fields import all_fields
+    from sensorshark.formats import registry
+    from sensorshark.tree.fields import all_fields
 
     listed = {name: option.help for name, option in registry.options().items()} if list_options else all_fields()
     for name, meaning in sorted(listed.items()):

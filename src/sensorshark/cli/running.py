@@ -6,16 +6,16 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from sensorshark.analysis.analysis import open_file
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.files.output import refuse_input, whole_file
 from sensorshark.capture.live.interfaces import list_interfaces
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
-from sensorshark.capture.output import refuse_input, whole_file
 from sensorshark.capture.saving import FrameWriter
 from sensorshark.cli.console import report_end, report_hint, say
 from sensorshark.cli.options import Setup
 from sensorshark.cli.printing import Printer
+from sensorshark.decoding.analysis import open_file
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 

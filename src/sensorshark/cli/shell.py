@@ -17,8 +17,8 @@ def shell(setup: Setup, file: str | None) -> None:
 
     import sensorshark
     import sensorshark_layers.all as layers
-    from sensorshark.analysis.analysis import open_file
     from sensorshark.api import CaptureFile
+    from sensorshark.decoding.analysis import open_file
     from sensorshark.scapy_session import TelemetrySession
 
     names: dict[str, Any] = {name: getattr(layers, name) for name in layers.__all__}

@@ -39,8 +39,8 @@ def simulate(
     corrupt: float,
 ) -> None:
     """Make synthetic traffic, for a file or for loopback."""
-    from sensorshark.analysis import simulation
-    from sensorshark.capture.output import whole_file
+    from sensorshark.capture.files.output import whole_file
+    from sensorshark.formats import simulation
 
     if bool(output) == send:
         raise click.UsageError("give either -w FILE or --send")
@@ -63,10 +63,10 @@ def simulate(
 @with_setup
 def demo(setup: Setup, live: bool, filter_text: str) -> None:
     """Open a synthetic capture of every format."""
-    from sensorshark.analysis.simulation import demo_capture
     from sensorshark.cli import running
     from sensorshark.cli.printing import TextPrinter
     from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.formats.simulation import demo_capture
 
     display_filter = DisplayFilter(filter_text)
     with demo_capture(live) as capture:

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sensorshark.analysis import fields
-from sensorshark.analysis.batch import Batch
-from sensorshark.analysis.carrier_fields import CARRIER_FIELDS, Kind
-from sensorshark.analysis.decoded import Decoded
-from sensorshark.analysis.fields import Value
-from sensorshark.analysis.frames import Frames
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.message import DecodedMessage
 from sensorshark.filters import literals
 from sensorshark.filters.predicates import column_predicate, holds, holds_for_all, value_predicate
 from sensorshark.filters.syntax import FilterError, Literal, Test
+from sensorshark.network.carrier_fields import CARRIER_FIELDS, Kind
+from sensorshark.network.frame_range import FrameRange
+from sensorshark.tree import fields
+from sensorshark.tree.fields import Value
 from sensorshark_layers.core.columns import Ints, Mask, ReadingTable
 from sensorshark_layers.core.problem import Severity
 
@@ -23,7 +23,7 @@ from sensorshark_layers.core.problem import Severity
 class Scope:
     """A range of frames. It is a whole batch unless the carriers' headers are all that is needed."""
 
-    def __init__(self, source: Batch | Frames) -> None:
+    def __init__(self, source: Batch | FrameRange) -> None:
         self.frames = source.frames if isinstance(source, Batch) else source
         self._source = source
 
@@ -194,8 +194,8 @@ class FormatCondition(Condition):
         name = self._test.field
         for route, message in batch.messages(row):
             if not self._is_protocol:
-                yield from fields.format_values(Decoded(route, message), name)
-            elif route.format.name == name or any(fields.format_values(Decoded(route, message), name)):
+                yield from fields.format_values(DecodedMessage(route, message), name)
+            elif route.format.name == name or any(fields.format_values(DecodedMessage(route, message), name)):
                 yield Value(message.data)
 
 

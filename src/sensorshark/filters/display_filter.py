@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sensorshark.analysis import fields
-from sensorshark.analysis.analysis import Analysis
-from sensorshark.analysis.batch import Batch
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.batch import Batch
 from sensorshark.filters import syntax
 from sensorshark.filters.conditions import Condition, Scope, condition_for
 from sensorshark.filters.syntax import quote
+from sensorshark.tree import fields
 from sensorshark_layers.core.columns import Ints, Mask, ReadingTable
 
 

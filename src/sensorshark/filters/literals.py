@@ -7,9 +7,9 @@ from decimal import Decimal
 from typing import Any
 
 from sensorshark import limits
-from sensorshark.analysis.carrier_fields import CarrierField, Kind
 from sensorshark.capture.records import NANOS
 from sensorshark.filters.syntax import FilterError, Literal
+from sensorshark.network.carrier_fields import CarrierField, Kind
 from sensorshark_layers.core.times import to_micros
 from sensorshark_layers.core.wording import printable
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sensorshark.analysis.fields import Value
 from sensorshark.filters import literals
 from sensorshark.filters.syntax import FilterError, Literal, Test
+from sensorshark.tree.fields import Value
 from sensorshark_layers.core.columns import Mask
 
 ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {

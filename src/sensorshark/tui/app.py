@@ -14,26 +14,26 @@ from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.worker import get_current_worker
 
-from sensorshark.analysis.analysis import open_file
-from sensorshark.analysis.names import Names
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.live.interfaces import list_interfaces
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
+from sensorshark.decoding.analysis import open_file
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.readings.names import Names
 from sensorshark.settings import Settings
-from sensorshark.tui.bindings import bind
 from sensorshark.tui.collector import Collector
-from sensorshark.tui.commands import KeyCommands
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.controls.commands import KeyCommands
+from sensorshark.tui.model.workspace import Workspace
+from sensorshark.tui.model.writing import WriteRequest, export_readings, save_packets
 from sensorshark.tui.screens.dialogs import Choice, Prompt
 from sensorshark.tui.screens.help import Help
 from sensorshark.tui.screens.packets import PacketsScreen
 from sensorshark.tui.screens.view import View
 from sensorshark.tui.themes import DARK, LIGHT
 from sensorshark.tui.widgets.status_bar import progress_text
-from sensorshark.tui.workspace import Workspace
-from sensorshark.tui.writing import WriteRequest, export_readings, save_packets
 from sensorshark_layers.core.wording import plural, printable
 
 _TICK_SECONDS = 0.08
@@ -227,9 +227,9 @@ class SensorsharkApp(App[None]):
     async def action_decode_as(self) -> None:
         from sensorshark.tui.screens.decode_as import DecodeAs
 
-        decoding = await self.push_screen_wait(DecodeAs(self.settings.decoding, self.main.panes.frame))
+        decoding = await self.push_screen_wait(DecodeAs(self.settings.choices, self.main.panes.frame))
         if decoding is not None and self._writing is None:
-            self.settings.decoding, selected = decoding, self.main.panes.packets.selected
+            self.settings.choices, selected = decoding, self.main.panes.packets.selected
             self.workspace.decode_again()
             self.main.show(self.workspace.document, selected)
 

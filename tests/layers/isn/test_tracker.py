@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sensorshark.analysis.devices import device_pages
+from sensorshark.reports.devices import device_pages
 from sensorshark_layers import isn
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.isn import ISNDevice, ISNMessage

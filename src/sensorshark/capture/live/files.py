@@ -8,10 +8,10 @@ from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 
+from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.live.plan import Ring
 from sensorshark.capture.live.tap import Captured
 from sensorshark.capture.records import Interface
-from sensorshark.capture.writer import PcapngEncoder
 from sensorshark.errors import SensorsharkError, explain
 
 

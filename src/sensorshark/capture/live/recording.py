@@ -16,8 +16,8 @@ from typing import Any, BinaryIO
 
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.live.plan import Plan
-from sensorshark.capture.source import Source
 from sensorshark.errors import SensorsharkError, explain
+from sensorshark.storage.source import Source
 
 _STOP_SECONDS = 10
 _FILES_WAITING = 4

@@ -6,10 +6,10 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Button, Input, Label, OptionList, Select, Static
 
-from sensorshark.analysis import registry
-from sensorshark.analysis.decoding import Decoding, Rule, Setting, selector_for
-from sensorshark.analysis.frame import Frame
+from sensorshark.decoding.frame import Frame
 from sensorshark.errors import SensorsharkError
+from sensorshark.formats import registry
+from sensorshark.formats.choices import Choices, Rule, Setting, selector_for
 from sensorshark.tui.screens.dialogs import Dialog
 from sensorshark_layers.core.format import Flow
 from sensorshark_layers.core.wording import printable
@@ -24,12 +24,12 @@ def _undecoded_flow(frame: Frame) -> Flow | None:
     return frame.flow
 
 
-class DecodeAs(Dialog[Decoding]):
+class DecodeAs(Dialog[Choices]):
     AUTO_FOCUS = "#format"
 
-    def __init__(self, decoding: Decoding, frame: Frame | None) -> None:
+    def __init__(self, choices: Choices, frame: Frame | None) -> None:
         super().__init__("Decode as")
-        self._entries: list[Rule | Setting] = [*decoding.rules, *decoding.settings]
+        self._entries: list[Rule | Setting] = [*choices.rules, *choices.settings]
         flow = _undecoded_flow(frame) if frame else None
         formats = registry.formats()
         fitting = [name for name, found in formats.items() if flow and flow.carrier in found.carriers]
@@ -78,13 +78,13 @@ class DecodeAs(Dialog[Decoding]):
     @on(Button.Pressed)
     @on(Input.Submitted)
     def _apply(self) -> None:
-        kept = Decoding(
+        kept = Choices(
             tuple(entry for entry in self._entries if isinstance(entry, Rule)),
             tuple(entry for entry in self._entries if isinstance(entry, Setting)),
         )
         rules = [f"{self._selector.value},{self._format.selection}"] if self._format.selection else []
         settings = [f"{self._option.selection}:{self._value.value}"] if self._option.selection else []
         try:
-            self.dismiss(kept + Decoding.parse(rules, settings))
+            self.dismiss(kept + Choices.parse(rules, settings))
         except SensorsharkError as error:
             self._hint.update(Text(f"✗ {printable(str(error))}", "bold"))

@@ -9,13 +9,13 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.widgets import Static
 
-from sensorshark.analysis.devices import device_pages, write_devices
-from sensorshark.capture.output import whole_file
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
+from sensorshark.capture.files.output import whole_file
+from sensorshark.reports.devices import device_pages, write_devices
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest
 from sensorshark.tui.screens.view import View
 from sensorshark.tui.widgets.page_scroll import PageScroll
-from sensorshark.tui.writing import Inputs, Progress, WriteRequest
 from sensorshark_layers.core.page import Block, DevicePage, Line
 from sensorshark_layers.core.wording import printable
 

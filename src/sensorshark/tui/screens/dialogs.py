@@ -10,7 +10,7 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 
-from sensorshark.tui.bindings import bind
+from sensorshark.tui.controls.bindings import bind
 from sensorshark_layers.core.wording import printable
 
 T = TypeVar("T")

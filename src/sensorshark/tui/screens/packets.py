@@ -5,15 +5,15 @@ from textual.app import ComposeResult
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
-from sensorshark.analysis.node import Node
-from sensorshark.analysis.sensors import sensor_key
 from sensorshark.filters.display_filter import DisplayFilter, equality
 from sensorshark.filters.syntax import FilterError
+from sensorshark.reports.sensors import sensor_key
 from sensorshark.settings import TIME_FORMATS, Settings
-from sensorshark.tui import searching
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
-from sensorshark.tui.jobs import Matcher, Search
+from sensorshark.tree.node import Node
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model import searching
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.jobs import Matcher, Search
 from sensorshark.tui.screens.dialogs import Prompt
 from sensorshark.tui.screens.problems import ProblemsView
 from sensorshark.tui.screens.sensors import SensorsView

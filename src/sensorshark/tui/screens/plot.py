@@ -8,11 +8,11 @@ from textual import events
 from textual.app import ComposeResult
 from textual.widgets import Static
 
-from sensorshark.analysis.envelope import Envelope, Points
-from sensorshark.analysis.sensors import SensorKey
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
-from sensorshark.tui.jobs import Plotting
+from sensorshark.reports.envelope import Envelope, Points
+from sensorshark.reports.sensors import SensorKey
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.jobs import Plotting
 from sensorshark.tui.screens.view import Destination, View
 from sensorshark.tui.widgets.chart import Chart
 from sensorshark.tui.widgets.status_bar import progress_text

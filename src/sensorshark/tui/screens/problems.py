@@ -2,10 +2,10 @@
 
 from textual.app import ComposeResult
 
-from sensorshark.analysis.problem_groups import ProblemGroup
-from sensorshark.analysis.tables import Column, Table
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
+from sensorshark.reports.problem_groups import ProblemGroup
+from sensorshark.reports.tables import Column, Table
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 from sensorshark_layers.core.problem import Severity

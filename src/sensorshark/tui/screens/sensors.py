@@ -2,10 +2,10 @@
 
 from textual.app import ComposeResult
 
-from sensorshark.analysis.tables import sensors_table
 from sensorshark.filters.display_filter import series_filter
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
+from sensorshark.reports.tables import sensors_table
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 

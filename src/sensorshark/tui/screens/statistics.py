@@ -2,11 +2,11 @@
 
 from textual.app import ComposeResult
 
-from sensorshark.analysis import tables
 from sensorshark.filters.display_filter import series_filter
-from sensorshark.tui.document import Document
+from sensorshark.reports import tables
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.searching import flow_filter
 from sensorshark.tui.screens.view import Destination, SurveyView
-from sensorshark.tui.searching import flow_filter
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.table_view import TableView
 

@@ -7,8 +7,8 @@ from textual.app import ComposeResult
 from textual.screen import Screen
 from textual.widgets import Static
 
-from sensorshark.tui.bindings import bind
-from sensorshark.tui.document import Document
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
 from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
 from sensorshark_layers.core.wording import plural, printable

@@ -6,7 +6,7 @@ import numpy as np
 from textual.geometry import Offset
 from textual_plot import AxisFormatter, HiResMode, NumericAxisFormatter, PlotWidget
 
-from sensorshark.analysis.envelope import Points
+from sensorshark.reports.envelope import Points
 from sensorshark_layers.core.times import SECOND, to_datetime
 
 _COLOURS = ("text-primary", "text-warning", "text-success", "text-error", "text-secondary", "text-accent")

@@ -14,12 +14,12 @@ from textual.message import Message
 from textual.suggester import Suggester
 from textual.widgets import Input, Static
 
-from sensorshark.analysis.fields import all_fields
-from sensorshark.capture.output import whole_file
-from sensorshark.capture.text import read_text
+from sensorshark.capture.files.output import whole_file
+from sensorshark.capture.logs.text import read_text
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
+from sensorshark.tree.fields import all_fields
 
 _FIELD_BEING_TYPED = re.compile(r"(?:^|[(!]|&&|\|\||\b(?:and|or|not)\s)\s*([a-z][\w.-]*)$", re.IGNORECASE)
 _HISTORY_SIZE = 100

@@ -9,8 +9,8 @@ from rich.style import Style
 from rich.text import Text
 from textual.message import Message
 
-from sensorshark.analysis.node import DataSource, Span, ascii_of
-from sensorshark.tui.bindings import bind, in_footer
+from sensorshark.tree.node import DataSource, Span, ascii_of
+from sensorshark.tui.controls.bindings import bind, in_footer
 from sensorshark.tui.widgets.row_list import RowList
 
 _OFFSET_WIDTH = 7

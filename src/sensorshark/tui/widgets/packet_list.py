@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.segment import Segment
 from rich.style import Style
 
-from sensorshark.tui.bindings import in_footer
-from sensorshark.tui.document import Document
-from sensorshark.tui.packet_rows import COLOURS, PacketRows, Row
+from sensorshark.tui.controls.bindings import in_footer
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.packet_rows import COLOURS, PacketRows, Row
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 from sensorshark.tui.widgets.scrolled_lines import Line
 from sensorshark_layers.core.problem import Severity

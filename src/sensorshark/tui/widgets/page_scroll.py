@@ -2,7 +2,7 @@
 
 from textual.containers import VerticalScroll
 
-from sensorshark.tui.bindings import bind
+from sensorshark.tui.controls.bindings import bind
 
 
 class PageScroll(VerticalScroll):

@@ -4,9 +4,9 @@ from textual import on
 from textual.app import ComposeResult
 from textual.containers import Container
 
-from sensorshark.analysis.frame import Frame
+from sensorshark.decoding.frame import Frame
 from sensorshark.settings import Settings
-from sensorshark.tui.document import Document, Edition
+from sensorshark.tui.model.document import Document, Edition
 from sensorshark.tui.widgets.hex_view import HexView
 from sensorshark.tui.widgets.packet_list import PacketList
 from sensorshark.tui.widgets.row_list import RowList
@@ -34,7 +34,7 @@ class Panes(Container):
         frame = wanted[0].frame(wanted[1]) if wanted else None
         self._shown, self.frame, tree = wanted, frame, None
         if frame:
-            from sensorshark.analysis.tree import field_tree  # the document has imported it by now
+            from sensorshark.tree.builder import field_tree  # the document has imported it by now
 
             tree = field_tree(frame)
         self.fields.border_title = f"Frame {number}" if frame else "Fields"

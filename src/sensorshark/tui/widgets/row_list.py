@@ -10,7 +10,7 @@ from textual import events
 from textual.geometry import Region
 from textual.message import Message
 
-from sensorshark.tui.bindings import bind
+from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.widgets.scrolled_lines import Line, ScrolledLines
 
 

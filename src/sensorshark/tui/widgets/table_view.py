@@ -6,7 +6,7 @@ from typing import Any
 from rich.segment import Segment
 from rich.style import Style
 
-from sensorshark.analysis.tables import Table
+from sensorshark.reports.tables import Table
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60

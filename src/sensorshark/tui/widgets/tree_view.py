@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rich.segment import Segment
 from rich.style import Style
 
-from sensorshark.analysis.node import FieldTree, Node
-from sensorshark.tui.bindings import bind, in_footer
+from sensorshark.tree.node import FieldTree, Node
+from sensorshark.tui.controls.bindings import bind, in_footer
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark_layers.core.problem import Severity
 

@@ -1,1 +1,0 @@
-"""From frames to meaning: reassembly, choosing a format, the field tree, readings and problems."""

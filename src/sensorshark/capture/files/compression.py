@@ -1,0 +1,68 @@
+"""gzip, zstd and lz4, told by content."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from sensorshark import limits
+from sensorshark.errors import SensorsharkError
+from sensorshark.storage.source import EndsEarlyError
+
+_STEP = 1024
+"""Input is fed in small steps, because a kilobyte of zstd can hold 32 MB."""
+
+Decompressor = tuple[Callable[[], Any], type[Exception]]
+"""What makes a decompressor for one stream, and what it raises."""
+
+
+def _gzip() -> Decompressor:
+    return lambda: zlib.decompressobj(zlib.MAX_WBITS | 16), zlib.error
+
+
+def _zstd() -> Decompressor:
+    import zstandard
+
+    return zstandard.ZstdDecompressor().decompressobj, zstandard.ZstdError
+
+
+def _lz4() -> Decompressor:
+    import lz4.frame
+
+    return lz4.frame.LZ4FrameDecompressor, RuntimeError
+
+
+_KINDS = {b"\x1f\x8b": ("gzip", _gzip), b"\x28\xb5\x2f\xfd": ("zstd", _zstd), b"\x04\x22\x4d\x18": ("lz4", _lz4)}
+
+
+def is_compressed(head: bytes) -> bool:
+    return head.startswith(tuple(_KINDS))
+
+
+def decompress(head: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """`head` is how the chunks begin. Streams that follow one another are read as one."""
+    name, load = next(kind for magic, kind in _KINDS.items() if head.startswith(magic))
+    new_stream, stream_error = load()
+    stream, consumed, produced = None, 0, 0
+    for chunk in chunks:
+        if not chunk:
+            yield b""
+        for at in range(0, len(chunk), _STEP):
+            data = chunk[at : at + _STEP]
+            consumed += len(data)
+            while data := data if stream else data.lstrip(b"\0"):  # tape archivers pad with zeros
+                stream = stream or new_stream()
+                try:
+                    output = stream.decompress(data)
+                except stream_error as error:
+                    raise SensorsharkError(f"the {name} data is damaged near byte {consumed:,}: {error}") from error
+                produced += len(output)
+                if produced > max(limits.FREELY_DECOMPRESSED, limits.COMPRESSION_RATIO * consumed):
+                    raise SensorsharkError(
+                        f"the {name} data expands more than {limits.COMPRESSION_RATIO} times, which is the limit; "
+                        "if you trust it, decompress it first"
+                    )
+                if output:
+                    yield output
+                data, stream = (stream.unused_data or b"", None) if stream.eof else (b"", stream)
+    if stream:
+        raise EndsEarlyError(f"the {name} data is cut short")

@@ -1,0 +1,64 @@
+"""Indexing classic pcap files."""
+
+import struct
+
+import numpy as np
+
+from sensorshark import limits
+from sensorshark.capture.files.container import Container, Scanned, starts_of_like_records
+from sensorshark.capture.records import NANOS, RECORD, Interface
+from sensorshark_layers.core.columns import Ints, gather
+
+_FILE_HEADER, _RECORD_HEADER = 24, 16
+_CAPTURED = slice(8, 12)
+
+MAGICS = {
+    b"\xd4\xc3\xb2\xa1": ("<", 1000),
+    b"\xa1\xb2\xc3\xd4": (">", 1000),
+    b"\x4d\x3c\xb2\xa1": ("<", 1),
+    b"\xa1\xb2\x3c\x4d": (">", 1),
+}
+"""The byte order, and the nanoseconds in a tick."""
+
+
+class Pcap(Container):
+    def __init__(self, magic: bytes) -> None:
+        super().__init__()
+        self._order, self._tick = MAGICS[magic]
+        self._header = np.dtype([(name, f"{self._order}u4") for name in ("seconds", "ticks", "captured", "length")])
+
+    def scan(self, chunk: bytes, position: int) -> Scanned:
+        at = 0
+        if position == 0:
+            if len(chunk) < _FILE_HEADER:
+                return Scanned(0, np.empty(0, RECORD))
+            (link,) = struct.unpack_from(f"{self._order}I", chunk, 20)
+            self.interfaces.append(Interface(link & 0xFFFF, byte_order=self._order))  # the top bits describe the FCS
+            at = _FILE_HEADER
+
+        starts = self._boundaries(chunk, at)
+        headers = gather(chunk, starts[:-1], self._header)
+        count, damage = len(headers) - int(starts[-1] > len(chunk)), None
+        if len(oversized := np.flatnonzero(headers["captured"] > limits.RECORD_SIZE)):
+            count = int(oversized[0])
+            damage = f"a record claims {headers['captured'][count]:,} bytes; the limit is {limits.RECORD_SIZE:,}"
+        headers = headers[:count]
+        records = np.zeros(count, RECORD)
+        records["offset"] = starts[:count] + (position + _RECORD_HEADER)
+        records["time"] = headers["seconds"].astype(np.int64) * NANOS + headers["ticks"].astype(np.int64) * self._tick
+        records["captured"], records["length"] = headers["captured"], headers["length"]
+        return Scanned(int(starts[count]), records, damage)
+
+    def _boundaries(self, chunk: bytes, at: int) -> Ints:
+        """Where each record begins, and where the last one ends, which may be past the chunk."""
+        read_captured = struct.Struct(f"{self._order}8xI").unpack_from
+        last_header, alike = len(chunk) - _RECORD_HEADER, np.empty(0, np.int64)
+        if at == 0 <= last_header:
+            size = _RECORD_HEADER + read_captured(chunk)[0]
+            alike = starts_of_like_records(chunk, size, _CAPTURED)
+            at = len(alike) * size
+        others = [at]
+        while at <= last_header:
+            at += _RECORD_HEADER + read_captured(chunk, at)[0]
+            others.append(at)
+        return np.concatenate([alike, others])

@@ -1,0 +1,1 @@
+"""The ordered pass through a capture, and what each frame then means."""

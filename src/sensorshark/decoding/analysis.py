@@ -1,0 +1,222 @@
+"""A capture being analysed: one pass in order, then any frame at any time."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensorshark.background import AHEAD
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.opening import open_capture
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.follower import Event, Follower
+from sensorshark.decoding.frame import Frame
+from sensorshark.formats import registry
+from sensorshark.formats.choices import Choices
+from sensorshark.formats.routing import Router
+from sensorshark.network.frame_range import MOST_FRAMES, FrameRange, FrameReader
+from sensorshark.readings.names import Names
+from sensorshark.storage.disk_store import DiskStore
+from sensorshark.storage.journal import Journal
+from sensorshark_layers.core.by_frame import drop_before
+from sensorshark_layers.core.format import Carrier
+
+_SCAPY_FRAMES = 512
+"""The size of a range that mostly goes through Scapy: its layers stay in memory until it is interpreted."""
+_SHELVING_FRAMES = 100_000
+_POLL_SECONDS = 0.01
+_PATIENCE_SECONDS = 1.0
+"""How long live frames are held back because later ones could still change them."""
+
+
+def open_file(path: str | Path, frame_limit: int | None = None, follow: bool = False) -> Capture:
+    """A capture, or a log of any installed format."""
+    return open_capture(path, registry.log_dialects, frame_limit, follow)
+
+
+class Analysis:
+    """One thread may `advance` while others read."""
+
+    def __init__(self, capture: Capture, choices: Choices | None = None, names: Names | None = None) -> None:
+        self.capture, self.choices, self.names = capture, choices or Choices(), names or Names()
+        self.followed = 0
+        self.decided = 0
+        """Frames before this one read as they always will."""
+        self.finished = False
+        self.reader = FrameReader(capture)
+        self._journal: Journal[list[Event]] = Journal()
+        self._store = DiskStore()
+        self._forgotten = 0
+        self._fast = np.zeros(0, np.uint16)
+        """The fast route of each frame that is not forgotten."""
+        self._pace = _SCAPY_FRAMES
+        self._latest: FrameRange | None = None
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _follower(self) -> Follower:
+        return Follower(Router(self.choices))
+
+    @property
+    def router(self) -> Router:
+        return self._follower.router
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever frames that were followed earlier come to read differently."""
+        if not self.followed:
+            return 0
+        changes = sum(route.tracker.revision for route in self.router.routes)
+        return changes + len(self._follower.late) + len(self.reader.fragments.abandoned) + self.finished
+
+    @property
+    def hint(self) -> str | None:
+        """How to decode traffic that nothing marks as a format's."""
+        if not (self.followed and self._follower.passed_over_can):
+            return None
+        rules = (
+            f"-d can.subdissector,{name}" for name, found in registry.formats().items() if Carrier.CAN in found.carriers
+        )
+        return f"nothing marks the format of CAN frames; to decode them, give {' or '.join(rules)}"
+
+    def close(self) -> None:
+        self._journal.close()
+        self._store.close()
+        self.reader.close()
+
+    def advance(self, give_way: Callable[[], None] | None = None) -> bool:
+        """Index and follow a little more. False if there is nothing to do for now."""
+        with self._lock:
+            if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
+                return True
+            if self.followed < len(self.capture):
+                frames = self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace))
+                self._follow(frames, give_way)
+                return True
+            if self.capture.complete and not self.finished:
+                self.reader.fragments.finish()
+                self._follower.finish()
+                self.decided, self.finished = self.followed, True
+                return True
+            return False
+
+    def _follow(self, frames: FrameRange, give_way: Callable[[], None] | None) -> None:
+        fast, events = self._follower.follow(frames, give_way)
+        if (needed := frames.stop - self._forgotten) > len(self._fast):
+            self._fast = np.concatenate([self._fast, np.zeros(needed, np.uint16)])
+        self._fast_routes(frames)[:] = fast
+        self._journal.add(frames.start + 1, frames.stop + 1, events)
+        if frames.start // _SHELVING_FRAMES < frames.stop // _SHELVING_FRAMES:
+            for timeline in (timeline for route in self.router.routes for timeline in route.tracker.timelines()):
+                timeline.shelve(self._store.put)
+        self._pace = int(np.clip(_SCAPY_FRAMES * len(frames) // (len(events) or 1), _SCAPY_FRAMES, MOST_FRAMES))
+        waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
+        self._latest, self.followed, self.finished = frames, frames.stop, False
+        # A range is held back whole, so that it is interpreted in one piece.
+        self.decided = min(min(waiting) - 1, frames.start) if waiting else frames.stop
+
+    def _fast_routes(self, frames: FrameRange) -> NDArray[np.uint16]:
+        return self._fast[frames.start - self._forgotten : frames.stop - self._forgotten]
+
+    def interpret(self, frames: FrameRange) -> Batch:
+        """Frames that the pass has not reached are read as if the capture began with them."""
+        if frames.stop > self.followed:
+            follower = Follower(Router(self.choices))
+            return Batch(frames, follower.router, *follower.follow(frames), self.names)
+        events = self._journal.between(frames.start + 1, frames.stop + 1)
+        late, abandoned = self._follower.late, self.reader.fragments.abandoned
+        for number in range(frames.start + 1, frames.stop + 1) if late or abandoned else ():
+            if number in late or number in abandoned:
+                fragments = [abandoned[number]] if number in abandoned else []
+                events[number] = [*events.get(number, ()), *late.get(number, ()), *fragments]
+        fast = self._fast_routes(frames)
+        if fast.any():  # the file may have been emptied or rewritten since the pass
+            fast = fast * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
+        return Batch(frames, self.router, fast, events, self.names)
+
+    def peek(self, start: int, stop: int) -> Batch:
+        """Any indexed frames, at once."""
+        return self.interpret(self.reader.peek(start, stop))
+
+    def frame(self, number: int) -> Frame:
+        return self.peek(number - 1, number).frame(0)
+
+    def batch_from(self, start: int, stop: int) -> Batch:
+        """As many of these followed frames as suit one batch."""
+        latest = self._latest
+        if latest and latest.start == start and latest.stop <= stop:
+            return self.interpret(latest)
+        return self.interpret(self.reader.read(start, min(self.reader.range_end(start, self._pace), stop)))
+
+    def batches(self, once: bool = False, prompt: bool = False) -> Iterator[Batch]:
+        """Every frame, as a `Cursor` gives them.
+
+        With `once`, memory does not grow, but each batch must be read at once or `in_background`, and never again.
+        """
+        cursor = Cursor(self, prompt)
+        starts_in_use: deque[int] = deque(maxlen=AHEAD)
+        while True:
+            busy = self.advance()
+            while batch := cursor.next_batch():
+                yield batch
+                if once:
+                    self._journal.forget_before(cursor.position + 1)
+                    starts_in_use.append(batch.frames.start)
+                    self._forget(starts_in_use[0])
+            if cursor.finished:
+                return
+            if not busy:
+                time.sleep(_POLL_SECONDS)
+
+    def _forget(self, count: int) -> None:
+        """The first frames. It takes as long as all that is remembered, so it waits until half of that can go."""
+        if count - self._forgotten > self.followed - count:
+            self._follower.forget_before(count + 1)
+            drop_before(count + 1, self.reader.fragments.abandoned)
+            self._fast, self._forgotten = self._fast[count - self._forgotten : self.followed - self._forgotten], count
+
+    def frame_ranges(self) -> Iterator[FrameRange]:
+        """Every frame, with its carriers' headers only. No format is loaded."""
+        start = 0
+        while True:
+            complete = self.capture.complete
+            if start < len(self.capture):
+                frames = self.reader.read(start, self.reader.range_end(start))
+                yield frames
+                start = frames.stop
+            elif complete:
+                return
+            elif not self.capture.scan():
+                time.sleep(0 if self.capture.complete else _POLL_SECONDS)
+
+
+class Cursor:
+    """Trails the pass, giving out each frame once its meaning is decided or, if `prompt`, after a moment's wait."""
+
+    def __init__(self, analysis: Analysis, prompt: bool = False) -> None:
+        self.position = 0
+        self._analysis, self._prompt = analysis, prompt
+        self._released = 0
+        self._holding: tuple[float, int] | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self._analysis.finished and self.position == self._analysis.followed
+
+    def next_batch(self, most_frames: int = MOST_FRAMES) -> Batch | None:
+        analysis = self._analysis
+        self._released = max(self._released, analysis.decided)
+        if self._prompt and self._released < analysis.followed:
+            since, held = self._holding = self._holding or (time.monotonic(), analysis.followed)
+            if time.monotonic() - since > _PATIENCE_SECONDS:
+                self._released, self._holding = max(self._released, held), None
+        if self.position >= self._released:
+            return None
+        batch = analysis.batch_from(self.position, min(self._released, self.position + most_frames))
+        self.position = batch.frames.stop
+        return batch

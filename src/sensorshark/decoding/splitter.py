@@ -1,0 +1,88 @@
+"""Cutting a stream of bytes into a format's messages."""
+
+from collections.abc import Iterator
+
+from sensorshark import limits
+from sensorshark.network.tcp import Piece
+from sensorshark_layers.core.format import Carrier, Flow, Message, Tracker
+from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.wording import plural
+
+SEARCH_WINDOW = 4 * limits.KIB
+"""How much is kept while searching for the start of a message."""
+
+Found = tuple[int, Message | Problem]
+"""A frame number, and something that belongs to that frame."""
+
+
+class Splitter:
+    def __init__(self, tracker: Tracker, flow: Flow, in_step: bool) -> None:
+        self.unfinished = b""
+        self._tracker, self._flow = tracker, flow
+        self._in_step = in_step
+        self._joined_late = not in_step
+        self._skipped = 0
+        self._last: Piece | None = None
+
+    @property
+    def undecided_from(self) -> int | None:
+        return self._last.frame if self._last and self.unfinished else None
+
+    def feed(self, piece: Piece) -> Iterator[Found]:
+        self._last = piece
+        data = self.unfinished + piece.data
+        while data:
+            skip, size = self._tracker.cut(data, self._flow.carrier, self._in_step)
+            if skip and data[:skip].strip():
+                self._skipped += skip
+            data = data[skip:]
+            if not size:
+                break
+            yield from self._report_skipped(piece.frame)
+            self._in_step = True
+            yield piece.frame, self._message(piece, data, size)
+            data = data[size:]
+        if not self._in_step and len(data) > SEARCH_WINDOW:
+            self._skipped += len(data) - SEARCH_WINDOW
+            data = data[-SEARCH_WINDOW:]
+        elif len(data) > limits.STREAM_MESSAGE_SIZE:
+            text = f"A message is longer than the limit of {limits.STREAM_MESSAGE_SIZE:,} bytes, and is skipped"
+            yield piece.frame, warning("stream.limit", text)
+            data, self._in_step = b"", False
+        self.unfinished = data
+
+    def interrupt(self, cause: Problem | None) -> Iterator[Found]:
+        """No more of the present message will come. Without a cause, that is the sender's fault."""
+        data, self.unfinished = self.unfinished, b""
+        if self._last is None:
+            return
+        if data and self._in_step:
+            message = self._message(self._last, data, len(data))
+            message.cut = cause
+            yield message.frame, message
+        else:
+            self._skipped += len(data)
+        if self._skipped:
+            yield from self._report_skipped(self._last.frame)
+
+    def lose_step(self) -> None:
+        self._in_step = False
+
+    def _message(self, piece: Piece, data: bytes, size: int) -> Message:
+        """`data` runs to the end of the piece."""
+        message = Message(piece.frame, piece.time, self._flow, data[:size])
+        if piece.offset is None or len(data) > len(piece.data):
+            message.origin = "Reassembled TCP" if self._flow.carrier is Carrier.TCP else "Reassembled message"
+        else:
+            message.offset = piece.offset + len(piece.data) - len(data)
+        return message
+
+    def _report_skipped(self, frame: int) -> Iterator[Found]:
+        skipped = f"{plural(self._skipped, 'byte')} skipped"
+        if self._joined_late:
+            yield frame, note("tcp.midstream", f"The capture starts in mid-stream; {skipped} to find a message")
+        elif self._skipped and not self._in_step:
+            yield frame, note("stream.resynchronised", f"{skipped} to find the next message")
+        elif self._skipped:
+            yield frame, warning("stream.junk", f"{skipped}: they are not a message")
+        self._joined_late, self._skipped = False, 0

@@ -1,0 +1,1 @@
+"""The installed formats, and which of them reads a flow."""

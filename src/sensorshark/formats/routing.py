@@ -1,0 +1,64 @@
+"""Choosing a flow's format: a decode-as rule, then a bound port, then the content."""
+
+from dataclasses import dataclass
+
+from sensorshark.formats import registry
+from sensorshark.formats.choices import Choices, Rule
+from sensorshark_layers.core.format import Carrier, Flow, Format, Tracker
+
+_SERVICE_PORTS = 1024
+"""Traffic to a port below this is that service's, whichever port its client happened to pick."""
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A format with its options, and the tracker that follows all its traffic."""
+
+    number: int
+    """From 1."""
+    format: Format
+    tracker: Tracker
+
+
+class Router:
+    def __init__(self, choices: Choices) -> None:
+        self.routes: list[Route] = []
+        self._choices = choices
+        self._known: dict[tuple[str, tuple[object, ...]], Route] = {}
+        self._formats = registry.formats()
+        self._bound = {port: found for found in self._formats.values() for port in found.ports}
+
+    def __getitem__(self, number: int) -> Route:
+        return self.routes[number - 1]
+
+    def choose(self, flow: Flow, data: bytes, topic: str | None = None) -> Route | None:
+        for rule in reversed(self._choices.rules):
+            if rule.selects(flow):
+                return self._route(rule.format, rule)
+        by_topic = (found for found in self._formats.values() if topic and topic.startswith(found.topics))
+        chosen = next(by_topic, None) or self._unruled(flow, data)
+        return self._route(chosen) if chosen else None
+
+    def _unruled(self, flow: Flow, data: bytes) -> Format | None:
+        carrier = flow.carrier
+        if carrier in (Carrier.LOG, Carrier.BARE):  # the interface is named after the format
+            return self._formats.get(flow.source.address)
+        ports = [port for port in (flow.destination.port, flow.source.port) if port is not None]
+        bound = next((self._bound[carrier, port] for port in ports if (carrier, port) in self._bound), None)
+        for candidate in (bound, *self._formats.values()):
+            if (
+                candidate
+                and carrier in candidate.carriers
+                and candidate.recognises
+                and candidate.recognises(data, carrier)
+            ):
+                return candidate
+        return bound if bound and min(ports) >= _SERVICE_PORTS else None
+
+    def _route(self, chosen: Format, rule: Rule | None = None) -> Route:
+        key = (chosen.name, rule.settings if rule else ())
+        if key not in self._known:
+            route = Route(len(self.routes) + 1, chosen, chosen.tracker(self._choices.options(rule)))
+            self.routes.append(route)
+            self._known[key] = route
+        return self._known[key]

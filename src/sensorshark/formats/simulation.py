@@ -1,0 +1,113 @@
+"""Synthetic traffic from the formats' own simulators."""
+
+import heapq
+import socket
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice, takewhile
+from random import Random
+
+from sensorshark.capture import wrapping
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.files.writer import PcapngEncoder
+from sensorshark.capture.records import Interface, Link
+from sensorshark.errors import SensorsharkError
+from sensorshark.formats import registry
+from sensorshark.storage.source import FilledSpool
+from sensorshark_layers.core.format import Carrier, Flow
+from sensorshark_layers.core.times import HOUR, SECOND, to_micros
+from sensorshark_layers.core.traffic import STATION, Transmission
+
+ALL = "all"
+START = to_micros(datetime(2026, 3, 1, 12))
+LOOPBACK = "127.0.0.1"
+
+_INTERFACE = Interface(Link.ETHERNET, "synthetic")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The same values always give the same traffic."""
+
+    format: str = ALL
+    seconds: float = 60
+    count: int | None = None
+    seed: int = 1
+    loss: float = 0
+    corruption: float = 0
+    start: int = START
+
+    def formats(self) -> Sequence[str]:
+        able = [name for name, found in registry.formats().items() if found.simulate]
+        if self.format != ALL and self.format not in able:
+            raise SensorsharkError(f"cannot simulate '{self.format}'; the choices are {', '.join(able)} and {ALL}")
+        return able if self.format == ALL else [self.format]
+
+    def transmissions(self) -> Iterator[tuple[Transmission, bool]]:
+        """Each with whether it is lost on the way."""
+        simulators = ((name, registry.formats()[name].simulate) for name in self.formats())
+        streams = (simulate(Random(f"{self.seed} {name}"), self.start) for name, simulate in simulators if simulate)
+        merged = heapq.merge(*streams, key=lambda sent: sent.time)
+        faults = Random(self.seed)
+        for sent in islice(takewhile(lambda sent: sent.time < self.start + self.seconds * SECOND, merged), self.count):
+            data = bytearray(sent.data)
+            if faults.random() < self.corruption:
+                data[faults.randrange(len(data))] ^= 1 << faults.randrange(8)
+            yield sent._replace(data=bytes(data)), faults.random() < self.loss
+
+
+Traffic = Iterable[tuple[Transmission, bool]]
+
+
+def paced(traffic: Traffic, speed: float, stopping: threading.Event) -> Traffic:
+    began = first = None
+    for sent, lost in traffic:
+        began, first = began or time.monotonic(), first or sent.time
+        if stopping.wait(max(began + (sent.time - first) / SECOND / speed - time.monotonic(), 0)):
+            return
+        yield sent, lost
+
+
+def as_pcapng(traffic: Traffic) -> Iterator[bytes]:
+    encoder = PcapngEncoder()
+    senders: dict[Flow, wrapping.TcpSender] = {}
+    yield encoder.header() + encoder.describe(_INTERFACE)
+    for (micros, flow, data), lost in traffic:
+        packets = []
+        if flow.carrier is Carrier.TCP and flow not in senders:
+            senders[flow], peer = wrapping.TcpSender(flow), wrapping.TcpSender(flow.reversed())
+            packets += [senders[flow].packet(flags=wrapping.SYN), peer.packet(flags=wrapping.SYN | wrapping.ACK)]
+            senders[flow.reversed()] = peer
+        packet = senders[flow].packet(data) if flow.carrier is Carrier.TCP else wrapping.udp_packet(flow, data)
+        for sent in packets if lost else [*packets, packet]:
+            yield encoder.frame(_INTERFACE, micros * 1000, wrapping.in_ethernet(sent))
+
+
+def send_to_loopback(traffic: Traffic) -> int:
+    """What the devices send, as UDP datagrams to their usual ports. Returns how many."""
+    count = 0
+    with ExitStack() as opened:
+        senders: dict[Flow, socket.socket] = {}
+        for (_, flow, data), lost in traffic:
+            if flow.destination.address == STATION and not lost:
+                if flow not in senders:
+                    senders[flow] = opened.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                senders[flow].sendto(data, (LOOPBACK, flow.destination.port))
+                count += 1
+    return count
+
+
+def demo_capture(live: bool) -> Capture:
+    """Every format, with a little loss to look for. The live one runs for an hour at most."""
+
+    def produce(stopping: threading.Event) -> Iterator[bytes]:
+        if not live:
+            return as_pcapng(Simulation(loss=0.005).transmissions())
+        simulation = Simulation(seconds=HOUR / SECOND, loss=0.005, start=time.time_ns() // 1000)
+        return as_pcapng(paced(simulation.transmissions(), 1, stopping))
+
+    return Capture(FilledSpool(produce), "synthetic demo", live=live, disposable=True)

@@ -1,0 +1,1 @@
+"""Link, IP, fragments and TCP, for many frames at once."""

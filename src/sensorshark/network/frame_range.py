@@ -1,0 +1,228 @@
+"""A range of frames with their bytes and their carriers' headers in columns. Nothing here needs Scapy."""
+
+import socket
+import threading
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sensorshark import limits
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.records import Link
+from sensorshark.network.fragments import Defragmenter
+from sensorshark.network.ip_headers import IPHeaders, TransportHeaders
+from sensorshark.network.link import ARP, CAN_HEADER, IPV4, IPV6, LinkHeaders
+from sensorshark.storage.journal import Journal
+from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
+from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+
+MOST_FRAMES = 16_384
+"""In one range: enough to hide NumPy's cost per call, few enough to stay in the processor's cache."""
+_MOST_BYTES = 4 * limits.MIB
+
+_CARRIERS = (None, Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.LOG, Carrier.BARE)
+_FLOW_KEY = np.dtype([("carrier", "u1"), ("address_size", "u1"), ("ports", ">u4"), ("addresses", "V32")])
+_SMALLEST_ETHERTYPE = 0x0600
+
+
+class FrameRange:
+    """Frames `start` to `stop`, counted from 0. Reassembled datagrams are appended to the buffer."""
+
+    def __init__(self, capture: Capture, start: int, stop: int) -> None:
+        self.capture, self.start, self.stop = capture, start, stop
+        self.records = capture.records[start:stop]
+        self.buffer, position = capture.read(self.records)
+        self.original = self.buffer
+        """The bytes as captured. In `buffer`, CAN identifiers are in network order."""
+        at = self.records["offset"] - position
+        end = np.minimum(at + self.records["captured"], len(self.buffer))
+        self.link = LinkHeaders(self.buffer, at, np.maximum(end, at), self.records["interface"], capture.interfaces)
+        if self.link.can_swapped.any():
+            self._swap_can_identifiers()
+        self.ip = IPHeaders(self.buffer, self.link.at, self.link.end, self.link.ethertype)
+        self.reassembled: dict[int, bytes] = {}
+        """By row."""
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def _swap_can_identifiers(self) -> None:
+        octets = np.frombuffer(self.buffer, np.uint8).copy()
+        identifiers = self.link.at[self.link.can_swapped, None] + np.arange(4)
+        octets[identifiers] = octets[identifiers[:, ::-1]]
+        self.buffer = octets.tobytes()
+
+    def add_reassembled(self, datagrams: dict[int, bytes]) -> None:
+        self.reassembled, at = datagrams, len(self.buffer)
+        for row, datagram in datagrams.items():
+            self.ip.replace_payload(row, at, len(datagram))
+            at += len(datagram)
+        self.buffer = b"".join([self.buffer, *datagrams.values()])
+
+    def data(self, row: int) -> bytes:
+        return self.original[self.link.start[row] : self.link.end[row]]
+
+    @cached_property
+    def numbers(self) -> Ints:
+        return np.arange(self.start + 1, self.stop + 1)
+
+    @cached_property
+    def micros(self) -> Ints:
+        """When each frame was received; 0 if it has no time."""
+        return np.maximum(self.records["time"], 0) // 1000
+
+    @cached_property
+    def snapped(self) -> Mask:
+        return self.link.end - self.link.start < self.records["length"]
+
+    @cached_property
+    def transport(self) -> TransportHeaders:
+        return TransportHeaders(self.buffer, self.ip)
+
+    @cached_property
+    def nested_transports(self) -> list[TransportHeaders]:
+        """The outermost first."""
+        found = [self.transport]
+        while len(found) < limits.CARRIER_NESTING and (inner := found[-1].inner()):
+            found.append(inner)
+        return found
+
+    @cached_property
+    def payloads(self) -> "Payloads":
+        return Payloads(self)
+
+
+class Payloads:
+    """What each frame offers to a format, and in which flow. `flow` indexes `flows`, where None means nothing."""
+
+    def __init__(self, frames: FrameRange) -> None:
+        link, transport = frames.link, frames.transport
+        over_ip = transport.whole
+        other_ethertype = (link.ethertype >= _SMALLEST_ETHERTYPE) & ~is_any(link.ethertype, (IPV4, IPV6, ARP))
+        cases = [
+            over_ip & transport.udp,
+            over_ip & transport.tcp,
+            link.can,
+            link.ethernet & other_ethertype,
+            link.link == Link.LOG_LINE,
+            link.link == Link.BARE_PAYLOAD,
+        ]
+        carrier = np.select(cases, list(range(1, len(_CARRIERS))))
+        self.start = np.where(over_ip, transport.data_at, link.at)
+        self.end = np.where(over_ip, transport.data_end, link.end)
+        self.missing = np.where(over_ip, transport.data_at + transport.data_size - self.end, 0)
+        """How many bytes the headers promise beyond those."""
+        if link.can.any():
+            can_end = link.at + CAN_HEADER + gather_ints(frames.buffer, link.at + 4, "u1")
+            self.end = np.where(link.can, np.minimum(can_end, link.end), self.end)
+
+        keys = _flow_keys(frames, carrier, over_ip, cases[3])
+        changes = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])) if len(keys) else np.empty(0, int)
+        numbers: dict[bytes, int] = {}
+        runs = [numbers.setdefault(key, len(numbers)) for key in keys[changes].tolist()]
+        self.flow = np.repeat(np.array(runs, np.int64), np.diff(changes, append=len(keys)))
+        self.flows = [_flow(key) or _flow_on_interface(key, frames.capture) for key in numbers]
+
+
+def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: Mask) -> np.ndarray:
+    keys = np.zeros(len(frames), _FLOW_KEY)
+    transport, link, ip = frames.transport, frames.link, frames.ip
+    keys["carrier"] = carrier
+    ports = transport.source_port << 16 | transport.destination_port
+    interface = np.where(carrier > 0, frames.records["interface"], 0)
+    keys["ports"] = np.select([over_ip, over_ethernet], [ports, link.ethertype * 0x10001], interface)
+    for rows, at, size in (
+        (over_ip & ip.v4, ip.at + 12, 4),
+        (over_ip & ip.v6, ip.at + 8, 16),
+        (over_ethernet, link.start, 6),
+    ):
+        if rows.any():
+            keys["address_size"][rows] = size
+            keys["addresses"][rows] = gather(frames.buffer, at[rows], f"V{2 * size}").astype("V32")
+    return keys.view(f"V{_FLOW_KEY.itemsize}")
+
+
+def address_text(address: bytes) -> str:
+    if len(address) == 6:
+        return address.hex(":")
+    return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
+
+
+@lru_cache(maxsize=limits.FLOWS // 4)
+def _flow(key: bytes) -> Flow | None:
+    carrier, size = _CARRIERS[key[0]], key[1]
+    if carrier is None or not size:
+        return None
+    first, second = address_text(key[6 : 6 + size]), address_text(key[6 + size : 6 + 2 * size])
+    source, destination = (second, first) if carrier is Carrier.ETHERNET else (first, second)
+    return Flow(carrier, Endpoint(source, int.from_bytes(key[2:4])), Endpoint(destination, int.from_bytes(key[4:6])))
+
+
+def _flow_on_interface(key: bytes, capture: Capture) -> Flow | None:
+    if (carrier := _CARRIERS[key[0]]) is None:
+        return None
+    return Flow(carrier, Endpoint(capture.interfaces[int.from_bytes(key[2:6])].name or carrier), Endpoint(""))
+
+
+class FrameReader:
+    """Reads ranges of frames, and reassembles IP fragments on the first pass over them."""
+
+    def __init__(self, capture: Capture) -> None:
+        self.capture = capture
+        self.fragments = Defragmenter()
+        self._journal: Journal[bytes] = Journal()
+        self._passed = 0
+        self._lock = threading.Lock()
+
+    def range_end(self, start: int, most_frames: int = MOST_FRAMES) -> int:
+        """Where a range of a convenient size ends."""
+        offsets = self.capture.records[start : start + most_frames]["offset"]
+        return start + (int(np.searchsorted(offsets, offsets[0] + _MOST_BYTES)) if len(offsets) else 0)
+
+    def peek(self, start: int, stop: int) -> FrameRange:
+        """Never waits, so fragments that the pass has not reached stay apart."""
+        return self._with_reassembled(FrameRange(self.capture, start, stop))
+
+    def read(self, start: int, stop: int) -> FrameRange:
+        while self._passed < start:
+            self.read(self._passed, self.range_end(self._passed))
+        frames = FrameRange(self.capture, start, stop)
+        with self._lock:
+            if self._passed < stop:
+                self._journal.add(self._passed, stop, self._reassemble(frames, self._passed - start))
+                self._passed = stop
+        return self._with_reassembled(frames)
+
+    def close(self) -> None:
+        self._journal.close()
+
+    def _with_reassembled(self, frames: FrameRange) -> FrameRange:
+        if frames.ip.is_fragment.any():
+            datagrams = self._journal.between(frames.start, frames.stop)
+            frames.add_reassembled({index - frames.start: datagram for index, datagram in datagrams.items()})
+        return frames
+
+    def _reassemble(self, frames: FrameRange, first_row: int) -> dict[int, bytes]:
+        ip, buffer, times = frames.ip, frames.buffer, frames.records["time"]
+        rows = np.flatnonzero(ip.is_fragment & ~ip.is_truncated)
+        rows = rows[rows >= first_row]
+        columns = (
+            times,
+            ip.fragment_id,
+            ip.protocol,
+            ip.fragment_offset,
+            ip.more_fragments,
+            ip.payload_at,
+            ip.payload_end,
+        )
+        datagrams = {}
+        for row, time, identification, protocol, offset, more, at, end in zip(
+            rows.tolist(), *(column[rows].tolist() for column in columns), strict=True
+        ):
+            key = (buffer[slice(*ip.address_range(row))], identification, protocol)
+            if (
+                whole := self.fragments.add(key, frames.start + row + 1, time, offset, more, buffer[at:end])
+            ) is not None:
+                datagrams[frames.start + row] = whole
+        self.fragments.expire(int(times[-1]))
+        return datagrams

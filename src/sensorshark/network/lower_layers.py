@@ -1,0 +1,154 @@
+"""Everything in a frame that is not one of our formats, dissected by Scapy's own layers."""
+
+import logging
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from scapy.config import conf
+from scapy.layers.can import CAN, CANFD
+from scapy.layers.inet import ICMP, IP, TCP, UDP
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
+from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Ether, Loopback, LoopbackOpenBSD
+from scapy.packet import Packet, Raw
+
+from sensorshark.capture.records import RAW_IP_LINKS, Link
+from sensorshark.network import ip_headers
+from sensorshark.network.frame_range import FrameRange
+from sensorshark.network.link import CAN_HEADER, IPV4, IPV6
+from sensorshark_layers.core.wording import decode_text, plural
+
+logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it reports odd packets on standard error
+
+_LINKS = {Link.ETHERNET: Ether, Link.SLL: CookedLinux, Link.SLL2: CookedLinuxV2, Link.CAN: CAN}
+_TRANSPORTS = {ip_headers.UDP: UDP, ip_headers.TCP: TCP, ip_headers.ICMP: ICMP}
+_TCP_FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
+_TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP", "NTPHeader": "NTP"}
+
+
+class Stack(NamedTuple):
+    """A chain of layers over `data`, which lies at `offset` in the frame unless it has an `origin` of its own."""
+
+    packet: Packet
+    data: bytes
+    offset: int = 0
+    origin: str | None = None
+
+
+@cache
+def bind_services() -> None:
+    """They are slow to load, and only frames that are not ours need them."""
+    from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
+
+
+def _dissect(layer: type[Packet], data: bytes, stop_after: object = None) -> Packet:
+    try:
+        return layer(data, stop_dissection_after=stop_after) if data else Raw(data)
+    except Exception:  # Scapy's layers raise anything on a short header
+        return Raw(data)
+
+
+class LowerLayers:
+    def __init__(self, frames: FrameRange, row: int, ours: bool) -> None:
+        """If the payload is `ours`, Scapy stops before it."""
+        if not ours:
+            bind_services()
+        self._frames, self._row, self._ours = frames, row, ours
+        self._data = frames.data(row)
+        self._link = int(frames.link.link[row])
+        self._link_size = int(frames.link.at[row] - frames.link.start[row])
+
+    @cached_property
+    def stacks(self) -> list[Stack]:
+        frames, row, data = self._frames, self._row, self._data
+        link_class = _LINKS.get(self._link)  # type: ignore[call-overload]
+        stop_after = (UDP, TCP) if self._ours else None
+        if frames.ip.is_fragment[row] and not frames.ip.is_truncated[row]:
+            stop_after = (IP, IPv6ExtHdrFragment)
+        if frames.link.can[row]:
+            return self._can_stacks(link_class)
+        if self._ours and frames.link.ethernet[row] and not frames.transport.whole[row]:
+            data = data[: self._link_size]
+        if link_class:
+            stacks = [Stack(_dissect(link_class, data, stop_after), data)]
+        else:
+            stacks = self._stacks_without_ethertype(stop_after)
+        if row in frames.reassembled:
+            datagram, protocol = frames.reassembled[row], int(frames.ip.protocol[row])
+            packet = _dissect(_TRANSPORTS.get(protocol, Raw), datagram, (UDP, TCP) if self._ours else None)
+            stacks.append(Stack(packet, datagram, origin="Reassembled IP"))
+        return stacks
+
+    def _can_stacks(self, link_class: type[Packet]) -> list[Stack]:
+        link, row, size = self._frames.link, self._row, self._link_size
+        header = [Stack(_dissect(link_class, self._data[:size]), self._data[:size])] if size else []
+        frame = self._frames.buffer[link.at[row] : link.end[row]]
+        origin = "CAN frame in network order" if link.can_swapped[row] else None
+        # Scapy's switch for the byte order is global, and a user's session may have set it.
+        dissected = CAN.inv_endianness(frame) if conf.contribs["CAN"]["swap-bytes"] else frame
+        return [*header, Stack(_dissect(CAN if len(frame) <= 16 else CANFD, dissected), frame, size, origin)]
+
+    def _stacks_without_ethertype(self, stop_after: object) -> list[Stack]:
+        size, data = self._link_size, self._data
+        if self._link in (Link.LOG_LINE, Link.BARE_PAYLOAD) and self._ours:
+            return []
+        if self._link not in (Link.NULL, Link.LOOP, *RAW_IP_LINKS):
+            return [Stack(Raw(data), data)]
+        network_class = {IPV4: IP, IPV6: IPv6}.get(int(self._frames.link.ethertype[self._row]), Raw)
+        # The loopback header is in the byte order of the capturing host.
+        loopback = Loopback if data[:1] != b"\0" else LoopbackOpenBSD
+        header = [Stack(_dissect(loopback, data[:size]), data[:size])] if size else []
+        return [*header, Stack(_dissect(network_class, data[size:], stop_after), data[size:], size)]
+
+    @cached_property
+    def _top(self) -> Packet | None:
+        """The layer that names the frame."""
+        top = None
+        for layer in (layer for stack in self.stacks for layer in stack.packet.iterpayloads()):
+            if isinstance(layer, Raw) or not type(layer).__module__.startswith("scapy."):
+                continue
+            top = layer
+            if type(layer).__name__.startswith(("ICMP", "DNS", "ARP")):
+                break
+        return top
+
+    @property
+    def protocol(self) -> str:
+        frames, row = self._frames, self._row
+        if frames.link.can[row]:
+            return "CAN"
+        if frames.transport.tcp[row]:
+            return "TCP"
+        if self._top is None:
+            return "Text" if self._link == Link.LOG_LINE else "Data"
+        name = type(self._top).__name__
+        return next((family for family in ("ICMPv6", "IPv6") if name.startswith(family)), _TITLES.get(name, name))
+
+    @property
+    def summary(self) -> str:
+        frames, row = self._frames, self._row
+        transport, ip = frames.transport, frames.ip
+        ports = f"{transport.source_port[row]} → {transport.destination_port[row]}"
+        if frames.link.can[row]:
+            frame = frames.buffer[frames.payloads.start[row] : frames.payloads.end[row]]
+            return f"ID {int.from_bytes(frame[:4]) & 0x1FFF_FFFF:#x} [{frame[4]}] {frame[CAN_HEADER:].hex(' ')}".strip()
+        if ip.is_fragment[row] and not ip.readable[row]:
+            return f"Fragment of datagram {ip.fragment_id[row]:#x} at offset {ip.fragment_offset[row]}"
+        if transport.whole[row] and transport.tcp[row]:
+            header = frames.buffer[transport.at[row] : transport.data_at[row]]
+            flags = ", ".join(name for bit, name in enumerate(_TCP_FLAGS) if header[13] >> bit & 1)
+            return f"{ports} [{flags}] Seq={int.from_bytes(header[4:8])} Len={transport.data_size[row]}"
+        if isinstance(self._top, UDP):
+            return f"{ports} Len={transport.data_size[row]}"
+        if self._top is not None:
+            return layer_summary(self._top) or self._top.name
+        if self._link == Link.LOG_LINE:
+            return decode_text(self._data)
+        return f"{plural(len(self._data), 'byte')} of link type {self._link}"
+
+
+def layer_summary(layer: Packet) -> str:
+    try:
+        summary = layer.mysummary()
+    except Exception:  # Scapy's summaries assume well-formed packets
+        return ""
+    return str(summary[0] if isinstance(summary, tuple) else summary or "").strip()

@@ -1,0 +1,1 @@
+"""Names, calibration and export."""

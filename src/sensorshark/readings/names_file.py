@@ -1,0 +1,141 @@
+"""Reading the names file: a CSV of labels and calibrations, as spreadsheets save it."""
+
+import csv
+import difflib
+import io
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from sensorshark.capture.logs.text import LEGACY_ENCODING, read_text
+from sensorshark.errors import SensorsharkError, suggestion
+from sensorshark.formats import registry
+from sensorshark.readings.names import ANY, Calibration, Names
+from sensorshark_layers.core.wording import printable
+
+_KEYS, _VALUES = ("protocol", "source", "name"), ("label", "scale", "offset", "unit")
+_COLUMNS = _KEYS + _VALUES
+_DELIMITERS = ",;\t|"
+_WHOLE_NUMBER = re.compile(r"(\d{1,30})(?:[.,]0+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060]")
+_TEXT_GUARD = re.compile(r"""'(.*)|="(.*)\"""")
+
+Row = dict[str, str]
+
+
+class _RowError(Exception):
+    pass
+
+
+def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], None] = lambda _: None) -> Names:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise SensorsharkError(f"{path} is a workbook; save it as CSV")
+    text, guessed = read_text(path, encoding)
+    if guessed:
+        warn(f"{path} is not UTF-8 and was read as {LEGACY_ENCODING}; if its letters look wrong, give --names-encoding")
+    delimiter, rows = _rows(path, text)
+    decimal_mark = _decimal_mark(rows, delimiter)
+    found: dict[tuple[str, str, str], tuple[int, Calibration]] = {}
+    for number, row in rows.items():
+        try:
+            key, calibration = _key(row), _calibration(row, decimal_mark)
+            first, earlier = found.setdefault(key, (number, calibration))
+            if earlier != calibration:
+                raise _RowError(f"{' '.join(key)} is given differently in row {first}")
+        except _RowError as error:
+            raise SensorsharkError(f"{path}, row {number}: {printable(str(error))}") from None
+    return Names({key: calibration for key, (_, calibration) in found.items()})
+
+
+def _cell(text: str) -> str:
+    text = " ".join(_INVISIBLE.sub("", text).split())
+    guarded = _TEXT_GUARD.fullmatch(text)  # how people keep a spreadsheet from reformatting a cell
+    return (guarded[1] or guarded[2] or "") if guarded else text
+
+
+def _rows(path: Path, text: str) -> tuple[str, dict[int, Row]]:
+    """The delimiter is whichever makes a row the header. Rows above the header are titles."""
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        header: list[str] | None = None
+        rows, number = {}, 0
+        try:
+            for number, raw_cells in enumerate(reader, 1):
+                cells = [_cell(cell) for cell in raw_cells]
+                titles = [cell.casefold() for cell in cells]
+                if header is None:
+                    header = _checked_header(titles) if set(_KEYS) <= set(titles) else None
+                elif any(cells) and titles != header and not cells[0].startswith("#"):
+                    if any(cells[len(header) :]):
+                        raise _RowError("it has more cells than the header; quote a cell that holds the delimiter")
+                    rows[number] = dict.fromkeys(_COLUMNS, "") | dict(zip(header, cells, strict=False))
+        except csv.Error as error:
+            if header:
+                raise SensorsharkError(
+                    f"{path}, row {number + 1}: a quotation mark is out of place ({error})"
+                ) from None
+        except _RowError as error:
+            raise SensorsharkError(f"{path}, row {number}: {printable(str(error))}") from None
+        if header:
+            return delimiter, rows
+    raise SensorsharkError(f"{path} has no header row with the columns {', '.join(_KEYS)}")
+
+
+def _checked_header(titles: list[str]) -> list[str]:
+    """Other columns, such as notes, are left alone unless they look like one of ours misspelt."""
+    for title in titles:
+        if title in _COLUMNS and titles.count(title) > 1:
+            raise _RowError(f"the column {title} stands twice")
+        missing = [column for column in _VALUES if column not in titles]
+        if title not in _COLUMNS and (near := difflib.get_close_matches(title, missing, n=1, cutoff=0.75)):
+            raise _RowError(f"unknown column '{title}'; did you mean {near[0]}?")
+    return titles
+
+
+def _key(row: Row) -> tuple[str, str, str]:
+    protocol, source, name = (row[column].casefold() for column in _KEYS)
+    if not protocol or not name:
+        raise _RowError(f"the {'name' if protocol else 'protocol'} is empty")
+    if protocol not in registry.formats():
+        raise _RowError(f"unknown protocol '{protocol}'{suggestion(protocol, registry.formats())}")
+    return protocol, _address(source) or ANY, _address(name)
+
+
+def _address(text: str) -> str:
+    """Spreadsheets turn 734 into 0734 or 734.0."""
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return str(int(number[1])) if number and not _MAYBE_THOUSANDS.fullmatch(text) else text
+
+
+def _decimal_mark(rows: dict[int, Row], delimiter: str) -> str | None:
+    """What the file's unambiguous numbers use, or failing those what goes with its delimiter."""
+    numbers = (_plain_number(row[column]) for row in rows.values() for column in ("scale", "offset"))
+    certain = (_NUMBER.fullmatch(text) for text in numbers if not _MAYBE_THOUSANDS.fullmatch(text))
+    marks = {found[1] or found[2] for found in certain if found} - {None}
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    return {",": ".", ";": ","}.get(delimiter)
+
+
+def _plain_number(text: str) -> str:
+    return text.replace("\u2212", "-").replace(" ", "")
+
+
+def _number(row: Row, column: str, default: float, decimal_mark: str | None) -> float:
+    if not (text := _plain_number(row[column])):
+        return default
+    if _MAYBE_THOUSANDS.fullmatch(text) and text[-4] != decimal_mark:
+        raise _RowError(
+            f"{column} {text} may be a decimal or have a thousands separator; write {text}0 or {text[:-4]}{text[-3:]}"
+        )
+    if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+        raise _RowError(f"{column} '{row[column]}' is not a plain number")
+    return value
+
+
+def _calibration(row: Row, decimal_mark: str | None) -> Calibration:
+    scale, offset = _number(row, "scale", 1, decimal_mark), _number(row, "offset", 0, decimal_mark)
+    return Calibration(row["label"] or None, scale, offset, row["unit"] or None)

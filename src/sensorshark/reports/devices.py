@@ -1,0 +1,17 @@
+"""The devices that describe themselves."""
+
+import json
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from sensorshark.decoding.analysis import Analysis
+from sensorshark_layers.core.page import DEVICES_VERSION, DevicePage
+
+
+def device_pages(analysis: Analysis, frame: int) -> list[DevicePage]:
+    return [page for route in list(analysis.router.routes) for page in route.tracker.pages(frame)]
+
+
+def write_devices(pages: Sequence[DevicePage], file: BinaryIO) -> None:
+    stored = {"version": DEVICES_VERSION, "devices": [page.model for page in pages]}
+    file.write(json.dumps(stored, indent=2, allow_nan=False).encode() + b"\n")

@@ -1,0 +1,34 @@
+"""A capture's problems, grouped by code."""
+
+from dataclasses import dataclass, field
+
+from sensorshark.decoding.batch import Batch
+from sensorshark_layers.core.problem import Severity
+
+EXAMPLES = 5
+
+
+@dataclass
+class ProblemGroup:
+    severity: Severity
+    code: str
+    count: int = 0
+    examples: list[tuple[int, str]] = field(default_factory=list)
+    """The first frames that have it, each with its message."""
+
+
+class ProblemGroups:
+    def __init__(self) -> None:
+        self._groups: dict[tuple[Severity, str], ProblemGroup] = {}
+
+    def add(self, batch: Batch) -> None:
+        for problem, frames in batch.problems:
+            key = (problem.severity, problem.code)
+            group = self._groups.setdefault(key, ProblemGroup(*key))
+            group.count += len(frames)
+            if len(group.examples) < EXAMPLES or frames[0] < group.examples[-1][0]:
+                examples = [(int(frame), problem.message) for frame in frames[:EXAMPLES]]
+                group.examples = sorted(group.examples + examples)[:EXAMPLES]
+
+    def worst_first(self) -> list[ProblemGroup]:
+        return sorted(self._groups.values(), key=lambda group: (-group.severity, group.code))

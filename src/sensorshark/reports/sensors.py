@@ -1,0 +1,126 @@
+"""A running summary of every series, in columns, without keeping the samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark.decoding.batch import Batch
+from sensorshark_layers.core.columns import Floats, Ints
+from sensorshark_layers.core.reading import Reading, Series
+
+SensorKey = tuple[str, str, str]
+"""Protocol, source and name."""
+
+_BUCKETS = 32
+_SUMMARY = np.dtype(
+    [
+        ("count", np.int64),
+        ("lowest", np.float64),
+        ("highest", np.float64),
+        ("earliest", np.int64),
+        ("latest", np.int64),
+        ("last_frame", np.int64),
+        ("last_heard", np.int64),
+    ]
+)
+_NEVER = np.iinfo(np.int64)
+_BLANK = np.array((0, np.nan, np.nan, _NEVER.max, _NEVER.min, 0, 0), _SUMMARY)
+
+
+def sensor_key(series: Series) -> SensorKey:
+    return series.protocol, series.source, series.name
+
+
+class Sensor(NamedTuple):
+    last: Reading
+    readings: int
+    lowest: float
+    highest: float
+    earliest: int
+    latest: int
+    """The range of its readings' times."""
+    last_frame: int
+    last_heard: int
+    trend: Floats
+    """Its most extreme value in each stretch of the capture; NaN where it sent none."""
+
+
+class Sensors:
+    def __init__(self) -> None:
+        self._numbers: dict[SensorKey, int] = {}
+        self._last: list[Reading] = []
+        self._summary = np.empty(0, _SUMMARY)
+        self._lows = self._highs = np.empty((0, _BUCKETS))
+        self._frames_in_bucket, self._frames = 1, 0
+
+    def __len__(self) -> int:
+        return len(self._last)
+
+    def keys(self) -> list[SensorKey]:
+        return list(self._numbers)
+
+    def __contains__(self, key: SensorKey) -> bool:
+        return key in self._numbers
+
+    def __getitem__(self, key: SensorKey) -> Sensor:
+        number = self._numbers[key]
+        used = -(-self._frames // self._frames_in_bucket)
+        lows, highs = self._lows[number, :used], self._highs[number, :used]
+        filled = ~np.isnan(lows)
+        with np.errstate(all="ignore"):
+            usual = np.median((lows / 2 + highs / 2)[filled]) if filled.any() else 0
+            trend = np.where(highs - usual >= usual - lows, highs, lows)
+        return Sensor(self._last[number], *self._summary[number].tolist(), trend)  # type: ignore[call-arg]
+
+    def add(self, batch: Batch) -> None:
+        self._widen_buckets(batch.frames.stop)
+        table = batch.readings
+        if not len(table):
+            return
+        last_row = np.full(len(table.series), -1)
+        np.maximum.at(last_row, table.key, np.arange(len(table)))
+        last_rows = np.sort(last_row[last_row >= 0])
+        numbers = np.zeros(len(table.series), np.int64)
+        numbers[table.key[last_rows]] = [self._note_last(reading) for _, reading in table.take(last_rows)]
+        self._make_room()
+        number, summary = numbers[table.key], self._summary
+        summary["count"][: len(self)] += np.bincount(number, minlength=len(self))
+        for column, combine, values in (
+            ("lowest", np.fmin, table.value),
+            ("highest", np.fmax, table.value),
+            ("earliest", np.minimum, table.time),
+            ("latest", np.maximum, table.time),
+        ):
+            _combine_at(combine, summary[column], number, values)
+        last_frames = table.frame[last_rows]
+        summary["last_frame"][number[last_rows]] = last_frames
+        summary["last_heard"][number[last_rows]] = batch.frames.micros[last_frames - batch.frames.start - 1]
+        cell = number * _BUCKETS + (table.frame - 1) // self._frames_in_bucket
+        np.fmin.at(self._lows.reshape(-1), cell, table.value)
+        np.fmax.at(self._highs.reshape(-1), cell, table.value)
+
+    def _note_last(self, reading: Reading) -> int:
+        number = self._numbers.setdefault(sensor_key(reading.series), len(self._last))
+        self._last[number : number + 1] = [reading]
+        return number
+
+    def _make_room(self) -> None:
+        if len(self) > len(self._summary):
+            self._summary = np.concatenate([self._summary, np.full(len(self), _BLANK)])
+            blank = np.full((len(self), _BUCKETS), np.nan)
+            self._lows, self._highs = np.concatenate([self._lows, blank]), np.concatenate([self._highs, blank])
+
+    def _widen_buckets(self, frames: int) -> None:
+        self._frames = frames
+        while frames > _BUCKETS * self._frames_in_bucket:
+            self._frames_in_bucket *= 2
+            blank = np.full((len(self._lows), _BUCKETS // 2), np.nan)
+            self._lows = np.hstack([np.fmin(self._lows[:, ::2], self._lows[:, 1::2]), blank])
+            self._highs = np.hstack([np.fmax(self._highs[:, ::2], self._highs[:, 1::2]), blank])
+
+
+def _combine_at(combine: np.ufunc, column: np.ndarray, rows: Ints, values: np.ndarray) -> None:
+    """`ufunc.at` is many times faster on a contiguous array than on a field of a record."""
+    contiguous = column.copy()
+    combine.at(contiguous, rows, values)
+    column[:] = contiguous

@@ -1,0 +1,1 @@
+"""Bytes kept on disk, for every stage."""

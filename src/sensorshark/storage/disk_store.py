@@ -1,0 +1,21 @@
+"""Room on disk for what is remembered of a long capture."""
+
+from collections.abc import Callable
+from functools import partial
+
+from sensorshark.storage.source import Spool
+
+
+class DiskStore:
+    def __init__(self) -> None:
+        self._spool: Spool | None = None
+
+    def put(self, data: bytes) -> Callable[[], bytes]:
+        spool = self._spool = self._spool or Spool()
+        fetch = partial(spool.read, spool.size, len(data))
+        spool.append(data)
+        return fetch
+
+    def close(self) -> None:
+        if self._spool:
+            self._spool.close()

@@ -1,0 +1,80 @@
+"""What the pass through a capture found, kept on disk so that any frame can be shown again."""
+
+import pickle
+import threading
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from sensorshark.storage.disk_store import DiskStore
+
+T = TypeVar("T")
+
+_CHUNKS_KEPT_LOADED = 3
+
+
+@dataclass(slots=True)
+class _Chunk(Generic[T]):
+    start: int
+    stop: int
+    entries: dict[int, T] | None
+    fetch: Callable[[], bytes] | None = None
+
+
+class Journal(Generic[T]):
+    """Entries by frame, added a range at a time. Only the ranges last used stay in memory."""
+
+    def __init__(self) -> None:
+        self._chunks: list[_Chunk[T]] = []
+        self._loaded: deque[_Chunk[T]] = deque()
+        self._store = DiskStore()
+        self._lock = threading.Lock()
+
+    def add(self, start: int, stop: int, entries: dict[int, T]) -> None:
+        if entries:
+            with self._lock:
+                self._chunks.append(_Chunk(start, stop, entries))
+                self._keep_loaded(self._chunks[-1])
+
+    def between(self, start: int, stop: int) -> dict[int, T]:
+        found: dict[int, T] = {}
+        with self._lock:
+            at = bisect_right(self._chunks, start, key=lambda chunk: chunk.stop)
+            while at < len(self._chunks) and (chunk := self._chunks[at]).start < stop:
+                entries = self._load(chunk)
+                if start <= chunk.start and chunk.stop <= stop:
+                    found |= entries
+                else:
+                    frames = range(max(start, chunk.start), min(stop, chunk.stop))
+                    found |= {frame: entries[frame] for frame in frames if frame in entries}
+                at += 1
+        return found
+
+    def forget_before(self, frame: int) -> None:
+        """For a single pass, which then never pays for storing them."""
+        with self._lock:
+            del self._chunks[: bisect_right(self._chunks, frame, key=lambda chunk: chunk.stop)]
+            self._loaded = deque(chunk for chunk in self._loaded if chunk.stop > frame)
+
+    def close(self) -> None:
+        with self._lock:
+            self._chunks.clear()
+            self._store.close()
+
+    def _load(self, chunk: _Chunk[T]) -> dict[int, T]:
+        if chunk.entries is None:
+            assert chunk.fetch
+            chunk.entries = pickle.loads(chunk.fetch())  # this process wrote it, to a nameless file
+            self._keep_loaded(chunk)
+        assert chunk.entries is not None
+        return chunk.entries
+
+    def _keep_loaded(self, chunk: _Chunk[T]) -> None:
+        self._loaded.append(chunk)
+        if len(self._loaded) > _CHUNKS_KEPT_LOADED:
+            oldest = self._loaded.popleft()
+            if oldest.fetch is None:
+                oldest.fetch = self._store.put(pickle.dumps(oldest.entries, pickle.HIGHEST_PROTOCOL))
+            oldest.entries = None

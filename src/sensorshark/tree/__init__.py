@@ -1,0 +1,1 @@
+"""Fields, and the field tree with its byte ranges."""

@@ -1,0 +1,121 @@
+"""The rows of the field tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sensorshark.tree.fields import Value
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.reading import Series
+
+_ROWS_IN_A_GROUP = 100
+_AS_ASCII = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
+
+
+class DataSource(NamedTuple):
+    """Bytes that rows point into: the frame, or what was reassembled, decoded or decrypted from it."""
+
+    title: str
+    data: bytes
+
+
+def ascii_of(data: bytes) -> str:
+    return data.translate(_AS_ASCII).decode()
+
+
+class Span(NamedTuple):
+    source: int
+    start: int
+    end: int
+
+    def part(self, start: int, end: int) -> Span:
+        """Counted from this span's start, and kept inside it."""
+        return Span(self.source, min(self.start + start, self.end), min(self.start + end, self.end))
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """All its text is safe to print."""
+
+    key: str
+    """Names the same row in other frames, among its siblings."""
+    label: str
+    text: str = ""
+    span: Span | None = None
+    name: str | None = None
+    """The filter name."""
+    value: Value | None = None
+    bits: str | None = None
+    """Where a bit field lies in its bytes: `..1. ....`."""
+    computed: bool = False
+    severity: Severity | None = None
+    link: int | None = None
+    series: Series | None = None
+    open_by_default: bool = False
+    made: list[Node] = field(default_factory=list)
+    make: Callable[[], list[Node]] | None = None
+    """Makes the children when they are first wanted."""
+
+    @property
+    def has_children(self) -> bool:
+        return bool(self.made or self.make)
+
+    @property
+    def children(self) -> list[Node]:
+        if self.make:
+            self.made, self.make = self.make() + self.made, None
+        return self.made
+
+    def walk(self, depth: int = 0) -> Iterator[tuple[int, Node]]:
+        yield depth, self
+        for child in self.children:
+            yield from child.walk(depth + 1)
+
+    def __str__(self) -> str:
+        line = f"{self.label}: {self.text}" if self.label and self.text else self.label or self.text
+        return f"[{line}]" if self.computed else f"{self.bits} = {line}" if self.bits else line
+
+
+def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range], Span | None]) -> list[Node]:
+    """Rows for a long list, folded into ranges so that no level has more than a hundred."""
+    if len(indexes) <= _ROWS_IN_A_GROUP:
+        return [item(index) for index in indexes]
+    step = _ROWS_IN_A_GROUP
+    while len(indexes) > step * _ROWS_IN_A_GROUP:
+        step *= _ROWS_IN_A_GROUP
+
+    def group(part: range) -> Node:
+        return Node(
+            str(part.start), f"{part.start + 1} … {part.stop}", span=span(part), make=lambda: grouped(part, item, span)
+        )
+
+    return [group(indexes[at : at + step]) for at in range(0, len(indexes), step)]
+
+
+@dataclass
+class FieldTree:
+    sources: list[DataSource]
+    roots: list[Node]
+
+    def bytes_of(self, node: Node) -> bytes:
+        return self.sources[node.span.source].data[node.span.start : node.span.end] if node.span else b""
+
+    def path_to_byte(self, source: int, offset: int) -> list[Node]:
+        """From a root to the narrowest field that holds the byte."""
+
+        def search(nodes: Sequence[Node]) -> list[Node]:
+            paths = [
+                [node, *search(node.children)]
+                for node in nodes
+                if node.span and node.span.source == source and node.span.start <= offset < node.span.end
+            ]
+            return min(paths, key=lambda path: _rank(path[-1]), default=[])
+
+        return search(self.roots)
+
+
+def _rank(node: Node) -> tuple[int, bool]:
+    assert node.span
+    return node.span.end - node.span.start, node.computed

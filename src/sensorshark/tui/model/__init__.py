@@ -1,0 +1,1 @@
+"""What is open, and the work on it. It knows nothing of widgets."""

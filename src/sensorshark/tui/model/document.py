@@ -1,0 +1,183 @@
+"""An open capture, with the thread that works through it. It knows nothing of widgets."""
+
+import threading
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from importlib import import_module
+from typing import NamedTuple, TypeVar
+
+from textual.cache import LRUCache
+
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.frame import Frame
+from sensorshark.errors import SensorsharkError
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats import registry
+from sensorshark.network.frame_range import FrameRange
+from sensorshark.tui.model.jobs import Filtering, Job, Survey
+from sensorshark_layers.core.times import DAY
+
+J = TypeVar("J", bound=Job)
+
+_BLOCK = 64
+"""Frames whose headers are read together for the screen."""
+_IDLE_SECONDS = 0.02
+_YIELD_SECONDS = 0.1
+"""How long the thread stands back after a key, so that the answer does not share the interpreter with it."""
+_LONGEST_YIELD = 0.3
+_SPELL_SECONDS = 0.03
+_PAINT_SECONDS = 0.5
+_SCANS_A_TURN = 4
+
+
+class Edition(NamedTuple):
+    """A frame reads the same for as long as this does."""
+
+    followed: bool
+    revision: int | None
+    """Of the analysis, while later frames may still change this one."""
+
+
+class Document:
+    def __init__(self, analysis: Analysis, display_filter: DisplayFilter) -> None:
+        self.analysis, self.capture = analysis, analysis.capture
+        self.marks: set[int] = set()
+        self.saved = 0
+        """How many frames there were when all were last saved."""
+        self.failure: Exception | None = None
+        self.filtering: Filtering | None = None
+        self.lock = threading.Lock()
+        """Held during each step of a job."""
+        self.painted = threading.Event()
+        """The screen sets it. Loading the formats takes a moment, and must not hold up the first rows."""
+        self.can_decode = False
+        """Until then, there are only outlines of frames."""
+        self._jobs: list[Job] = []
+        self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
+        self._revision = 0
+        self._outlines: FrameRange | None = None
+        self._busy_until = self._working_until = 0.0
+        self._closing = threading.Event()
+        self.apply(display_filter)
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    # What is displayed
+
+    @property
+    def filter(self) -> DisplayFilter:
+        return self.filtering.filter if self.filtering else DisplayFilter()
+
+    def apply(self, display_filter: DisplayFilter) -> None:
+        if self.filtering:
+            self.filtering.cancelled = True
+        self.filtering = self.start(Filtering(self.analysis, display_filter)) if display_filter else None
+
+    @property
+    def displayed(self) -> Sequence[int]:
+        """Frame numbers, in order."""
+        return self.filtering.numbers if self.filtering else range(1, len(self.capture) + 1)
+
+    def position_of(self, number: int) -> int:
+        """Of that frame among those displayed, or of the next one that is."""
+        return bisect_left(self.displayed, number)
+
+    def edition(self, number: int) -> Edition:
+        followed = number <= self.analysis.followed
+        may_change = followed and number > self.analysis.decided
+        return Edition(followed, self._revision if may_change else None)
+
+    def outline(self, number: int) -> Frame:
+        """With only what its carriers' headers say."""
+        frames = self._outlines
+        if not (frames and frames.start < number <= frames.stop):
+            frames = self._outlines = self.analysis.reader.peek(number - 1, min(number + _BLOCK, len(self.capture)))
+        return Frame(frames, number - 1 - frames.start, [], [], None, self.analysis.names)
+
+    def frame(self, number: int) -> Frame:
+        index, followed = number - 1, self.analysis.followed
+        start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
+        start, stop = (start, min(stop, followed)) if index < followed else (max(start, followed), stop)
+        key = (start, stop, self.edition(stop))  # its last frame is the last to be decided
+        if (batch := self._blocks.get(key)) is None:
+            batch = self._blocks[key] = self.analysis.peek(start, stop)
+        return batch.frame(index - start)
+
+    def refresh(self) -> None:
+        """Take in what the thread has learnt."""
+        self._revision = self.analysis.revision
+
+    @property
+    def now(self) -> int:
+        """What ages are counted to: the clock while frames are arriving with it, or else the last frame surveyed."""
+        last, clock = self.survey.statistics.total.last, time.time_ns() // 1000
+        return max(last, clock) if self.capture.live and not self.capture.complete and clock - last < DAY else last
+
+    @property
+    def progress(self) -> float | None:
+        """Of loading; None when there is nothing to wait for."""
+        if self.analysis.finished or self.capture.live or self.failure:
+            return None
+        return self.capture.progress * self.analysis.followed / (len(self.capture) or 1)
+
+    # The thread
+
+    @cached_property
+    def survey(self) -> Survey:
+        return self.start(Survey(self.analysis))
+
+    def start(self, job: J) -> J:
+        self._jobs = [*(other for other in self._jobs if not other.cancelled), job]
+        return job
+
+    def stand_back(self) -> None:
+        self._busy_until = time.monotonic() + _YIELD_SECONDS
+
+    def close(self) -> None:
+        """The capture stays open, because another document may take it over."""
+        self._closing.set()
+        self._thread.join()
+        self.analysis.close()
+
+    def _work(self) -> None:
+        try:
+            self.painted.wait(_PAINT_SECONDS)
+            registry.formats()
+            import_module("sensorshark.tree.builder")
+            self.can_decode = True
+            while not self._closing.is_set():
+                for _ in range(_SCANS_A_TURN):  # the index runs ahead, so that the last frame is soon in reach
+                    if not self._step(self.capture.scan):
+                        break
+                busy = self._step(partial(self.analysis.advance, self._give_way))
+                for job in self._jobs:
+                    busy |= not job.cancelled and self._step(partial(self._step_job, job))
+                if not busy:
+                    self._closing.wait(_IDLE_SECONDS)
+        except Exception as error:  # the screen reports it, and keeps what was read
+            self.failure = error
+
+    def _step(self, step: Callable[[], bool]) -> bool:
+        self._give_way()
+        return step()
+
+    def _give_way(self) -> None:
+        """Keys that never stop would hold up loading for ever, so a long wait is followed by a spell of work."""
+        now = time.monotonic()
+        if self._working_until <= now < self._busy_until:
+            give_up = now + _LONGEST_YIELD
+            while (wait := min(self._busy_until, give_up) - time.monotonic()) > 0 and not self._closing.wait(wait):
+                pass
+            if self._busy_until > give_up:
+                self._working_until = time.monotonic() + _SPELL_SECONDS
+
+    def _step_job(self, job: Job) -> bool:
+        try:
+            with self.lock:
+                return job.step()
+        except SensorsharkError as error:
+            job.failure, job.cancelled = error, True
+            return False

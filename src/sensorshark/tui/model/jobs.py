@@ -1,0 +1,171 @@
+"""Work that goes through a capture a step at a time, on the document's thread."""
+
+import time
+from abc import ABC, abstractmethod
+from array import array
+from collections.abc import Callable, Sequence
+
+from sensorshark.decoding.analysis import Analysis, Cursor
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.frame import Frame
+from sensorshark.errors import SensorsharkError
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.network.frame_range import MOST_FRAMES
+from sensorshark.reports.envelope import Envelope
+from sensorshark.reports.problem_groups import ProblemGroups
+from sensorshark.reports.sensors import Sensors
+from sensorshark.reports.statistics import Statistics
+
+_STEP_SECONDS = 0.03
+_FEWEST_FRAMES = 32
+
+
+class Job(ABC):
+    cancelled = False
+    failure: SensorsharkError | None = None
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Do a moment's work. False if there is none for now."""
+
+
+class Pass(Job):
+    """Sees every frame once, and goes on with a capture that grows."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.seen = 0
+        self._cursor = Cursor(analysis, prompt=analysis.capture.live)
+        self._frames_a_step = 8 * _FEWEST_FRAMES
+
+    @property
+    def progress(self) -> float:
+        capture = self.analysis.capture
+        return capture.progress * self.seen / len(capture) if len(capture) else 1.0
+
+    @property
+    def caught_up(self) -> bool:
+        capture = self.analysis.capture
+        return self.seen >= len(capture) and (capture.complete or capture.live)
+
+    def step(self) -> bool:
+        began = time.monotonic()
+        if not (batch := self._cursor.next_batch(self._frames_a_step)):
+            return False
+        self.take(batch)
+        self.seen = batch.frames.stop
+        quick = time.monotonic() - began < _STEP_SECONDS
+        self._frames_a_step = min(
+            max(self._frames_a_step * 2 if quick else len(batch) // 2, _FEWEST_FRAMES), MOST_FRAMES
+        )
+        return True
+
+    @abstractmethod
+    def take(self, batch: Batch) -> None: ...
+
+
+class Filtering(Pass):
+    def __init__(self, analysis: Analysis, display_filter: DisplayFilter) -> None:
+        super().__init__(analysis)
+        self.filter = display_filter
+        self.numbers = array("q")
+        """The frames that pass."""
+
+    def take(self, batch: Batch) -> None:
+        self.numbers.frombytes(batch.frames.numbers[self.filter.rows(batch)].tobytes())
+
+
+class Survey(Pass):
+    """What the sensors, problems and statistics views show. Hold the document's `lock` to read it."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self.sensors, self.problems, self.statistics = Sensors(), ProblemGroups(), Statistics()
+        self.stretches: list[tuple[int, int, int, int]] = []
+        """Ranges of frames, each with the earliest and the latest time of its readings."""
+
+    def take(self, batch: Batch) -> None:
+        for summary in (self.sensors, self.problems, self.statistics):
+            summary.add(batch)
+        if len(times := batch.readings.time):
+            self.stretches.append((batch.frames.start, batch.frames.stop, int(times.min()), int(times.max())))
+
+
+class Plotting(Job):
+    """Reads again just the frames whose readings lie in the time shown."""
+
+    def __init__(self, survey: Survey, envelopes: Sequence[Envelope], start: int, end: int) -> None:
+        self.envelopes, self.done = envelopes, 0
+        self._survey, self._start, self._end = survey, start, end
+
+    @property
+    def progress(self) -> float:
+        return self._survey.progress * self.done / (len(self._survey.stretches) or 1)
+
+    def step(self) -> bool:
+        stretches = self._survey.stretches
+        while self.done < len(stretches) and not self._is_shown(stretches[self.done]):
+            self.done += 1
+        if self.done == len(stretches):
+            return False
+        (start, stop, _, _), taken = stretches[self.done], 1
+        for stretch in stretches[self.done + 1 : self.done + 256]:  # a live capture leaves many small ones
+            if stretch[1] - start > 512 or not self._is_shown(stretch):
+                break
+            stop, taken = stretch[1], taken + 1
+        table = self._survey.analysis.peek(start, stop).readings
+        for envelope in self.envelopes:
+            envelope.add(table)
+        self.done += taken
+        return True
+
+    def _is_shown(self, stretch: tuple[int, int, int, int]) -> bool:
+        return stretch[2] <= self._end and stretch[3] >= self._start
+
+
+Matcher = Callable[[Batch, Sequence[int]], int | None]
+"""The first of these rows that matches."""
+
+
+def each_frame(matches: Callable[[Frame], bool]) -> Matcher:
+    return lambda batch, rows: next((row for row in rows if matches(batch.frame(row))), None)
+
+
+class Search(Job):
+    """Goes once round the displayed frames from a position, forwards or backwards."""
+
+    def __init__(
+        self, analysis: Analysis, numbers: Sequence[int], after: int, direction: int, matcher: Matcher
+    ) -> None:
+        self.found: int | None = None
+        self.over = not numbers
+        self._analysis, self._numbers, self._matcher = analysis, numbers, matcher
+        self._after, self._direction, self._total, self._tried = after, direction, len(numbers), 0
+        self._span = _FEWEST_FRAMES
+
+    @property
+    def progress(self) -> float:
+        return self._tried / (self._total or 1)
+
+    def step(self) -> bool:
+        if self.over:
+            return False
+        began, near = time.monotonic(), [self._number(self._tried)]
+        while self._tried + len(near) < self._total:
+            number = self._number(self._tried + len(near))
+            if not 0 < (number - near[0]) * self._direction < self._span:
+                break
+            near.append(number)
+        start = min(near) - 1
+        if max(near) > self._analysis.followed:
+            return False
+        row = self._matcher(self._analysis.peek(start, max(near)), [number - 1 - start for number in near])
+        self._tried += len(near)
+        self.found = None if row is None else start + row + 1
+        self.over = row is not None or self._tried == self._total
+        quick = time.monotonic() - began < _STEP_SECONDS
+        self._span = min(max(self._span * 2 if quick else self._span // 2, _FEWEST_FRAMES), MOST_FRAMES // 2)
+        return True
+
+    def _number(self, tried: int) -> int:
+        return self._numbers[(self._after + (tried + 1) * self._direction) % self._total]

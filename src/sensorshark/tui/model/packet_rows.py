@@ -1,0 +1,87 @@
+"""The text of the packet list's rows."""
+
+import time
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from sensorshark.capture.records import NANOS, NO_TIME
+from sensorshark.decoding.frame import Frame
+from sensorshark.formats import registry
+from sensorshark.tree.fields import frame_texts
+from sensorshark.tui.model.document import Document, Edition
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.times import iso
+
+COLOURS = 6
+_LONGEST_INFO = 2000
+
+
+class Row(NamedTuple):
+    cells: Sequence[str]
+    edition: Edition | None = None
+    """None until the frame is decoded."""
+    severity: Severity | None = None
+    colour: int | None = None
+    """That of its format."""
+
+
+@cache
+def _colour_of(title: str) -> int:
+    """Formats that have sensors come first, so each gets a colour of its own."""
+    formats = sorted(registry.formats().values(), key=lambda found: found.simulate is None)
+    return list(dict.fromkeys(found.title for found in formats)).index(title) % COLOURS
+
+
+class PacketRows:
+    """Those on the screen, by frame number."""
+
+    def __init__(self, document: Document, columns: Sequence[str], time_format: str, wide: bool) -> None:
+        self._document, self._columns, self._time_format, self._wide = document, columns, time_format, wide
+        self._rows: dict[int, Row] = {}
+
+    def __getitem__(self, number: int) -> Row:
+        return self._rows[number]
+
+    @property
+    def are_current(self) -> bool:
+        return not self._document.can_decode or all(map(self._is_current, self._rows))
+
+    def _is_current(self, number: int) -> bool:
+        return number in self._rows and self._rows[number].edition == self._document.edition(number)
+
+    def show(self, numbers: Sequence[int], around: int, deadline: float) -> None:
+        """Decodes from one frame outwards until the deadline. The other rows stay as they were, or are outlined."""
+        self._rows = {number: self._rows[number] for number in numbers if number in self._rows}
+        wanted = (number for number in numbers if self._document.can_decode and not self._is_current(number))
+        for number in sorted(wanted, key=lambda number: abs(number - around)):
+            self._rows[number] = self._decoded(number)
+            if time.monotonic() > deadline:
+                break
+        self._rows |= {number: self._outlined(number) for number in numbers if number not in self._rows}
+
+    def _outlined(self, number: int) -> Row:
+        return Row(self._cells(self._document.outline(number), "", *("" for _ in self._columns), "decoding…"))
+
+    def _decoded(self, number: int) -> Row:
+        edition, frame = self._document.edition(number), self._document.frame(number)
+        fields = (",".join(frame_texts(frame, name)) for name in self._columns)
+        cells = self._cells(frame, frame.protocol, *fields, frame.info[:_LONGEST_INFO])
+        return Row(cells, edition, frame.severity, _colour_of(frame.protocol) if frame.decoded else None)
+
+    def _cells(self, frame: Frame, protocol: str, *details: str) -> list[str]:
+        return [str(frame.number), self._time(frame), *frame.addresses, protocol, str(frame.length), *details]
+
+    def _time(self, frame: Frame) -> str:
+        if frame.time is None:
+            return ""
+        if self._time_format == "utc":
+            text = iso(frame.time // 1000).replace("T", " ")
+            return text[:-1] if self._wide else text[11:-4]
+        capture = self._document.capture
+        origin = capture.start_time
+        if self._time_format == "delta":
+            origin = int(capture.records[max(frame.number - 2, 0) :]["time"][0])
+        return (
+            "" if origin is None or origin == NO_TIME else f"{(frame.time - origin) / NANOS:.{6 if self._wide else 3}f}"
+        )

@@ -1,0 +1,66 @@
+"""What the packet list can be searched for, and filters made from a frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.payload import parse_hex
+from sensorshark.errors import SensorsharkError
+from sensorshark.filters.syntax import quote
+from sensorshark.tui.model.jobs import Matcher, each_frame
+from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.problem import Severity
+
+
+def text_or_hex(query: str) -> Matcher:
+    """Text matches the Info column or the bytes, in any case. What also reads as hex matches those bytes too."""
+    text = query.casefold()
+    try:
+        octets = parse_hex(query)
+    except SensorsharkError:
+        octets = None
+
+    def matches(frame: Frame) -> bool:
+        sources = [frame.data, *(one.message.data for one in frame.decoded)]
+        if any(text.encode() in data.lower() or (octets and octets in data) for data in sources):
+            return True
+        return text in f"{frame.protocol} {frame.info}".casefold()
+
+    return each_frame(matches)
+
+
+def warning_or_error(batch: Batch, rows: Sequence[int]) -> int | None:
+    serious = [np.asarray(frames) for problem, frames in batch.problems if problem.severity > Severity.NOTE]
+    flagged = set((np.concatenate(serious) - batch.frames.start - 1).tolist()) if serious else set()
+    return next((row for row in rows if row in flagged), None)
+
+
+def flow_filter(flow: Flow) -> str | None:
+    if flow.carrier not in (Carrier.UDP, Carrier.TCP):
+        return None
+    return " or ".join(f"({_direction(*one)})" for one in (flow, flow.reversed()))
+
+
+def conversation_filter(frame: Frame) -> str | None:
+    flow = frame.flow
+    source, destination = frame.addresses
+    if flow and (text := flow_filter(flow)):
+        return text
+    if frame.readings and not destination:
+        return f"reading.source == {quote(frame.readings[0].series.source)}"
+    if flow and flow.carrier is Carrier.CAN:
+        at = frame.frames.payloads.start[frame.row]
+        return f"can.id == {int.from_bytes(frame.frames.buffer[at : at + 4]) & 0x1FFF_FFFF:#x}"
+    if not destination:
+        return None
+    ip = frame.frames.ip
+    protocol = "ip" if ip.v4[frame.row] else "ipv6" if ip.v6[frame.row] else "eth"
+    return f"{protocol}.addr == {source} and {protocol}.addr == {destination}"
+
+
+def _direction(carrier: Carrier, source: Endpoint, destination: Endpoint) -> str:
+    ip = "ipv6" if ":" in source.address else "ip"
+    addresses = f"{ip}.src == {source.address} and {ip}.dst == {destination.address}"
+    return f"{addresses} and {carrier}.srcport == {source.port} and {carrier}.dstport == {destination.port}"

@@ -1,0 +1,101 @@
+"""What is open: a document, and the recording that feeds it if it is live."""
+
+from pathlib import Path
+
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.live.recording import Recording
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.readings.names import Names
+from sensorshark.settings import Settings
+from sensorshark.tui.model.document import Document
+from sensorshark_layers.core.wording import plural
+
+
+class Workspace:
+    def __init__(self, settings: Settings, names: Names, display_filter: DisplayFilter) -> None:
+        self.document: Document | None = None
+        self.recording: Recording | None = None
+        self._settings, self._names, self._filter = settings, names, display_filter
+        self._reported: set[str] = set()
+
+    def open(self, source: Capture | Recording) -> None:
+        self.close()
+        self._reported.clear()
+        if isinstance(source, Recording):
+            self.recording = source
+            self.take_next_file()
+        else:
+            self._start(source)
+
+    def take_next_file(self) -> bool:
+        """As in Wireshark, the list starts afresh with each file of a ring."""
+        if not (capture := self.recording and self.recording.next_capture()):
+            return False
+        self._close_document()
+        self._start(capture)
+        return True
+
+    def decode_again(self) -> None:
+        if old := self.document:
+            self._filter = old.filter
+            old.close()
+            new = self._start(old.capture)
+            new.marks, new.saved = old.marks, old.saved
+
+    def _start(self, capture: Capture) -> Document:
+        self.document = Document(Analysis(capture, self._settings.choices, self._names), self._filter)
+        return self.document
+
+    def _close_document(self) -> None:
+        if document := self.document:
+            self._filter, self.document = document.filter, None
+            document.close()
+            document.capture.close()
+
+    def close(self) -> None:
+        self._close_document()
+        if self.recording:
+            self.recording.close()
+        self.recording = None
+
+    @property
+    def is_capturing(self) -> bool:
+        return bool(self.document and self.document.capture.live and not self.document.capture.source.finished)
+
+    @property
+    def unsaved(self) -> int:
+        """How many packets exist nowhere else."""
+        document = self.document
+        if not document or not document.capture.live or document.capture.disposable:
+            return 0
+        return 0 if self.recording and self.recording.plan.path else len(document.capture) - document.saved
+
+    @property
+    def files(self) -> list[str]:
+        return [self.document.capture.name] if self.document else []
+
+    def status(self) -> tuple[str, str]:
+        """What is open, and how much of it there is."""
+        if not (document := self.document):
+            return "Nothing is open: o opens a file, i captures from an interface", ""
+        capture = document.capture
+        name = self.recording.plan.name if self.recording else Path(capture.name).name
+        counts = self.recording.summary() if self.recording else plural(len(capture), "packet")
+        if document.filtering:
+            counts += f", {len(document.displayed):,} displayed"
+        if document.marks:
+            counts += f", {len(document.marks):,} marked"
+        return f"{'● ' if self.is_capturing else '■ ' if capture.live else ''}{name}", counts
+
+    def news(self) -> list[str]:
+        """What the user has not been told yet."""
+        document, recording = self.document, self.recording
+        found: list[object] = [recording.failure, recording.notice] if recording else []
+        if document:
+            found += [document.capture.failure, document.failure and f"decoding stopped: {document.failure}"]
+            if document.analysis.hint:
+                found.append("nothing marks the format of CAN frames: press d to choose one")
+        fresh = [str(item) for item in found if item and str(item) not in self._reported]
+        self._reported.update(fresh)
+        return fresh
