@@ -18,7 +18,7 @@ from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.tree.builder import field_tree
 from sensorshark.tree.fields import frame_texts
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso, to_micros
 from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter

@@ -64,7 +64,7 @@ class CaptureFile:
         compiled = DisplayFilter(display_filter)
         for batch in self._batches():
             for frame in map(batch.frame, compiled.rows(batch).tolist()):
-                yield from (Message(frame.number, one.packet, one.problems) for one in frame.decoded)
+                yield from (Message(frame.number, one.scapy_packet, one.problems) for one in frame.decoded)
 
     def _batches(self) -> Iterator[Batch]:
         yield from self._analysis.batches()

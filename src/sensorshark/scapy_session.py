@@ -41,6 +41,6 @@ class TelemetrySession(DefaultSession):
         frame = self._analysis.frame(len(self._capture))
         # Scapy's own setter would hand these to any layer that has a field of the same name.
         vars(pkt).update(
-            messages=[one.packet for one in frame.decoded], readings=frame.readings, problems=frame.problems
+            messages=[one.scapy_packet for one in frame.decoded], readings=frame.readings, problems=frame.problems
         )
         return super().process(pkt)

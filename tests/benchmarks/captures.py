@@ -10,7 +10,7 @@ from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface, Link
 from sensorshark.formats.simulation import START, Simulation, as_pcapng
 from sensorshark_layers.all import VSCPCAN, Ulyssix, UlyssixParameter, VSCPFrame
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.times import to_datetime
 from sensorshark_layers.ulyssix.clock import new_year
 

@@ -1,28 +1,28 @@
-"""A pass forgets or shelves what lies behind it, and must read as one that does not."""
+"""A pass forgets or moves to disk what lies behind it, and must read as one that does not."""
 
 from contextlib import closing
 
 import pytest
-from sensorshark.analysis import analysis as analysis_module
 
 from sensorshark.background import AHEAD
+from sensorshark.decoding import analysis as analysis_module
 from sensorshark.decoding.analysis import Analysis, open_file
 from sensorshark.formats.simulation import Simulation, as_pcapng
 from sensorshark.reports.devices import device_pages
-from sensorshark_layers.core import by_frame
+from sensorshark_layers.core import memory
 from sensorshark_layers.isn import ISNMessage
 from tests.support import udp, write_capture
 
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    for name in ("_SCAPY_FRAMES", "MOST_FRAMES"):
+    for name in ("_LAYER_FRAMES", "MOST_FRAMES"):
         monkeypatch.setattr(analysis_module, name, 8)
 
 
 def shown(batch):
     frames = [batch.frame(row) for row in range(len(batch))]
-    computed = [(row.name, row.value) for frame in frames for one in frame.decoded for row in one.description.computed]
+    computed = [(row.name, row.value) for frame in frames for one in frame.decoded for row in one.computed()]
     return [(frame.info, [problem.code for problem in frame.problems]) for frame in frames], computed
 
 
@@ -43,8 +43,8 @@ def test_simulated_traffic_with_loss(tmp_path, monkeypatch, name, once):
     traffic = Simulation(name, seconds=10**5, count=600, loss=0.03).transmissions()
     (path := tmp_path / "lossy.pcapng").write_bytes(b"".join(as_pcapng(traffic)))
     all_in_memory = read_late(path, once=False)
-    monkeypatch.setattr(analysis_module, "_SHELVING_FRAMES", 100)
-    monkeypatch.setattr(by_frame, "_FEWEST_SHELVED", 1)
+    monkeypatch.setattr(analysis_module, "_FRAMES_BEFORE_DISK", 100)
+    monkeypatch.setattr(memory, "_FEWEST_STORED", 1)
     assert read_late(path, once) == all_in_memory
 
 

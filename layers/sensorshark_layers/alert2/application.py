@@ -6,8 +6,9 @@ from scapy.fields import BitField, ByteField, ConditionalField, ShortField, XByt
 
 from sensorshark_layers.alert2.fields import ScatteredField
 from sensorshark_layers.alert2.reports import HALF_DAY_SECONDS, REPORT_TYPES, Report
-from sensorshark_layers.core.fields import RecordsField, presence_bit
+from sensorshark_layers.core.fields import presence_bit
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, warning
 from sensorshark_layers.core.wording import plural
 

@@ -10,8 +10,9 @@ from scapy.packet import Packet
 from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
 from sensorshark_layers.alert2.fields import ExtensibleField, read_extensible
 from sensorshark_layers.alert2.mant import MANTHeader
-from sensorshark_layers.core.fields import DecodeError, LayerField, OctetsField, RecordsField
+from sensorshark_layers.core.fields import DecodeError, OctetsField
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import LayerField, RecordsField
 from sensorshark_layers.core.problem import Problem, error, warning
 from sensorshark_layers.core.wording import decode_text, printable
 

@@ -9,7 +9,7 @@ from sensorshark_layers.alert2.application import ApplicationPDU
 from sensorshark_layers.alert2.binary import IND_ADDRESS, MANT_PAYLOAD, RECEIVE_TIME, ALERT2BinaryFrame
 from sensorshark_layers.alert2.lines import ALERT2AirLinkLine, ALERT2MANTLine
 from sensorshark_layers.alert2.mant import MANT
-from sensorshark_layers.core.format import Message
+from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.times import SECOND
 
 
@@ -20,11 +20,10 @@ class Delivery(NamedTuple):
 
 
 def deliveries(message: Message, packet: Packet) -> list[Delivery]:
-    if isinstance(packet, ALERT2MANTLine | ALERT2AirLinkLine):
-        if isinstance(packet, ALERT2MANTLine):
-            pdus = [packet.pdu] if packet.pdu else []
-        else:
-            pdus = [pdu for pdu in packet.airlink.pdus if pdu.is_whole] if packet.is_correct else []
+    if isinstance(packet, ALERT2MANTLine):
+        pdus, received = [packet.pdu] if packet.pdu else [], packet.received.micros or message.time
+    elif isinstance(packet, ALERT2AirLinkLine):
+        pdus = [pdu for pdu in packet.airlink.pdus if pdu.is_whole] if packet.is_correct else []
         received = packet.received.micros or message.time
     elif isinstance(packet, MANT):
         pdus, received = [packet], message.time

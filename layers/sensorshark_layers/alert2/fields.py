@@ -82,8 +82,8 @@ class ValuesField(ArrayField):
     def addfield(self, pkt: Packet, s: bytes, val: Sequence[values.Value]) -> bytes:
         return s + b"".join(values.encode(pkt.value_format, pkt.value_length, item) for item in val)
 
-    def item_repr(self, pkt: Packet, item: Any) -> str:
-        return _value_repr(item)
+    def item_texts(self, pkt: Packet, items: Sequence[Any]) -> list[str]:
+        return list(map(_value_repr, items))
 
 
 class Measure(NamedTuple):

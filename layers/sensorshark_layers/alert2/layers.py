@@ -10,8 +10,8 @@ from sensorshark_layers.alert2.framing import starts_message
 from sensorshark_layers.alert2.lines import ALERT2Line
 from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import MixedRecordsField
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import MixedRecordsField
 
 DEFAULT_PORT = 60015
 """No port is standard. This one was seen in use by a Campbell AL205R."""

@@ -20,6 +20,8 @@ _HEX_BYTES = re.compile(rb"(?:[0-9A-Fa-f]{2}(?:,|$))*")
 
 # Widths in bits of the MANT header's fields, as an N line lists them.
 _MANT_WIDTHS = (2, 3, 1, 1, 1, 4, 3, 1, 1, 3, 12, 16)
+_DIGITS, _LARGE = {b"%d" % number: number for number in range(100)}, 2**16
+"""Most numbers in a header are small, and looking one up is quicker than checking and converting it."""
 _FIRST_BLOCK, _LATER_BLOCKS = 24, 32
 
 
@@ -114,7 +116,9 @@ class MANTTokensField(_TranscodedField):
         *tokens, text = (text.rstrip() + b"," * (len(_MANT_WIDTHS) - text.count(b","))).split(b",", len(_MANT_WIDTHS))
         word = 0
         for token, width in zip(tokens, _MANT_WIDTHS, strict=True):
-            word = word << width | _decimal(token, width, "the MANT header")
+            if (number := _DIGITS.get(token, _LARGE)) >> width:
+                number = _decimal(token, width, "the MANT header")
+            word = word << width | number
         header = word.to_bytes(6)
         sizes = [2] * (header[0] & 1) + [1] * (header[0] >> 3 & 7 == RELIABLE)
         for size in sizes:

@@ -16,6 +16,7 @@ from sensorshark_layers.alert2.line_fields import (
     TimeField,
     TimeQualityField,
 )
+from sensorshark_layers.core.fields import Derived
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.text_layer import (
     DecimalTokenField,
@@ -126,9 +127,10 @@ class ALERT2MANTLine(ALERT2Line):
         return f"N line from {self.pdu.source}" if self.pdu else self.name
 
 
-class _AirLinkLengthField(DecimalTokenField):
-    def i2h(self, pkt: Packet | None, x: int | None) -> int | None:
-        return pkt.airlink.length if x is None and pkt is not None and pkt.airlink else x
+class _AirLinkLengthField(Derived, DecimalTokenField):
+    @staticmethod
+    def derive(pkt: Packet) -> int | None:
+        return pkt.airlink.length if pkt.airlink else None
 
     def i2m(self, pkt: Packet, x: int | None) -> bytes:
         return super().i2m(pkt, self.i2h(pkt, x) or 0)

@@ -8,8 +8,9 @@ from scapy.packet import Packet, Padding, Raw, bind_layers
 
 from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
 from sensorshark_layers.core.binding import unless_foreign
-from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, OctetsField, RecordsField, presence_bit
+from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, OctetsField, presence_bit
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
 
 FIXED_SIZE = 6

@@ -1,6 +1,6 @@
 """The readings in an application PDU, each with its full date."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 from sensorshark_layers.alert2 import values
 from sensorshark_layers.alert2.application import ALERT2Concentration, ApplicationPDU
@@ -42,16 +42,12 @@ def legacy_name(address: int) -> str:
 def pdu_readings(pdu: ApplicationPDU, source: str, received: int, duplicate: bool) -> list[Reading]:
     if pdu.damage:
         return []
-    quality = "|".join(flag for flag, is_set in (("TEST", pdu.test), ("DUPLICATE", duplicate)) if is_set) or None
-    return as_readings(_measurements(pdu, sent_at(pdu, received)), source, quality)
-
-
-def as_readings(measurements: Iterable[Measurement], source: str, quality: str | None) -> list[Reading]:
-    return [
-        reading(Series("alert2", source, name, unit, quality), time, value, layer)
-        for name, time, value, unit, layer in measurements
-        if not isinstance(value, bytes)
-    ]
+    quality, found = "TEST" if pdu.test else None, []
+    for name, time, value, unit, layer in _measurements(pdu, sent_at(pdu, received)):
+        if not isinstance(value, bytes):
+            series = Series("alert2", source, name, unit, quality)
+            found.append(reading(series.flagged("DUPLICATE") if duplicate else series, time, value, layer))
+    return found
 
 
 def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
@@ -82,9 +78,7 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
         elif report.damage:
             continue  # counts and times are reckoned back from the end of these reports
         elif isinstance(report, RainGaugeReport) and not isinstance(total := report.accumulator, bytes | str):
-            yield from tips(
-                report.sensor, total, report.value_format, report.value_length, report.tip_offsets, time, report
-            )
+            yield from _tips(report, total, time)
         elif isinstance(report, TimeSeriesReport) and report.interval:
             last = time if report.last_time is None else report.last_time * SECOND
             for index, value in enumerate(report.series, 1 - len(report.series)):
@@ -99,14 +93,12 @@ def historical_time(element: SensorValue, sent: int) -> int:
     return element.value * SECOND
 
 
-def tips(
-    sensor: int, total: float, value_format: int, value_length: int, offsets: Sequence[int], time: int, layer: object
-) -> Iterator[Measurement]:
-    name = sensor_name(sensor)
+def _tips(report: RainGaugeReport, total: float, time: int) -> Iterator[Measurement]:
+    name, offsets = sensor_name(report.sensor), report.tip_offsets
     if not offsets:
-        yield name, time, total, None, layer
+        yield name, time, total, None, report
     for index, offset in enumerate(offsets, 1 - len(offsets)):
         count = total + index
-        if value_format == values.UNSIGNED:
-            count %= 256**value_length  # the accumulator rolls over
-        yield name, time - offset * SECOND, count, None, layer
+        if report.value_format == values.UNSIGNED:
+            count %= 256**report.value_length  # the accumulator rolls over
+        yield name, time - offset * SECOND, count, None, report

@@ -8,8 +8,9 @@ from scapy.packet import Packet
 
 from sensorshark_layers.alert2 import values
 from sensorshark_layers.alert2.fields import ExtensibleField, Measure, MeasureField, ValueField, ValuesField
-from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, OctetsField, RecordsField, take
+from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, OctetsField, take
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 from sensorshark_layers.core.wording import plural

@@ -11,7 +11,7 @@ from sensorshark_layers.alert2.layers import DEFAULT_PORT
 from sensorshark_layers.alert2.lines import ALERT2MANTLine
 from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.alert2.reports import HALF_DAY_SECONDS, MetricReport, RainGaugeReport, Report
-from sensorshark_layers.core.format import Carrier
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.times import SECOND, to_datetime
 from sensorshark_layers.core.traffic import Transmission, to_station
 

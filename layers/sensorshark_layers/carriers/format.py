@@ -3,16 +3,17 @@
 from scapy.contrib.mqtt import MQTT, MQTTConnack, MQTTConnect, MQTTPublish, MQTTTopicQOS
 
 from sensorshark_layers.carriers import layers, lorawan, mqtt
-from sensorshark_layers.carriers.tracker import SemtechTracker, parse_keys
-from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.carriers.decoder import SemtechDecoder, parse_keys
+from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option
 
 FORMATS = [
     Format(
         name="semtech",
         title="Semtech",
-        tracker=SemtechTracker,
+        decoder=SemtechDecoder,
         carriers=frozenset({Carrier.UDP}),
         layers=layers_in(layers, lorawan),
         computed={
@@ -32,7 +33,7 @@ FORMATS = [
     Format(
         name="mqtt",
         title="MQTT",
-        tracker=mqtt.MQTTTracker,
+        decoder=mqtt.MQTTDecoder,
         carriers=frozenset({Carrier.TCP}),
         layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS],
         ports=[(Carrier.TCP, mqtt.DEFAULT_PORT)],

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from scapy.contrib.mqtt import CONTROL_PACKET_TYPE, MQTT, MQTTConnect, MQTTPublish
 from scapy.packet import Packet, Raw
 
-from sensorshark_layers.core.format import Carrier, Cut, Description, Findings, Flow, Message, Tracker
+from sensorshark_layers.core.decoder import Boundary, Decoder, Findings, Framing, State, Summary
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Place, error
 from sensorshark_layers.core.wording import decode_text, plural
@@ -51,21 +53,39 @@ def _is_publish(data: bytes, at: int) -> bool:
     return 0 < size <= min(length - 2, 512) and len(topic) == size and decode_text(topic).isprintable()
 
 
-class MQTTTracker(Tracker):
-    """A message's context is the protocol level, where that is 5."""
-
-    def __init__(self, options: Options) -> None:
-        super().__init__(options)
-        self._version_5: set[Flow] = set()
-
-    def cut(self, data: bytes, carrier: Carrier, in_step: bool) -> Cut:
+class _PacketFraming(Framing):
+    def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         start: int | None = 0
         if not (_is_fixed_header(data, 0) if in_step else is_connect(data)):
             start = next((at for at in range(len(data)) if _is_publish(data, at)), None)
         if start is None:
-            return Cut(len(data) if in_step else 0, 0)
+            return Boundary(len(data) if in_step else 0, 0)
         found = _read_length(data, start + 1)
-        return Cut(start, sum(found) - start if found and sum(found) <= len(data) else 0)
+        return Boundary(start, sum(found) - start if found and sum(found) <= len(data) else 0)
+
+
+class _Versions(State):
+    """A message's context is the protocol level, where that is 5."""
+
+    def __init__(self) -> None:
+        self._version_5: set[Flow] = set()
+
+    def follow(self, message: Message) -> int | None:
+        if message.data[0] >> 4 == _CONNECT and (found := _read_length(message.data, 1)):
+            level_at = found[1] + 2 + int.from_bytes(message.data[found[1] : found[1] + 2])
+            both = {message.flow, message.flow.reversed()}
+            self._version_5 -= both
+            if message.data[level_at : level_at + 1] == bytes([_VERSION_5]):
+                self._version_5 |= both
+        return _VERSION_5 if message.flow in self._version_5 else None
+
+
+class MQTTDecoder(Decoder):
+    framing = _PacketFraming()
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        super().__init__(options, memory)
+        self.state = _Versions()
 
     def dissect(self, message: Message) -> Packet:
         try:
@@ -73,25 +93,17 @@ class MQTTTracker(Tracker):
         except Exception:  # Scapy's layer raises anything on a short header
             return Raw(message.data)
 
-    def follow(self, message: Message) -> int | None:
-        packet = message.packet = self.dissect(message)
-        if message.data[0] >> 4 == _CONNECT and (found := _read_length(message.data, 1)):
-            level_at = found[1] + 2 + int.from_bytes(message.data[found[1] : found[1] + 2])
-            both = {message.flow, message.flow.reversed()}
-            self._version_5 -= both
-            if message.data[level_at : level_at + 1] == bytes([_VERSION_5]):
-                self._version_5 |= both
-        return _VERSION_5 if message.flow in self._version_5 and isinstance(packet, MQTT) else None
-
     def unwrap(self, message: Message) -> Iterator[Message]:
-        packet = message.packet or self.dissect(message)
+        packet = message.packet = self.dissect(message)
         if not isinstance(publish := packet.payload, MQTTPublish) or not (data := publish.value):
             return
         if message.context == _VERSION_5:  # Scapy's layer leaves the properties in front of the payload
             data = data[sum(_read_length(data, 0) or (len(data),)) :]
         if data:
             flow, topic = message.flow._replace(carrier=Carrier.MQTT), decode_text(publish.topic)
-            yield Message(message.frame, message.time, flow, data, "MQTT payload", topic=topic, cut=message.cut)
+            yield Message(
+                message.frame, message.time, flow, data, "MQTT payload", topic=topic, truncation=message.truncation
+            )
 
     def interpret(self, message: Message, packet: Packet) -> Findings:
         found = _read_length(message.data, 1)
@@ -103,11 +115,11 @@ class MQTTTracker(Tracker):
             return Findings(problems=[error("mqtt.topic", "The topic runs past the end of the packet", Place(packet))])
         return Findings()
 
-    def describe(self, message: Message, packet: Packet) -> Description:
+    def summarise(self, message: Message, packet: Packet) -> Summary:
         title, body = CONTROL_PACKET_TYPE.get(message.data[0] >> 4, "Reserved"), packet.payload
         if isinstance(body, MQTTPublish):
-            return Description(f"{title} {decode_text(body.topic)}, {plural(len(body.value), 'byte')}")
-        return Description(f"{title} {decode_text(body.clientId)}" if isinstance(body, MQTTConnect) else title)
+            return Summary(f"{title} {decode_text(body.topic)}, {plural(len(body.value), 'byte')}")
+        return Summary(f"{title} {decode_text(body.clientId)}" if isinstance(body, MQTTConnect) else title)
 
 
 def _is_whole_publish(body: Packet) -> bool:

@@ -6,19 +6,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.reading import Reading, Series
-
-if TYPE_CHECKING:
-    from sensorshark_layers.core.format import Flow
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+
+
+ISO_TIME_SIZE = 27
+# Four bytes are copied much faster than three, so the milliseconds bring a Z that the microseconds then overwrite.
+_THREE_DIGITS = np.array([b"%03dZ" % number for number in range(1000)]).view(np.uint32)
 
 
 def gather(buffer: bytes | bytearray, offsets: Ints, dtype: str | np.dtype[Any]) -> NDArray[Any]:
@@ -52,6 +55,26 @@ def factorize(values: Ints) -> tuple[Ints, Ints]:
     ordered = np.sort(values)
     distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
     return distinct, np.searchsorted(distinct, values)
+
+
+def iso_times(micros: Ints, ending: bytes = b"") -> NDArray[np.bytes_]:
+    """`times.iso` for many. Each second is formatted once, and the digits of its fraction are looked up."""
+    millis = micros // 1000
+    seconds = millis // 1000
+    first, last = (int(seconds.min()), int(seconds.max())) if len(micros) else (0, 0)
+    distinct, index = (
+        (np.arange(first, last + 1), seconds - first) if last - first < len(micros) else factorize(seconds)
+    )
+    texts = np.strings.add(distinct.astype("M8[s]").astype("S19"), b".000000Z" + ending)[index]
+    places = {
+        "names": ["millis", "micros"],
+        "formats": [np.uint32] * 2,
+        "offsets": [20, 23],
+        "itemsize": texts.itemsize,
+    }
+    parts = texts.view(np.dtype(places))  # type: ignore[call-overload]
+    parts["millis"], parts["micros"] = _THREE_DIGITS[millis - seconds * 1000], _THREE_DIGITS[micros - millis * 1000]
+    return texts
 
 
 @dataclass(frozen=True)
@@ -89,12 +112,10 @@ class ReadingTable:
     @classmethod
     def of(cls, frames: Sequence[int], readings: Sequence[Reading]) -> Self:
         keys: dict[Series, int] = {}
-        key = np.array([keys.setdefault(row.series, len(keys)) for row in readings], np.int64)
-        time = np.array([row.time for row in readings], np.int64)
-        value = np.array([row.value for row in readings], np.float64)
-        texts = [row.text for row in readings]
+        series, time, value, texts, _ = zip(*readings, strict=True) if readings else [()] * len(Reading._fields)
+        key = np.array([keys.setdefault(one, len(keys)) for one in series], np.int64)
         text = np.array(texts, object) if texts.count(None) < len(texts) else None
-        return cls(list(keys), key, np.array(frames, np.int64), time, value, text)
+        return cls(list(keys), key, np.array(frames, np.int64), np.array(time, np.int64), np.array(value, float), text)
 
     @classmethod
     def merge(cls, tables: Sequence[ReadingTable]) -> ReadingTable:

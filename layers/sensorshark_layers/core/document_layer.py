@@ -80,7 +80,7 @@ class DocumentLayer(TextLayer):
     def do_dissect(self, s: bytes) -> bytes:
         """A member that is wrong does not spoil the others, but the layer is then damaged as a whole."""
         self.fields.clear()
-        self.explicit, failure = 1, None
+        self.explicit, self.field_ends, failure = 1, [0] * len(self.fields_desc), None
         try:
             self.members = self.load(s)
         except DecodeError as error:

@@ -5,20 +5,14 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from scapy.fields import BitField, Field, PacketListField
+from scapy.fields import BitField, Field
 from scapy.packet import Packet
 from scapy.volatile import RandBin, RandNum
 
 from sensorshark_layers.core.reading import shortest_single
 from sensorshark_layers.core.wording import decode_text, encode_text, plural, printable
-
-if TYPE_CHECKING:
-    from sensorshark_layers.core.layer import Layer
-
-MAX_RECORDS = 32_768
-"""Scapy's own limit of 100 items a list is far below what real packets hold."""
 
 SizeOf = Callable[[Any], int]
 
@@ -108,44 +102,25 @@ class VirtualField(Field):
         return None
 
 
-class DerivedBits(BitField):
-    """Bits that, left None, follow from the other fields: a presence flag from the field that it announces."""
+class Derived:
+    """For a field that, left None, follows from the others. A dissected one never is."""
 
-    __slots__ = ["derive"]
-
-    def __init__(self, name: str, size: int, derive: Callable[[Any], int]) -> None:
-        self.derive = derive
-        super().__init__(name, None, size)
+    derive: Callable[[Any], int | None]
 
     def i2h(self, pkt: Packet | None, x: int | None) -> int | None:
-        return int(self.derive(pkt)) if x is None and pkt is not None else x
+        return self.derive(pkt) if x is None and pkt is not None else x
 
-    i2m = i2h
+
+class DerivedBits(Derived, BitField):
+    def __init__(self, name: str, size: int, derive: Callable[[Any], int]) -> None:
+        self.derive = lambda pkt: int(derive(pkt))
+        super().__init__(name, None, size)
+
+    i2m = Derived.i2h
 
 
 def presence_bit(name: str, of: str) -> DerivedBits:
     return DerivedBits(name, 1, lambda pkt: pkt.getfieldval(of) is not None)
-
-
-class IntegerField(Field):
-    """A big-endian integer of any number of bytes."""
-
-    __slots__ = ["signed", "size_of"]
-
-    def __init__(self, name: str, default: int | None, size: int | SizeOf, signed: bool = False) -> None:
-        self.size_of: SizeOf = size if callable(size) else lambda _: size
-        self.signed = signed
-        super().__init__(name, default)
-
-    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
-        rest, data = take(s, self.size_of(pkt), self.name)
-        return rest, int.from_bytes(data, signed=self.signed)
-
-    def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
-        return s + int(val or 0).to_bytes(self.size_of(pkt), signed=self.signed)
-
-    def randval(self) -> RandNum:
-        return RandNum(0, 127)  # fits whichever size the other fuzzed fields give it, but for none
 
 
 class OctetsField(Field):
@@ -159,8 +134,9 @@ class OctetsField(Field):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         size = len(s) if self.size is None else self.size(pkt) if callable(self.size) else self.size
-        rest, data = take(s, size, self.name)
-        return rest, self.m2i(pkt, data)
+        if len(s) < size:
+            raise DecodeError.overrun(self.name, size, len(s))
+        return s[size:], self.m2i(pkt, s[:size])
 
     def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
         return s + self.i2m(pkt, val)
@@ -176,6 +152,25 @@ class OctetsField(Field):
 
     def randval(self) -> RandBin | None:
         return RandBin(self.size if isinstance(self.size, int) else RandNum(0, 8))
+
+
+class IntegerField(OctetsField):
+    """A big-endian integer of any number of bytes."""
+
+    __slots__ = ["signed"]
+
+    def __init__(self, name: str, default: int | None, size: int | SizeOf, signed: bool = False) -> None:
+        self.signed = signed
+        super().__init__(name, default, size)
+
+    def m2i(self, pkt: Packet, x: bytes) -> int:
+        return int.from_bytes(x, signed=self.signed)
+
+    def i2m(self, pkt: Packet, x: int | None) -> bytes:
+        return int(x or 0).to_bytes(self.size(pkt) if callable(self.size) else self.size or 0, signed=self.signed)
+
+    def randval(self) -> RandNum:
+        return RandNum(0, 127)  # fits whichever size the other fuzzed fields give it, but for none
 
 
 class TextField(OctetsField):
@@ -212,8 +207,12 @@ class ArrayField(Field):
     def item_size(self, pkt: Packet) -> int:
         raise NotImplementedError
 
-    def item_repr(self, pkt: Packet, item: Any) -> str:
-        return str(item)
+    def item_texts(self, pkt: Packet, items: Sequence[Any]) -> list[str]:
+        """Safe to print."""
+        return list(map(str, items))
+
+    def filter_value(self, pkt: Packet, x: Sequence[Any]) -> Sequence[Any]:
+        return x
 
     def i2count(self, pkt: Packet, x: Sequence[Any]) -> int:
         return len(x)
@@ -240,75 +239,9 @@ class IntegerArrayField(ArrayField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[int]]:
         size = self.size
         rest, data = take(s, size * (self.count(pkt) if self.count else len(s) // size), self.name)
-        return rest, [int.from_bytes(data[at : at + size]) for at in range(0, len(data), size)]
+        return rest, list(data) if size == 1 else [
+            int.from_bytes(data[at : at + size]) for at in range(0, len(data), size)
+        ]
 
     def addfield(self, pkt: Packet, s: bytes, val: Iterable[int]) -> bytes:
         return s + b"".join(item.to_bytes(self.size) for item in val)
-
-
-class RecordsField(PacketListField):
-    """Layers back to back, up to the end of the data or as far as `size` says."""
-
-    __slots__ = ["size"]
-
-    def __init__(self, name: str, record: type[Layer] | None, size: Callable[[Any, bytes], int] | None = None) -> None:
-        self.size = size
-        super().__init__(name, [], record, max_count=MAX_RECORDS)
-
-    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
-        return self.cls
-
-    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Layer]]:
-        size = self.size(pkt, s) if self.size else len(s)
-        data, rest = s[:size], s[size:]
-        records: list[Layer] = []
-        while data:
-            if len(records) == MAX_RECORDS:
-                cause = f"more than {MAX_RECORDS:,} {self.name}, which is the limit"
-                raise DecodeError("limit", cause, (data + rest, records))
-            following, record = self.record_class(pkt, records, data).read(data, pkt)
-            # Were each record to keep all that follows it, memory would grow with the square of their number.
-            record.original, data = data[: len(data) - len(following)], following
-            records.append(record)
-        return rest, records
-
-    def addfield(self, pkt: Packet, s: bytes, val: Sequence[Packet]) -> bytes:
-        for record in val:
-            record.parent = pkt  # building clones the owner, and a record's layout may depend on it
-        return s + b"".join(bytes(record) for record in val)
-
-    def i2len(self, pkt: Packet, val: Sequence[Packet]) -> int:
-        return len(self.addfield(pkt, b"", val))
-
-
-class MixedRecordsField(RecordsField):
-    """Records whose own first bytes tell which layer each is."""
-
-    __slots__ = ["class_for"]
-
-    def __init__(self, name: str, class_for: Callable[[bytes], type[Layer]]) -> None:
-        self.class_for = class_for
-        super().__init__(name, None)
-
-    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
-        return self.class_for(data)
-
-
-class LayerField(Field):
-    """One layer that takes all the remaining bytes."""
-
-    __slots__ = ["layer"]
-    holds_packets = 1
-
-    def __init__(self, name: str, layer: type[Layer]) -> None:
-        self.layer = layer
-        super().__init__(name, None)
-
-    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Layer]:
-        return b"", self.layer.parse(s, pkt)
-
-    def addfield(self, pkt: Packet, s: bytes, val: Packet | None) -> bytes:
-        return s + bytes(val or b"")
-
-    def randval(self) -> None:
-        return None

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 from functools import cache
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
 from scapy.fields import RawVal
-from scapy.packet import NoPayload, Packet, Padding, Raw
+from scapy.packet import Packet, Padding, Raw
 
 from sensorshark_layers.core.fields import DecodeError, VirtualField
+from sensorshark_layers.core.generator import Reader, generate_reader
 from sensorshark_layers.core.problem import Place, Problem, error, warning
+from sensorshark_layers.core.view import NO_PAYLOAD, View, blank_state
 from sensorshark_layers.core.wording import plural
 
 
@@ -34,12 +35,20 @@ class Layer(Packet):
     must therefore write back exactly what it read.
     """
 
+    __slots__ = ["field_ends"]
+    field_ends: list[int]
+    """Where each field that was dissected ends, in bits."""
+
     match_subclass = True
 
     prefix: ClassVar[str]
     """What its fields' filter names and its problems' codes begin with."""
     sized_by: ClassVar[str | None] = None
     """A length field that covers all later fields and the payload. Left None, it is filled in on build."""
+    own_bytes: ClassVar[Any] = None
+    """A static method that gives the front of the data that the layer is confined to, such as one line."""
+    is_encrypted = False
+    """Its decoder may give the layers inside it as a computed row."""
 
     @classmethod
     def variant_for(cls, data: bytes) -> type[Self]:
@@ -47,45 +56,59 @@ class Layer(Packet):
         return cls
 
     @classmethod
-    def read(cls, data: bytes, parent: Packet | None = None) -> tuple[bytes, Self]:
+    def read(cls, data: bytes, parent: Packet | None = None, underlayer: Packet | None = None) -> tuple[bytes, Self]:
         """Dissect one layer from the front of `data`, and return what follows it as well."""
         layer = cls.variant_for(data)._blank(data, parent)
+        layer.underlayer = underlayer
         payload, rest = layer.extract_padding(layer.do_dissect(data))
         if payload:
             layer.do_dissect_payload(payload)
         return rest or b"", layer
 
+    @staticmethod
+    def reader_of(inner: type[Layer]) -> Reader:
+        """How this layer reads one inside it. Inside a view there are views."""
+        return inner.read
+
     @classmethod
     def parse(cls, data: bytes, parent: Packet | None = None) -> Self:
         """Dissect bytes that are known to be this layer, even none. `cls(data)` may decline and give `Raw`."""
-        rest, layer = cls.read(data, parent)
-        if rest:
-            layer.add_payload(Padding(rest))
-        return layer
+        rest, layer = (_READERS[cls] if isinstance(parent, View) else cls.read)(data, parent)
+        return _padded(layer, rest) if rest else layer
+
+    @classmethod
+    def view(cls, data: bytes, parent: Packet | None = None) -> Self:
+        """As `parse`, and several times as fast, for a layer that is only looked at: see `core.view`."""
+        rest, layer = _READERS[cls](data, parent)
+        return _padded(layer, rest) if rest else layer
 
     @classmethod
     def _blank(cls, data: bytes, parent: Packet | None) -> Self:
         """Scapy's constructor costs more than dissecting a small record, so a blank layer's state is copied."""
         layer: Self = object.__new__(cls)
-        for assign, value in _blank_state(cls):  # type: ignore[arg-type]  # a class is hashable, though a Packet is not
-            assign(layer, value)
-        for slot, value in (
-            ("fields", {}),
-            ("overloaded_fields", {}),
-            ("post_transforms", []),
-            ("parent", parent),
-            ("original", data),
-        ):
+        own: dict[str, object] = {
+            "fields": {},
+            "overloaded_fields": {},
+            "post_transforms": [],
+            "parent": parent,
+            "original": data,
+        }
+        for slot, value in (blank_state(cls) | own).items():  # type: ignore[arg-type]  # a class is hashable
             object.__setattr__(layer, slot, value)
         return layer
 
     # Dissecting
 
-    def do_dissect(self, s: Any) -> bytes:
-        """Read the fields. Returns the payload followed by whatever lies beyond the layer."""
+    def do_dissect(self, s: bytes) -> bytes:
+        """Returns the payload followed by whatever lies beyond the layer."""
+        confine = self.__class__.own_bytes
+        own = confine(s) if confine else s
+        return self._read_fields(own) + s[len(own) :]
+
+    def _read_fields(self, s: Any) -> bytes:
         values = self.fields
         values.clear()
-        self.explicit = 1
+        self.explicit, self.field_ends, size = 1, [], 8 * len(s)  # type: ignore[misc]  # a slot of Scapy's
         beyond, shortfall, sized_by = b"", None, self.sized_by
         for field in self.fields_desc:
             if type(s) is bytes:  # inside a run of bit fields it is a tuple
@@ -94,7 +117,9 @@ class Layer(Packet):
                 s, value = field.getfield(self, s)
             except (struct.error, DecodeError) as failure:
                 self._give_up(first_unread.name, whole_bytes, shortfall or failure)
+                self.field_ends.append(size - 8 * (len(self.payload.load) + len(beyond)))
                 return beyond
+            self.field_ends.append(size - bits_in(s) - 8 * len(beyond))
             if value is None:
                 continue
             values[field.name] = value
@@ -109,6 +134,14 @@ class Layer(Packet):
             self.do_dissect_payload(s)
             return beyond
         return s
+
+    def do_dissect_payload(self, s: bytes) -> None:
+        inner = payload_class(self, s) if s and isinstance(self, View) else None
+        if inner and issubclass(inner, Layer) and _READERS[inner] != inner.read:
+            rest, self.payload = _READERS[inner](s, None, self)  # type: ignore[misc]
+            _padded(self.payload, rest)
+        elif s:
+            super().do_dissect_payload(s)
 
     def _give_up(self, field: str | None, unread: bytes, failure: Exception) -> None:
         if not isinstance(failure, DecodeError):
@@ -166,14 +199,15 @@ class Layer(Packet):
 
     # Checking
 
-    def children(self) -> Iterator[Packet]:
+    def children(self) -> list[Packet]:
         """The layers held in fields."""
+        found = []
         for field in self.packetfields:
-            value = self.fields.get(field.name)
-            if isinstance(value, list):
-                yield from value
+            if type(value := self.fields.get(field.name)) is list:
+                found += value
             elif isinstance(value, Packet):
-                yield value
+                found.append(value)
+        return found
 
     def check(self) -> Iterable[Problem]:
         """What is wrong with this layer's own fields. Called only if all of them could be read."""
@@ -181,18 +215,16 @@ class Layer(Packet):
 
     def problems(self) -> list[Problem]:
         """What is wrong with this layer and all inside it, as far as their bytes alone show."""
-        found = []
-        for child in self.children():
-            if isinstance(child, Layer):
+        found: list[Problem] = []
+        for child in self.children() if self.packetfields else ():
+            if isinstance(child, OURS):
                 found += child.problems()
         payload = self.payload
         if type(payload) is Malformed:
             return [*found, self.damage_problem(payload)]
         found += self.check()
-        if isinstance(payload, Layer):
-            found += payload.problems()
-        elif type(payload) is not NoPayload:
-            found += self.check_surplus(payload)
+        if payload is not NO_PAYLOAD:
+            found += payload.problems() if isinstance(payload, OURS) else self.check_surplus(payload)
         return found
 
     def damage_problem(self, damage: Malformed) -> Problem:
@@ -206,16 +238,62 @@ class Layer(Packet):
         return Place(self, field)
 
 
-@cache
-def _blank_state(layer: type[Layer]) -> list[tuple[Callable[[Layer, object], None], object]]:
-    blank = object.__new__(layer)
-    Packet.__init__(blank, _internal=1)
-    slots = (vars(Packet)[name] for name in Packet.__slots__)
-    state = []
-    for slot in slots:
-        with suppress(AttributeError):  # Scapy leaves some unset
-            state.append((slot.__set__, slot.__get__(blank)))
-    return state
+OURS: Any = (View, Layer)
+"""For `isinstance`, which knows a view far sooner by its own class."""
+
+
+def bits_in(rest: bytes | tuple[bytes, int]) -> int:
+    """Of what `getfield` leaves."""
+    return 8 * len(rest[0]) - rest[1] if isinstance(rest, tuple) else 8 * len(rest)
+
+
+def _padded(layer: Any, rest: bytes) -> Any:
+    if rest:
+        layer.add_payload(Padding(rest))
+    return layer
+
+
+def payload_class(layer: Packet, payload: bytes) -> type[Packet]:
+    """The one that Scapy would choose."""
+    chosen = layer.guess_payload_class(payload)
+    return chosen.dispatch_hook(payload, _underlayer=layer) if "dispatch_hook" in vars(chosen) else chosen
+
+
+def dissects_plainly(layer: Any, base: Any) -> bool:
+    hooks = ("__init__", "dissect", "pre_dissect", "do_dissect", "post_dissect")
+    return all(getattr(layer, hook) is getattr(base, hook) for hook in hooks)
+
+
+class _Readers(dict[type[Layer], Reader]):
+    """Each is generated when it is first needed."""
+
+    def __missing__(self, layer: type[Layer]) -> Reader:
+        has_payload = layer.extract_padding is not Layer.extract_padding
+        ending = [
+            "payload, s = self.extract_padding(s)",
+            "if payload: self.do_dissect_payload(payload)",
+            's = s or b""',
+        ]
+        generated = dissects_plainly(layer, Layer) and generate_reader(
+            layer, layer.read, layer.own_bytes, layer.sized_by, ending * has_payload, reader_of=self.__getitem__
+        )
+        read, variant_for = generated or layer.read, layer.variant_for
+
+        def read_variant(data: bytes, parent: Packet | None = None, underlayer: Packet | None = None) -> Any:
+            variant = variant_for(data)
+            return (read if variant is layer else self[variant])(data, parent, underlayer)
+
+        self[layer] = read if variant_for.__func__ is Layer.variant_for.__func__ else read_variant  # type: ignore[attr-defined]
+        return self[layer]
+
+
+_READERS = _Readers()
+
+
+def as_scapy(packet: Any) -> Packet:
+    """A dissected message for a user's hands."""
+    layer = packet.__class__
+    return packet if layer is type(packet) else layer.parse(packet.original, packet.parent)
 
 
 def layers_in(*modules: ModuleType) -> list[type[Layer]]:

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sensorshark_layers.core.by_frame import FrameTable
-from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.decoder import Computed
+from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.times import SECOND
 
@@ -35,13 +35,11 @@ def link_fields(prefix: str) -> dict[str, str]:
 class Pairing:
     """A key names what was asked, and of whom. One response answers every open request with its key."""
 
-    def __init__(self, timeout: int) -> None:
-        self.changes = 0
-        """Counts what was learnt about earlier frames."""
+    def __init__(self, timeout: int, memory: Memory) -> None:
+        self._memory = memory
         self._timeout = timeout
         self._open: dict[Hashable, list[Sighting]] = {}
-        self._responses, self._requests, self._silences = FrameTable(2), FrameTable(2), FrameTable(1)
-        self.tables = (self._responses, self._requests, self._silences)
+        self._responses, self._requests, self._silences = memory.table(2), memory.table(2), memory.table(1)
 
     @property
     def undecided_from(self) -> int | None:
@@ -92,7 +90,7 @@ class Pairing:
                 self._silences.set(request.frame, key, response.value)
             else:
                 self._responses.set(request.frame, key, *response)
-        self.changes += 1
+        self._memory.revise()
 
     def response_to(self, key: Hashable, frame: int) -> Sighting | None:
         return Sighting(*found) if (found := self._responses.get(frame, key)) else None

@@ -22,6 +22,11 @@ class Series(NamedTuple):
     unit: str | None = None
     quality: str | None = None
 
+    @property
+    def suffix(self) -> str:
+        """What follows each of its values."""
+        return (f" {self.unit}" if self.unit else "") + (f" [{self.quality}]" if self.quality else "")
+
     def flagged(self, flag: str) -> "Series":
         flags = self.quality.split("|") if self.quality else []
         return self if flag in flags else self._replace(quality="|".join([*flags, flag]))
@@ -36,9 +41,13 @@ class Reading(NamedTuple):
     """The layer that it was read from, while that is at hand."""
 
     def __str__(self) -> str:
-        shown = self.text if self.text is not None else "no value" if self.value is None else number(self.value)
-        quality = f"[{self.series.quality}]" if self.series.quality else None
-        return " ".join(filter(None, (shown, self.series.unit, quality)))
+        return shown(self.value, self.text, self.series.suffix)
+
+
+def shown(value: float | None, text: str | None, suffix: str) -> str:
+    if text is not None:
+        return text + suffix if text else suffix[1:]
+    return ("no value" if value is None or value != value else number(value)) + suffix
 
 
 def reading(series: Series, time: int, measured: Measured, layer: object = None, label: str | None = None) -> Reading:

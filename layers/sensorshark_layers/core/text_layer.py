@@ -38,18 +38,16 @@ class TextLayer(Layer):
         return clone
 
 
-class LineLayer(TextLayer):
-    """One line. Damage in it does not reach the next."""
-
-    def do_dissect(self, s: bytes) -> bytes:
-        line = first_line(s)
-        return super().do_dissect(line) + s[len(line) :]
-
-
 def first_line(data: bytes) -> bytes:
     """With its ending, if it has one."""
     line = _LINE.match(data)
     return line[0] if line else data
+
+
+class LineLayer(TextLayer):
+    """One line. Damage in it does not reach the next."""
+
+    own_bytes = staticmethod(first_line)
 
 
 def whole_line_size(data: bytes, start: int = 0) -> int:

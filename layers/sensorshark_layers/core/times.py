@@ -1,6 +1,7 @@
 """Instants, held as whole microseconds since the Unix epoch."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -20,14 +21,24 @@ def to_datetime(micros: int) -> datetime:
     return _EPOCH + micros * _MICROSECOND
 
 
+@lru_cache(maxsize=256)
+def _iso_second(second: int) -> str:
+    return to_datetime(second * SECOND).isoformat().removesuffix("+00:00")
+
+
 def iso(micros: int) -> str:
-    return to_datetime(micros).isoformat(timespec="microseconds").replace("+00:00", "Z")
+    return f"{_iso_second(micros // SECOND)}.{str(micros % SECOND).zfill(6)}Z"
+
+
+@lru_cache(maxsize=256)
+def _minute(year: int, month: int, day: int, hour: int, minute: int) -> int:
+    return to_micros(datetime(year, month, day, hour, minute))
 
 
 def from_calendar(year: int, month: int, day: int, hour: int, minute: int, second: float) -> int | None:
     """None if there is no such date, or if it lies outside the years that a capture can hold."""
     try:
-        micros = to_micros(datetime(year, month, day, hour, minute)) + round(second * SECOND)
+        micros = _minute(year, month, day, hour, minute) + round(second * SECOND)
     except (ValueError, OverflowError):
         return None
     return micros if 0 <= second < 61 and 0 <= micros < LATEST else None

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
 # Addresses reserved for documentation (RFC 5737).
 STATION = "192.0.2.1"

@@ -1,7 +1,5 @@
 """Wire values as text for people."""
 
-import math
-
 _ESCAPES = {"\t": r"\t", "\n": r"\n", "\r": r"\r"}
 
 
@@ -36,7 +34,7 @@ def valid_text(text: str) -> str:
 
 def number(value: float) -> str:
     """Whole numbers in full, others to the seven digits that a float32 holds."""
-    if math.isfinite(value) and value == int(value) and abs(value) < 1e15:
+    if value % 1 == 0 and abs(value) < 1e15:
         return str(int(value))
     return f"{value:.7g}"
 

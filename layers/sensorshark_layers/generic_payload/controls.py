@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sensorshark_layers.core.format import Computed, Message
+from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.pairing import Pairing, Sighting
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import MINUTE
@@ -21,17 +23,19 @@ class _Control(NamedTuple):
     address: int | None
 
 
-def _controls(packet: GenericPayload) -> Iterator[_Control]:
+def _controls(packet: GenericPayload) -> list[_Control]:
+    found = []
     for section in packet.sections:
         if section.operation != INFO:
-            yield from (_Control(section, item, item.address) for item in section.objects if "address" in item.fields)
+            found += [_Control(section, item, item.address) for item in section.objects if "address" in item.fields]
             if not section.objects and not section.damage:
-                yield _Control(section, section, None)
+                found.append(_Control(section, section, None))
+    return found
 
 
 class Controls:
-    def __init__(self) -> None:
-        self.pairing = Pairing(TIMEOUT)
+    def __init__(self, memory: Memory) -> None:
+        self.pairing = Pairing(TIMEOUT, memory)
 
     def follow(self, message: Message, packet: GenericPayload) -> None:
         for section, _, address in _controls(packet):

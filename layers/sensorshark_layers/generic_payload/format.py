@@ -1,8 +1,10 @@
 """Generic Payload, as the analyser sees it."""
 
-from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.format import Format
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, one_of, whole_number
 from sensorshark_layers.core.pairing import link_fields
+from sensorshark_layers.generic_payload.decoder import GenericPayloadDecoder
 from sensorshark_layers.generic_payload.layers import (
     DATA_FORMATS,
     DEFAULT_PORT,
@@ -11,7 +13,6 @@ from sensorshark_layers.generic_payload.layers import (
     PayloadSection,
 )
 from sensorshark_layers.generic_payload.simulator import breaker_operation
-from sensorshark_layers.generic_payload.tracker import GenericPayloadTracker
 
 _LONGEST_ADDRESS = 255
 
@@ -27,7 +28,7 @@ FORMATS = [
     Format(
         name="gpayload",
         title="GPayload",
-        tracker=GenericPayloadTracker,
+        decoder=GenericPayloadDecoder,
         carriers=frozenset({Carrier.UDP, Carrier.TCP, Carrier.LORAWAN}),
         layers=[GenericPayload, PayloadSection, DataObject],
         computed={"gpayload.address_parts": "The address as its parts, joined by dots", **link_fields("gpayload")},

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
+from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import DAY
 from sensorshark_layers.generic_payload import fields
-from sensorshark_layers.generic_payload.layers import DF12, DF13, DataObject, Settings, layer_for
+from sensorshark_layers.generic_payload.layers import DATA_FORMATS, DF12, DF13, DataObject, Settings, layer_for
 
 ADDRESS_SIZES = range(9)
 SAMPLE_SIZE = 8
@@ -24,6 +27,14 @@ class Guess(NamedTuple):
     """More than one is a tie."""
     clean: bool
     """The best fit reads the samples without damage."""
+
+
+def possible_settings(options: Options, carrier: Carrier) -> list[Settings]:
+    """Those that the user's options leave open."""
+    data_format, size, parts = (options[f"gpayload.{name}"] for name in ("format", "address_size", "address_parts"))
+    formats = [data_format] if data_format else DATA_FORMATS[carrier is Carrier.TCP :]
+    sizes = [size] if size is not None else [sum(parts)] if parts else ADDRESS_SIZES
+    return [Settings(*pair) for pair in product(formats, sizes)]
 
 
 def guess(samples: Sequence[tuple[int, bytes]], candidates: Iterable[Settings]) -> Guess:
@@ -45,7 +56,7 @@ def _score(samples: Sequence[tuple[int, bytes]], settings: Settings) -> tuple[in
     """Lower is better: first the implausibilities, then the lack of sizes that came out right by themselves."""
     against = confirmed = 0
     for time, data in samples:
-        packet = layer_for(settings).parse(data)
+        packet = layer_for(settings).view(data)
         against += sum(_FAULT * (2 if problem.severity is Severity.ERROR else 1) for problem in packet.problems())
         for section in packet.sections:
             against += sum(_oddities(item, time) for item in section.objects) + (not section.objects)

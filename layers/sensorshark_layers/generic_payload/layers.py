@@ -11,8 +11,9 @@ from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DecodeError, IntegerField, RecordsField, VirtualField, presence_bit
+from sensorshark_layers.core.fields import DecodeError, IntegerField, VirtualField, presence_bit, take
 from sensorshark_layers.core.layer import Layer, Malformed
+from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Place, Problem, warning
 from sensorshark_layers.generic_payload import fields
 from sensorshark_layers.generic_payload.fields import (
@@ -43,15 +44,23 @@ class Settings(NamedTuple):
         return f"{self.data_format.upper()} with {self.address_size}-byte addresses"
 
 
+@cache
+def _settings_named(data_format: str, address_size: int) -> Settings:
+    return Settings(data_format.lower(), address_size)
+
+
 def _settings(layer: Packet) -> Settings:
-    while layer.parent is not None and not isinstance(layer, GenericPayload):
-        layer = layer.parent
-    return layer.settings if isinstance(layer, GenericPayload) else Settings()
+    """Of the payload that a section or an object lies in."""
+    return Settings() if (parent := layer.parent) is None else parent.settings
 
 
 class _AddressField(IntegerField):
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
+        rest, data = take(s, _settings(pkt).address_size, self.name)
+        return rest, int.from_bytes(data)
+
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
-        return super().addfield(pkt, s, val) if self.size_of(pkt) else s
+        return super().addfield(pkt, s, val) if _settings(pkt).address_size else s
 
 
 class DataObject(Layer):
@@ -114,6 +123,8 @@ class PayloadSection(Layer):
         RecordsField("objects", DataObject),
     ]
 
+    settings = property(_settings)
+
     @property
     def title(self) -> str:
         outcome = "" if not self.response else " accepted" if self.ack else " refused"
@@ -150,7 +161,7 @@ class GenericPayload(Layer):
 
     @property
     def settings(self) -> Settings:
-        return Settings(self.getfieldval("data_format").lower(), self.getfieldval("address_size"))
+        return _settings_named(self.data_format, self.address_size)
 
     def controls(self, response: bool) -> list[tuple[int, int | None]]:
         """The operation and the address of each request, or of each response."""

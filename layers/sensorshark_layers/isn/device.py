@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any, Self
 
 from sensorshark_layers.isn.language import syntax
-from sensorshark_layers.isn.language.evaluator import Evaluator, Shown
+from sensorshark_layers.isn.language.evaluator import Evaluator
 from sensorshark_layers.isn.language.inverse import ISNWriteError, Write
 from sensorshark_layers.isn.language.layout import Raw
 from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.language.presenter import Presenter, Shown
 from sensorshark_layers.isn.layers import LAST_MESSAGE, ISNMessage, descriptor_text
 
 
@@ -94,13 +95,13 @@ def title_of(model: Model) -> str:
 
 
 def device_json(model: Model, bodies: Mapping[int, bytes]) -> dict[str, Any]:
-    evaluator = Evaluator(model, bodies.get, with_spread=True)
+    presenter = Presenter(model, bodies.get)
     named = (parameter for parameter in model.parameters if parameter.variable.name)
     return {
         "title": title_of(model),
         "descriptors": {str(number): text for number, text in model.descriptors.items()},
         "arguments": {str(number): body.hex() for number, body in sorted(bodies.items())},
-        "parameters": [_parameter_json(parameter, evaluator.shown(parameter)) for parameter in named],
+        "parameters": [_parameter_json(parameter, presenter.shown(parameter)) for parameter in named],
     }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.problem import Place, Problem, error
 from sensorshark_layers.isn.language import syntax
 from sensorshark_layers.isn.language.model import CONTINUATION, Model

@@ -2,30 +2,26 @@
 
 from itertools import product
 
-from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, boolean
 from sensorshark_layers.core.pairing import link_fields
-from sensorshark_layers.isn import layers, tracker
+from sensorshark_layers.isn import decoder, layers
 from sensorshark_layers.isn.simulator import chamber
 from sensorshark_layers.isn.stored import parse_stored
+from sensorshark_layers.isn.update import PARAMETER_FIELDS
 
 FORMATS = [
     Format(
         name="isn",
         title="ISN",
-        tracker=tracker.ISNTracker,
+        decoder=decoder.ISNDecoder,
         carriers=frozenset({Carrier.UDP, Carrier.TCP}),
         layers=layers_in(layers),
         computed={
             "isn.element": "An element of a descriptor",
-            "isn.parameter": "The path of a parameter",
-            "isn.value": "A parameter's value",
-            "isn.accuracy": "A parameter's accuracy",
-            "isn.unit": "A parameter's unit",
-            "isn.severity": "The severity of a parameter's label",
-            "isn.options": "The labels that can be chosen",
-            "isn.raw": "A parameter's raw arguments",
+            **PARAMETER_FIELDS,
             "isn.write": "What became of a write: acknowledged, refused or changed",
             **link_fields("isn"),
         },
@@ -34,8 +30,7 @@ FORMATS = [
             Option("isn.descriptors", "A file that `sensorshark devices` wrote", parse_stored, {}, is_file=True),
         ],
         ports=list(product((Carrier.UDP, Carrier.TCP), (*layers.DEVICE_PORTS, layers.HOST_PORT))),
-        recognises=tracker.recognises,
-        framed_datagrams=True,
+        recognises=decoder.recognises,
         simulate=chamber,
     )
 ]

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
-from sensorshark_layers.core.format import Cut
+from sensorshark_layers.core.decoder import Boundary, Framing
+from sensorshark_layers.core.message import Carrier
 
 PING, LONG_TRANSPORT, SHORT_TRANSPORT, MESSAGE = 0x00, 0x7D, 0x7E, 0x7F
 USER_STREAMS = range(0x01, 0x10)
@@ -89,7 +90,7 @@ def may_start_frame(data: bytes, start: int = 0) -> bool:
 
 
 def is_terminal_text(piece: bytes, is_stream: bool) -> bool:
-    """Of a piece that `cut` gave. Text may begin like a long or jumbo frame, but no frame is only a header."""
+    """Of a piece that `UnitFraming` gave. Text may begin like a long or jumbo frame, but no frame is only a header."""
     if kind := KIND_BY_FIRST_BYTE[piece[0]]:
         return kind.header_size > 1 and (len(piece) <= kind.header_size or not may_start_frame(piece))
     return is_stream and piece[0] != PING
@@ -100,27 +101,31 @@ def _text_end(data: bytes) -> int:
     return next(ends, len(data))
 
 
-def cut(data: bytes, is_stream: bool, in_step: bool) -> Cut:
-    """In a datagram, what is not a frame runs to the end. In a stream it is terminal text."""
-    if not in_step:
-        start = next((at for at in range(len(data)) if is_sound_frame(data, at)), None)
-        return Cut(0, 0) if start is None else Cut(start, frame_end(data, start) - start)
-    first = data[0]
-    if first == PING:
-        return Cut(0, len(data) - len(data.lstrip(b"\0")))
-    if not may_start_frame(data):
-        runs_to_the_end = not is_stream and (first in USER_STREAMS or first >= LONG_TRANSPORT)
-        return Cut(0, len(data) if runs_to_the_end else _text_end(data))
-    if (end := frame_end(data)) > len(data):
-        return Cut(0, 0)
-    if crc_fits(data):
-        return Cut(0, end)
-    # The length may be what is damaged, so the frame must not swallow the good ones after it.
-    return Cut(0, next((at for at in range(1, end) if data[at] < 0xC0 and is_sound_frame(data, at)), end))
+class UnitFraming(Framing):
+    spans_datagrams = True
 
+    def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
+        """In a datagram, what is not a frame runs to the end. In a stream it is terminal text."""
+        if not in_step:
+            start = next((at for at in range(len(data)) if is_sound_frame(data, at)), None)
+            return Boundary(0, 0) if start is None else Boundary(start, frame_end(data, start) - start)
+        first = data[0]
+        if first == PING:
+            return Boundary(0, len(data) - len(data.lstrip(b"\0")))
+        if not may_start_frame(data):
+            runs_to_the_end = carrier is not Carrier.TCP and (first in USER_STREAMS or first >= LONG_TRANSPORT)
+            return Boundary(0, len(data) if runs_to_the_end else _text_end(data))
+        if (end := frame_end(data)) > len(data):
+            return Boundary(0, 0)
+        if crc_fits(data):
+            return Boundary(0, end)
+        # The length may be what is damaged, so the frame must not swallow the good ones after it.
+        return Boundary(0, next((at for at in range(1, end) if data[at] < 0xC0 and is_sound_frame(data, at)), end))
 
-def continues(unfinished: bytes, datagram: bytes) -> bool:
-    joined, stands_alone = unfinished + datagram, is_sound_frame(datagram)
-    if (end := frame_end(joined)) > len(joined):
-        return not stands_alone
-    return crc_fits(joined) and (KIND_BY_FIRST_BYTE[joined[0]] is not SHORT or end == len(joined) or not stands_alone)
+    def continues(self, unfinished: bytes, datagram: bytes) -> bool:
+        joined, stands_alone = unfinished + datagram, is_sound_frame(datagram)
+        if (end := frame_end(joined)) > len(joined):
+            return not stands_alone
+        return crc_fits(joined) and (
+            KIND_BY_FIRST_BYTE[joined[0]] is not SHORT or end == len(joined) or not stands_alone
+        )

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from enum import Enum, auto
 
-from sensorshark_layers.core.by_frame import FrameTable
-from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.decoder import Computed
+from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import SECOND
@@ -40,15 +40,14 @@ def _answerable(link: Link, is_descriptor: int, number: int, body: bytes) -> lis
 
 
 class Handshake:
-    def __init__(self) -> None:
-        self.pairing = Pairing(TIMEOUT)
+    def __init__(self, memory: Memory) -> None:
+        self.pairing = Pairing(TIMEOUT, memory)
         self._written: dict[_Key, bytes] = {}
-        self._repeats = FrameTable(1)
+        self._repeats = memory.table(1)
         """For a request, the frame of the one that it repeats."""
-        self._answered = FrameTable(1)
+        self._answered = memory.table(1)
         """For a reply's frame and what was asked, the reply's number."""
-        self._not_requests = FrameTable(0)
-        self.tables = (*self.pairing.tables, self._repeats, self._answered, self._not_requests)
+        self._not_requests = memory.table(0)
 
     def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):

@@ -4,11 +4,11 @@ A moment counts messages: it is the frame number, shifted to leave room for the 
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
-from sensorshark_layers.core.by_frame import Timeline
-from sensorshark_layers.core.format import Endpoint
+from sensorshark_layers.core.memory import Memory, Timeline
+from sensorshark_layers.core.message import Endpoint
 from sensorshark_layers.isn import stored
 from sensorshark_layers.isn.language.model import Model
 
@@ -27,12 +27,12 @@ def last_moment(frame: int) -> int:
 
 
 class History:
-    def __init__(self, endpoint: Endpoint, path: Path, saved: stored.Stored) -> None:
+    def __init__(self, endpoint: Endpoint, path: Path, saved: stored.Stored, memory: Memory) -> None:
         self.endpoint, self.path = endpoint, path
         self.learnt = 0
         """How many descriptors it has sent that were not known."""
         self.last_number: int | None = None
-        self._saved = saved
+        self._saved, self._memory = saved, memory
         self._descriptors: dict[int, list[tuple[int, str]]] = {}
         self._changes: list[int] = []
         self._updates: dict[tuple[int, int], Timeline] = {}
@@ -55,15 +55,8 @@ class History:
 
     def update(self, moment: int, number: int, body: bytes) -> None:
         if (updates := self._updates.get((number, len(body)))) is None:
-            updates = self._updates[number, len(body)] = Timeline(len(body))
+            updates = self._updates[number, len(body)] = self._memory.timeline(len(body), MESSAGES_IN_A_FRAME)
         updates.add(moment, body)
-
-    def forget_before(self, frame: int) -> None:
-        for updates in self._updates.values():
-            updates.forget_before(last_moment(frame - 1))
-
-    def timelines(self) -> Iterable[Timeline]:
-        return self._updates.values()
 
     @property
     def is_described(self) -> bool:

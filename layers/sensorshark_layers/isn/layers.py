@@ -8,16 +8,9 @@ from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet, Raw, bind_top_down
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import (
-    DecodeError,
-    DerivedBits,
-    IntegerField,
-    LayerField,
-    OctetsField,
-    TextField,
-    take,
-)
+from sensorshark_layers.core.fields import DecodeError, DerivedBits, IntegerField, OctetsField, TextField, take
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import LayerField
 from sensorshark_layers.core.problem import Problem, error, note
 from sensorshark_layers.core.wording import plural, printable
 from sensorshark_layers.isn import framing

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.isn.history import History
 from sensorshark_layers.isn.layers import DEVICE_PORTS, HOST_PORT
 

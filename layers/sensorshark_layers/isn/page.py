@@ -6,19 +6,19 @@ from itertools import zip_longest
 from sensorshark_layers.core.page import Block, DevicePage, Line, Piece
 from sensorshark_layers.isn.device import device_json, title_of
 from sensorshark_layers.isn.language import syntax
-from sensorshark_layers.isn.language.evaluator import Evaluator
 from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.language.presenter import Presenter
 from sensorshark_layers.isn.update import shown_text
 
 
 def device_page(source: str, model: Model, bodies: Mapping[int, bytes]) -> DevicePage:
-    blocks = _Typesetter(Evaluator(model, bodies.get, with_spread=True)).set(model)
+    blocks = _Typesetter(Presenter(model, bodies.get)).set(model)
     return DevicePage(source, title_of(model), blocks, {"source": source, **device_json(model, bodies)})
 
 
 class _Typesetter:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, presenter: Presenter) -> None:
+        self._presenter = presenter
         self._blocks: list[Block] = []
         self._line: list[Piece] = []
         self._audience: str | None = None
@@ -65,7 +65,7 @@ class _Typesetter:
                     ]
 
     def _value(self, parameter: Parameter) -> Piece:
-        shown = self._evaluator.shown(parameter)
+        shown = self._presenter.shown(parameter)
         label = shown.outcome.label
         return Piece(shown_text(parameter, shown), (label and label.severity) or "value", parameter.variable.hidden)
 

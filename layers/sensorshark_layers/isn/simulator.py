@@ -5,7 +5,7 @@ from itertools import count
 from random import Random
 from struct import pack
 
-from sensorshark_layers.core.format import Carrier
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.traffic import Transmission, to_station
 from sensorshark_layers.isn.device import ISNDevice

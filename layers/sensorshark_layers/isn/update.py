@@ -1,26 +1,35 @@
 """What the bytes of one argument update say."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import lru_cache
 
-from sensorshark_layers.core.format import Computed
+from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.problem import Place, Problem, note, warning
 from sensorshark_layers.core.reading import Reading, Series, reading
 from sensorshark_layers.core.wording import number, plural
 from sensorshark_layers.isn.history import History
-from sensorshark_layers.isn.language.evaluator import Evaluator, Shown
-from sensorshark_layers.isn.language.model import MessageModel, Model, Parameter
+from sensorshark_layers.isn.language.evaluator import Evaluator, Outcome
+from sensorshark_layers.isn.language.model import MessageModel, Parameter
+from sensorshark_layers.isn.language.presenter import Presenter, Shown
 from sensorshark_layers.isn.layers import ISNMessage
 
+PARAMETER_FIELDS = {
+    "isn.parameter": "The path of a parameter",
+    "isn.value": "A parameter's value",
+    "isn.accuracy": "A parameter's accuracy",
+    "isn.unit": "A parameter's unit",
+    "isn.severity": "The severity of a parameter's label",
+    "isn.options": "The labels that can be chosen",
+    "isn.raw": "A parameter's raw arguments",
+}
 _MOST_TROUBLES = 8
 
 
-class _Part(NamedTuple):
-    message: MessageModel
-    offset: int
-    body: bytes
+_Part = tuple[MessageModel, int, bytes]
+"""A message that an update sets, with its offset and its bytes."""
 
 
+@lru_cache(maxsize=4096)
 def series_of(parameter: Parameter, source: str) -> Series:
     return Series("isn", source, parameter.path, parameter.variable.formula.unit)
 
@@ -33,38 +42,32 @@ def shown_text(parameter: Parameter, shown: Shown) -> str:
 class Update:
     """The parameters of other messages are read as they stood at its moment."""
 
-    def __init__(self, layer: ISNMessage, device: History, model: Model, moment: int) -> None:
-        self._layer, self._device, self._model, self._moment = layer, device, model, moment
-        self._number, body = layer.fields["number"], layer.fields["body"]
-        self._parts = list(map(_Part._make, model.split(self._number, body))) if self._number in model.messages else []
+    def __init__(self, layer: ISNMessage, device: History, moment: int) -> None:
+        self._layer, self._device, self._moment, self._number = layer, device, moment, layer.number
+        model = self._model = device.model(moment)
+        self._parts = model.split(layer.number, layer.body) if layer.number in model.messages else []
+        self.parameters = [(one, part) for part in self._parts for one in part[0].parameters_in(part[2])]
 
     def _body(self, number: int) -> bytes | None:
-        for part in self._parts:
-            if part.message.number == number:
-                return part.body
+        for message, _, body in self._parts:
+            if message.number == number:
+                return body
         return self._device.body(self._model, number, self._moment)
 
-    def _parameters(self) -> Iterator[tuple[Parameter, _Part]]:
-        """Those whose bytes are all there."""
-        for part in self._parts:
-            layout = part.message.layout_for(part.body)
-            is_whole = len(part.body) >= layout.size
-            for parameter in part.message.parameters:
-                if is_whole or all(layout.slots[slot].end <= len(part.body) for slot in parameter.slots):
-                    yield parameter, part
-
     def _place(self, parameter: Parameter, part: _Part) -> Place:
-        slots = part.message.layout_for(part.body).slots
+        message, offset, body = part
+        slots = message.layout_for(body).slots
         start, end = (
             min((slots[at].start for at in parameter.slots), default=0),
             max((slots[at].end for at in parameter.slots), default=0),
         )
-        return Place(self._layer, "body", (part.offset + start, part.offset + end))
+        return Place(self._layer, "body", (offset + start, offset + end))
 
     def findings(self, time: int, with_hidden: bool) -> tuple[list[Reading], list[Problem]]:
-        readings, problems = [], list(self._size_problems())
+        fits = self._parts and len(self._parts[0][2]) == self._parts[0][0].layout.size  # one with errors has no size
+        readings, problems = [], [] if fits else list(self._size_problems())
         evaluator = Evaluator(self._model, self._body)
-        for parameter, part in self._parameters():
+        for parameter, part in self.parameters:
             value, label, trouble = evaluator.outcome(parameter)
             if trouble and len(problems) < _MOST_TROUBLES:
                 report = note if trouble.code in ("math", "unseen") else warning
@@ -104,29 +107,34 @@ class Update:
                 text += f"; descriptor {message.next_number}, which may continue it, is not in the capture"
             yield warning("isn.size", text, place)
 
-    def rows(self) -> Iterator[Computed]:
-        evaluator = Evaluator(self._model, self._body, with_spread=True)
-        for parameter, part in self._parameters():
-            shown, place, series = (
-                evaluator.shown(parameter),
-                self._place(parameter, part),
-                series_of(parameter, self._device.source),
-            )
-            label = shown.outcome.label
-            details = {
-                "value": shown.outcome.value,
-                "accuracy": shown.accuracy,
-                "unit": series.unit,
-                "severity": label and label.severity,
-                "options": ", ".join(option.text for option in shown.options) or None,
-                "raw": ", ".join(map(str, shown.raws)) or None,
+    def rows(self, only: str | None = None) -> Iterator[Computed]:
+        if only in ("isn.value", "isn.unit", "isn.severity"):
+            evaluator = Evaluator(self._model, self._body)
+            for parameter, _ in self.parameters:
+                yield Computed(only, "", _essentials(parameter, evaluator.outcome(parameter))[only])
+            return
+        presenter = Presenter(self._model, self._body)
+        for parameter, part in self.parameters:
+            shown, series = presenter.shown(parameter), series_of(parameter, self._device.source)
+            details = _essentials(parameter, shown.outcome) | {
+                "isn.accuracy": shown.accuracy,
+                "isn.options": ", ".join([option.text for option in shown.options]) or None,
+                "isn.raw": ", ".join(map(str, shown.raws)) or None,
             }
+            if only in details:
+                yield Computed(only, "", details[only])
+                continue
+            place, path = self._place(parameter, part), parameter.path
             children = [
-                Computed(f"isn.{key}", key.title(), value, place=place, series=series)
-                for key, value in details.items()
-                if value is not None
+                Computed(name, name.removeprefix("isn.").title(), details[name], place=place, series=series)
+                for name in PARAMETER_FIELDS
+                if details.get(name) is not None
             ]
-            title = parameter.path + " (hidden)" * parameter.variable.hidden
-            yield Computed(
-                "isn.parameter", title, parameter.path, shown_text(parameter, shown), place, children, series
-            )
+            title = path + " (hidden)" * parameter.variable.hidden
+            yield Computed("isn.parameter", title, path, shown_text(parameter, shown), place, children, series)
+
+
+def _essentials(parameter: Parameter, outcome: Outcome) -> dict[str, object]:
+    """What is known without working out the accuracy."""
+    value, label, _ = outcome
+    return {"isn.value": value, "isn.unit": parameter.variable.formula.unit, "isn.severity": label and label.severity}

@@ -23,21 +23,14 @@ class SampleLayout(NamedTuple):
 
     value: str
     tag: str
+    code: str
+    size: int
 
     @classmethod
     @cache
     def of(cls, integer: bool, tagged: bool, integer_size: int = 8) -> "SampleLayout":
-        if integer:
-            return cls("q" if integer_size == 8 else "i", "Q" if tagged else "")
-        return cls("f", "d" if tagged else "")
-
-    @property
-    def code(self) -> str:
-        return f"<{self.value}{self.tag}"
-
-    @property
-    def size(self) -> int:
-        return struct.calcsize(self.code)
+        value, tag = ("q" if integer_size == 8 else "i", "Q" * tagged) if integer else ("f", "d" * tagged)
+        return cls(value, tag, f"<{value}{tag}", struct.calcsize(f"<{value}{tag}"))
 
     def fills(self, blocks: bytes) -> bool:
         """Do counted runs of such samples use up the bytes exactly?"""
@@ -111,15 +104,13 @@ class SamplesField(ArrayField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Any]]:
         layout = pkt.layout
-        size = layout.size
-        count = pkt.count
+        size, count = layout.size, pkt.count
         whole = min(count, len(s) // size)
         data, rest = s[: whole * size], s[whole * size :]
         rows = list(struct.iter_unpack(layout.code, data))
-        if layout.value == "f":
-            for index, (value, *tag) in enumerate(rows):
-                if math.isnan(value):
-                    rows[index] = (spelled(value, data[index * size : index * size + 4]), *tag)
+        for index, row in enumerate(rows):
+            if math.isnan(row[0]):
+                rows[index] = (spelled(row[0], data[index * size : index * size + 4]), *row[1:])
         samples = rows if layout.tag else [value for (value,) in rows]
         if whole < count:
             what = f"a parameter with {count:,} samples"
@@ -139,11 +130,11 @@ class SamplesField(ArrayField):
     def filter_value(self, pkt: Packet, x: Sequence[Any]) -> list[float]:
         return [sample[0] if isinstance(sample, tuple) else sample for sample in x]
 
-    def item_repr(self, pkt: Packet, item: Any) -> str:
-        if not isinstance(item, tuple):
-            return str(item) if isinstance(item, int) else number(item)
-        value, tag = item
-        return f"{value} at {tag} µs" if isinstance(value, int) else f"{number(value)} at {tag:.6f} s"
+    def item_texts(self, pkt: Packet, items: Sequence[Any]) -> list[str]:
+        layout = pkt.layout
+        if layout.value != "f":
+            return [f"{value} at {tag} µs" for value, tag in items] if layout.tag else list(map(str, items))
+        return [f"{number(value)} at {tag:.6f} s" for value, tag in items] if layout.tag else list(map(number, items))
 
 
 def _pack(code: str, value: float) -> bytes:

@@ -1,16 +1,17 @@
 """Ulyssix, as the analyser sees it."""
 
-from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.format import Format
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, one_of, whole_number
+from sensorshark_layers.ulyssix.decoder import UlyssixDecoder
 from sensorshark_layers.ulyssix.layers import DEFAULT_PORT, Ulyssix, UlyssixParameter, looks_like_ulyssix
 from sensorshark_layers.ulyssix.simulator import climb_out
-from sensorshark_layers.ulyssix.tracker import UlyssixTracker
 
 FORMATS = [
     Format(
         name="ulyssix",
         title="Ulyssix",
-        tracker=UlyssixTracker,
+        decoder=UlyssixDecoder,
         carriers=frozenset({Carrier.UDP}),
         layers=[Ulyssix, UlyssixParameter],
         computed={"ulyssix.time": "The header's time as a full date"},
@@ -25,7 +26,6 @@ FORMATS = [
         ],
         ports=[(Carrier.UDP, DEFAULT_PORT)],
         recognises=lambda data, _: looks_like_ulyssix(data),
-        fast_on=Carrier.UDP,
         simulate=climb_out,
     )
 ]

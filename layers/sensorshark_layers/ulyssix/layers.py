@@ -8,8 +8,9 @@ from scapy.layers.inet import UDP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DerivedBits, OctetsField, RecordsField
+from sensorshark_layers.core.fields import DerivedBits, OctetsField
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
 from sensorshark_layers.core.wording import plural, printable, valid_text
 from sensorshark_layers.ulyssix.fields import BCDTimeField, IntegerSizeField, NamesField, SampleLayout, SamplesField
@@ -21,7 +22,7 @@ START_MARKER = bytes(range(8))
 END_MARKER = START_MARKER[::-1]
 HEADER_SIZE = 28
 """The part of the payload size that lies before the parameters."""
-TIME_TAGGED, NAMED, INTEGER = 1, 2, 4
+_NAMED = 2
 
 NARROW_INTEGERS = note("ulyssix.integer_32", "Integer samples read as 32 bits: 64 bits do not fit the payload")
 
@@ -30,7 +31,7 @@ def looks_like_ulyssix(data: bytes) -> bool:
     """Does the start marker stand where the control byte puts it?"""
     if len(data) < 13:
         return False
-    return data.startswith(START_MARKER, 7 + int.from_bytes(data[5:7], "little") if data[4] & NAMED else 5)
+    return data.startswith(START_MARKER, 7 + int.from_bytes(data[5:7], "little") if data[4] & _NAMED else 5)
 
 
 def parameter_name(names: list[str], index: int) -> str:
@@ -92,7 +93,11 @@ class Ulyssix(Layer):
 
     @property
     def layout(self) -> SampleLayout:
-        return SampleLayout.of(self.getfieldval("integer"), self.time_tagged, self.getfieldval("integer_size"))
+        return SampleLayout.of(self.integer, self.time_tagged, self.integer_size or 8)
+
+    @property
+    def has_header(self) -> bool:
+        return "timestamp" in self.fields and self.start_marker == START_MARKER
 
     def blocks_size(self, data: bytes) -> int:
         """How much of `data` is parameters. Where the size field and the end marker disagree, the marker wins."""

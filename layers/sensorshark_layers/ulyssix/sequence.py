@@ -1,9 +1,14 @@
 """Telling loss from duplicates, reordering and restarts by one sender's packet counter."""
 
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
+
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Flow, Message
+from sensorshark_layers.ulyssix.layers import Ulyssix
 
 WRAP = 2**32
 WINDOW = 64
@@ -33,9 +38,8 @@ class _Gap:
 
 
 class Sequence:
-    def __init__(self) -> None:
-        self.arrived_late: dict[int, int] = {}
-        """By the frame after a gap, how many of the missing packets came later."""
+    def __init__(self, arrived_late: dict[int, int]) -> None:
+        self._arrived_late = arrived_late
         self._last: int | None = None
         self._recent: deque[tuple[int, int]] = deque(maxlen=WINDOW)
         self._gaps: list[_Gap] = []
@@ -56,7 +60,7 @@ class Sequence:
         for gap in self._gaps:
             if (counter - gap.first) % WRAP < gap.size and counter not in gap.filled:
                 gap.filled.add(counter)
-                self.arrived_late[gap.frame] = len(gap.filled)
+                self._arrived_late[gap.frame] = len(gap.filled)
                 self._recent.append((counter, stamp))
                 return Irregularity(Kind.LATE, last)
         step = (counter - last) % WRAP
@@ -83,3 +87,32 @@ class Sequence:
     def _precedes_all(self, counter: int) -> bool:
         """Was it sent just before the capture's first packet, and overtaken by it?"""
         return counter > 0 and len(self._recent) < WINDOW and all(counter < seen for seen, _ in self._recent)
+
+
+class Sequences(State):
+    """A packet's context is its irregularity."""
+
+    def __init__(self, memory: Memory) -> None:
+        self.arrived_late: dict[int, int] = memory.by_frame()
+        """By the frame after a gap, how many of the missing packets came later."""
+        self.by_flow: defaultdict[Flow, Sequence] = defaultdict(lambda: Sequence(self.arrived_late))
+        self._memory = memory
+        self._irregular: set[Sequence] = set()
+
+    def follow(self, message: Message) -> Irregularity | None:
+        packet = message.packet = Ulyssix.view(message.data)
+        if not packet.has_header:
+            return None
+        return self.observe(self.by_flow[message.flow], message.frame, packet.counter, packet.timestamp)
+
+    def observe(self, sequence: Sequence, frame: int, counter: int, stamp: int) -> Irregularity | None:
+        if irregularity := sequence.observe(frame, counter, stamp):
+            self._irregular.add(sequence)
+            if irregularity.kind is Kind.LATE:
+                self._memory.revise()
+        return irregularity
+
+    def undecided_from(self) -> int | None:
+        undecided = {sequence: frame for sequence in self._irregular if (frame := sequence.undecided_from)}
+        self._irregular = set(undecided)
+        return min(undecided.values(), default=None)

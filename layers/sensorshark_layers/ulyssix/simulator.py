@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 from random import Random
 
-from sensorshark_layers.core.format import Carrier
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.times import SECOND, to_datetime
 from sensorshark_layers.core.traffic import Transmission, to_station
 from sensorshark_layers.ulyssix.clock import new_year

@@ -14,7 +14,6 @@ from sensorshark_layers.core.problem import Problem, error
 from sensorshark_layers.vscp.event import Event, SizedDataField
 from sensorshark_layers.vscp.fields import ClassField, TypeField
 
-HEADER_SIZE = 8
 LARGEST_DATA = 8
 EXTENDED_DATA_FRAME = 0b100
 """The top three bits of a SocketCAN identifier: extended, not a remote request, not an error."""

@@ -127,6 +127,7 @@ class Sensor(NamedTuple):
     device: int | None = None
 
 
+@lru_cache(maxsize=4096)
 def quantity(vscp_class: int, vscp_type: int, unit: int) -> tuple[str, str | None]:
     """Its name, and the symbol of that unit if it has one."""
     number, is_data = quantity_number(vscp_class, vscp_type), level_one(vscp_class) == Family.DATA

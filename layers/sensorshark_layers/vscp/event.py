@@ -29,11 +29,11 @@ class Event(Layer):
         return self.fields.get(field) if self.original else getattr(self, field, None)
 
     @property
-    def event_class(self) -> int | None:
+    def event_class(self) -> Any:
         return self.given("vscp_class")
 
     @property
-    def event_type(self) -> int | None:
+    def event_type(self) -> Any:
         return self.given("vscp_type")
 
     @property
@@ -51,9 +51,10 @@ class Event(Layer):
 
     @property
     def measurement(self) -> Measurement | None:
+        """None too if its class or its type is not known."""
         data = self.given("data")
         data = data.fields.get("data") if isinstance(data, VSCPMirror) else data
-        return data if isinstance(data, Measurement) else None
+        return data if isinstance(data, Measurement) and self.event_type is not None else None
 
     @property
     def title(self) -> str:

@@ -10,7 +10,16 @@ from scapy.fields import BitField, Field
 from scapy.packet import Packet
 from scapy.volatile import RandNum
 
-from sensorshark_layers.core.fields import DecodeError, OctetsField, pack_float, spelled, take, unpack_float, wire_of
+from sensorshark_layers.core.fields import (
+    DecodeError,
+    Derived,
+    OctetsField,
+    pack_float,
+    spelled,
+    take,
+    unpack_float,
+    wire_of,
+)
 from sensorshark_layers.core.times import from_calendar, iso
 from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
 from sensorshark_layers.vscp.classes import class_name, type_name
@@ -143,17 +152,16 @@ def _signed_bytes(value: int, at_least: int = 1) -> bytes:
     return value.to_bytes(max((~value if value < 0 else value).bit_length() // 8 + 1, at_least), signed=True)
 
 
-class ExponentField(Field):
+class ExponentField(Derived, Field):
     """The normalizer byte: sign and magnitude. Left None, it is the largest that keeps the value exact."""
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
         rest, data = take(s, 1, "a normalized integer")
         return rest, spelled(0, data) if data == b"\x80" else -(data[0] & 0x7F) if data[0] & 0x80 else data[0]
 
-    def i2h(self, pkt: Packet | None, x: int | None) -> int | None:
-        if x is None and pkt is not None:
-            return int(_as_decimal(pkt.getfieldval("value")).normalize().as_tuple().exponent)
-        return x
+    @staticmethod
+    def derive(pkt: Packet) -> int:
+        return int(_as_decimal(pkt.getfieldval("value")).normalize().as_tuple().exponent)
 
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
         exponent = self.i2h(pkt, val) or 0

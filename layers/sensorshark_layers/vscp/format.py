@@ -1,16 +1,17 @@
 """VSCP, as the analyser sees it."""
 
-from sensorshark_layers.core.format import Carrier, Format
+from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, aes_key
-from sensorshark_layers.vscp import can, documents, layers, link, measurements, tracker
+from sensorshark_layers.vscp import can, decoder, documents, layers, link, measurements
 from sensorshark_layers.vscp.simulator import house
 
 FORMATS = [
     Format(
         name="vscp",
         title="VSCP",
-        tracker=tracker.VSCPTracker,
+        decoder=decoder.VSCPDecoder,
         carriers=frozenset({Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.MQTT}),
         layers=layers_in(layers, measurements, can, link, documents),
         computed={
@@ -27,8 +28,7 @@ FORMATS = [
             (Carrier.ETHERNET, layers.ETHERTYPE),
         ],
         topics=(documents.TOPIC_PREFIX,),
-        recognises=tracker.recognises,
-        fast_on=Carrier.CAN,
+        recognises=decoder.recognises,
         simulate=house,
     )
 ]

@@ -23,9 +23,11 @@ from scapy.layers.l2 import Dot1Q, Ether
 from scapy.packet import Packet, bind_layers, bind_top_down
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DecodeError, DerivedBits, LayerField, OctetsField
+from sensorshark_layers.core.fields import DecodeError, DerivedBits, OctetsField
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import LayerField
 from sensorshark_layers.core.problem import Problem, error, warning
+from sensorshark_layers.core.view import View
 from sensorshark_layers.vscp.event import Event, SizedDataField
 from sensorshark_layers.vscp.fields import CalendarField, ClassField, GUIDField, TypeField
 
@@ -219,6 +221,7 @@ class _CiphertextField(_BeforeTrailerField):
 
 class VSCPEncrypted(Layer):
     name = "VSCP encrypted"
+    is_encrypted = True
     prefix = "vscp"
     fields_desc = [
         *_first_byte(encryption=1),
@@ -234,7 +237,7 @@ class VSCPEncrypted(Layer):
         decryptor = Cipher(algorithms.AES(key[:size]), modes.CBC(self.iv)).decryptor()
         plain = bytes([self.packet_type << 4]) + decryptor.update(self.ciphertext)
         # The padding is whatever followed the frame in the sender's memory.
-        frame = VSCPFrame.parse(
+        frame = (VSCPFrame.view if isinstance(self, View) else VSCPFrame.parse)(
             plain[: command_size(plain) or 1] if self.packet_type >= COMMAND else plain[: event_frame_size(plain)]
         )
         if frame.damage or (isinstance(frame, VSCPFrame) and any(frame.check())):
@@ -286,7 +289,7 @@ class VSCPEthernet(Event):
 
 class _FrameField(LayerField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Layer]:
-        return VSCPFrame.read(s, pkt)
+        return pkt.reader_of(VSCPFrame)(s, pkt)
 
 
 class VSCPEthernet1(Layer):

@@ -10,8 +10,9 @@ from scapy.layers.inet import TCP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DecodeError, MixedRecordsField
+from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import MixedRecordsField
 from sensorshark_layers.core.problem import Problem, note
 from sensorshark_layers.core.text_layer import (
     LineEndField,

@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import count
 from random import Random
 
-from sensorshark_layers.core.format import Carrier
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.traffic import Transmission, to_station
 from sensorshark_layers.vscp.fields import parse_guid

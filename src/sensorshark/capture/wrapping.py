@@ -4,7 +4,7 @@ import ipaddress
 import struct
 from functools import lru_cache
 
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 
 SYN, ACK, PUSH, FIN = 0x02, 0x10, 0x08, 0x01
 _TCP, _UDP = 6, 17

@@ -13,9 +13,9 @@ from sensorshark.cli.options import CONTEXT, Setup, with_setup
 @with_setup
 def decode(setup: Setup, format_name: str, digits: tuple[str, ...]) -> None:
     """Show one payload as a field tree. Give - to read the hex from standard input."""
-    from sensorshark.cli.printing import tree_lines
     from sensorshark.decoding.payload import decode_payload, parse_hex
     from sensorshark.tree.builder import field_tree
+    from sensorshark.tree.rendering import tree_lines
 
     text = sys.stdin.buffer.read().decode("utf-8-sig", "replace") if digits == ("-",) else " ".join(digits)
     frame = decode_payload(format_name, parse_hex(text), setup.settings.choices, setup.names)

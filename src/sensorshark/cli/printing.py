@@ -1,19 +1,22 @@
 """Printing packets in tshark's styles."""
 
-import json
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from json.encoder import encode_basestring_ascii as quoted
 
 import click
 
-from sensorshark.capture.records import NANOS
+from sensorshark.capture.records import NANOS, NO_TIME
+from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.listing import listing
 from sensorshark.filters.conditions import Scope
 from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts
+from sensorshark.tree.columns import FieldTexts
 from sensorshark.tree.fields import frame_texts, require_field
-from sensorshark.tree.node import DataSource, FieldTree, Node, ascii_of
+from sensorshark.tree.node import DataSource, FieldTree, ascii_of
+from sensorshark.tree.rendering import json_members, json_object, tree_lines
 from sensorshark_layers.core.columns import Ints
 
 
@@ -43,10 +46,6 @@ def _tree(frame: Frame) -> FieldTree:
     return field_tree(frame)
 
 
-def tree_lines(nodes: Iterable[Node]) -> Iterator[str]:
-    return (f"{'    ' * depth}{node}" for root in nodes for depth, node in root.walk())
-
-
 def hex_lines(sources: Sequence[DataSource]) -> Iterator[str]:
     for title, data in sources:
         if len(sources) > 1:
@@ -60,35 +59,25 @@ class TextPrinter(Printer):
         self._tree, self._hex_dump = tree, hex_dump
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        for frame in map(scope.batch.frame, rows.tolist()):
-            if not self._tree:
-                print(_summary_line(frame))
-            if self._tree or self._hex_dump:
-                tree = _tree(frame)
-                if self._tree:
-                    print(*tree_lines(tree.roots), "", sep="\n")
-                if self._hex_dump:
-                    print(*hex_lines(tree.sources), "", sep="\n")
+        lines = iter(() if self._tree else _summary_lines(scope.batch, rows))
+        if not (self._tree or self._hex_dump):
+            sys.stdout.write("".join(lines))
+            return
+        for tree in map(_tree, map(scope.batch.frame, rows.tolist())):
+            sys.stdout.write("\n".join([*tree_lines(tree.roots), "\n"]) if self._tree else next(lines))
+            if self._hex_dump:
+                print(*hex_lines(tree.sources), "", sep="\n")
 
 
-def _summary_line(frame: Frame) -> str:
-    start = frame.frames.capture.start_time
-    seconds = "" if frame.time is None or start is None else f"{(frame.time - start) / NANOS:.6f}"
-    source, destination = frame.addresses
-    ends = f"{source} → {destination}" if destination else source
-    return f"{frame.number:5} {seconds:>11} {ends} {frame.protocol} {frame.length} {frame.info}"
-
-
-def _values(scope: Scope, rows: Ints, names: Sequence[str]) -> Iterator[tuple[list[str], ...]]:
-    """For each frame, the values of each field."""
-    frames = [scope.batch.frame(row) for row in rows.tolist()] if set(names) - CARRIER_FIELDS.keys() else []
-    columns = (
-        carrier_texts(name, scope.frames, rows)
-        if name in CARRIER_FIELDS
-        else [frame_texts(one, name) for one in frames]
-        for name in names
-    )
-    return zip(*columns, strict=True)
+def _summary_lines(batch: Batch, rows: Ints) -> Iterator[str]:
+    frames, start = batch.frames, batch.frames.capture.start_time
+    columns = (column[rows].tolist() for column in (frames.numbers, frames.records["time"], frames.records["length"]))
+    for ((source, destination), protocol, info), number, time, length in zip(
+        listing(batch, rows), *columns, strict=True
+    ):
+        seconds = "" if time == NO_TIME or start is None else f"{(time - start) / NANOS:.6f}"
+        ends = f"{source} → {destination}" if destination else source
+        yield f"{str(number).rjust(5)} {seconds.rjust(11)} {ends} {protocol} {length} {info}\n"
 
 
 class FieldsPrinter(Printer):
@@ -97,44 +86,36 @@ class FieldsPrinter(Printer):
         self.headers_suffice = set(names) <= CARRIER_FIELDS.keys()
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        sys.stdout.writelines("\t".join(map(",".join, values)) + "\n" for values in _values(scope, rows, self._names))
+        texts = None if self.headers_suffice else FieldTexts(scope.batch, rows)
+        columns = [
+            texts.of(name)
+            if texts and name not in CARRIER_FIELDS
+            else map(",".join, carrier_texts(name, scope.frames, rows))
+            for name in self._names
+        ]
+        sys.stdout.writelines("\t".join(values) + "\n" for values in zip(*columns, strict=True))
 
 
 class JsonPrinter(Printer):
     """tshark's envelope. All values are strings, so NaN needs no special case."""
+
+    _INDENT = " " * 4
 
     def __init__(self, names: Sequence[str], with_bytes: bool) -> None:
         self._names, self._with_bytes = names, with_bytes
         self._opening = "["
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        for layers in self._layers(scope, rows):
-            print(self._opening, json.dumps({"_source": {"layers": layers}}, indent=2), sep="\n", end="")
+        for frame in map(scope.batch.frame, rows.tolist()):
+            layers = json_object(self._members(frame), self._INDENT, always_lists=bool(self._names))
+            sys.stdout.write(f'{self._opening}\n{{\n  "_source": {{\n    "layers": {layers}\n  }}\n}}')
             self._opening = ","
 
-    def _layers(self, scope: Scope, rows: Ints) -> Iterator[dict[str, Any]]:
+    def _members(self, frame: Frame) -> dict[str, list[str]]:
         if self._names:
-            for values in _values(scope, rows, self._names):
-                yield {name: texts for name, texts in zip(self._names, values, strict=True) if texts}
-            return
-        for frame in map(scope.batch.frame, rows.tolist()):
-            yield ({"frame_raw": frame.data.hex()} if self._with_bytes else {}) | _members(_tree(frame).roots)
+            return {name: list(map(quoted, texts)) for name in self._names if (texts := frame_texts(frame, name))}
+        raw = {"frame_raw": [quoted(frame.data.hex())]} if self._with_bytes else {}
+        return raw | json_members(_tree(frame).roots, self._INDENT)
 
     def finish(self) -> None:
         print("[]" if self._opening == "[" else "\n]")
-
-
-def _members(nodes: Iterable[Node]) -> dict[str, Any]:
-    """Rows that share a name become a list, because JSON readers drop repeated keys."""
-    found: dict[str, list[Any]] = {}
-    for node in nodes:
-        name, text = node.name or node.label, node.text if node.value is None else str(node.value)
-        if node.severity and node.name == "expert.code":
-            problem = {"expert.severity": str(node.severity), "expert.code": text, "expert.message": node.text}
-            found.setdefault("expert", []).append(problem)
-            continue
-        if node.value is not None or not node.has_children:
-            found.setdefault(name, []).append(text)
-        if node.has_children:
-            found.setdefault(name if node.value is None else f"{name}_tree", []).append(_members(node.children))
-    return {name: values[0] if len(values) == 1 else values for name, values in found.items()}

@@ -23,12 +23,12 @@ from sensorshark.network.frame_range import MOST_FRAMES, FrameRange, FrameReader
 from sensorshark.readings.names import Names
 from sensorshark.storage.disk_store import DiskStore
 from sensorshark.storage.journal import Journal
-from sensorshark_layers.core.by_frame import drop_before
-from sensorshark_layers.core.format import Carrier
+from sensorshark_layers.core.memory import drop_before
+from sensorshark_layers.core.message import Carrier
 
-_SCAPY_FRAMES = 512
-"""The size of a range that mostly goes through Scapy: its layers stay in memory until it is interpreted."""
-_SHELVING_FRAMES = 100_000
+_LAYER_FRAMES = 512
+"""The size of a range that mostly goes through the layers, which stay in memory until it is interpreted."""
+_FRAMES_BEFORE_DISK = 100_000
 _POLL_SECONDS = 0.01
 _PATIENCE_SECONDS = 1.0
 """How long live frames are held back because later ones could still change them."""
@@ -52,9 +52,9 @@ class Analysis:
         self._journal: Journal[list[Event]] = Journal()
         self._store = DiskStore()
         self._forgotten = 0
-        self._fast = np.zeros(0, np.uint16)
-        """The fast route of each frame that is not forgotten."""
-        self._pace = _SCAPY_FRAMES
+        self._bulk = np.zeros(0, np.uint16)
+        """The bulk route of each frame that is not forgotten."""
+        self._pace = _LAYER_FRAMES
         self._latest: FrameRange | None = None
         self._lock = threading.Lock()
 
@@ -71,7 +71,7 @@ class Analysis:
         """Changes whenever frames that were followed earlier come to read differently."""
         if not self.followed:
             return 0
-        changes = sum(route.tracker.revision for route in self.router.routes)
+        changes = self.router.memory.revision
         return changes + len(self._follower.late) + len(self.reader.fragments.abandoned) + self.finished
 
     @property
@@ -106,22 +106,21 @@ class Analysis:
             return False
 
     def _follow(self, frames: FrameRange, give_way: Callable[[], None] | None) -> None:
-        fast, events = self._follower.follow(frames, give_way)
-        if (needed := frames.stop - self._forgotten) > len(self._fast):
-            self._fast = np.concatenate([self._fast, np.zeros(needed, np.uint16)])
-        self._fast_routes(frames)[:] = fast
+        bulk, events = self._follower.follow(frames, give_way)
+        if (needed := frames.stop - self._forgotten) > len(self._bulk):
+            self._bulk = np.concatenate([self._bulk, np.zeros(needed, np.uint16)])
+        self._bulk_routes(frames)[:] = bulk
         self._journal.add(frames.start + 1, frames.stop + 1, events)
-        if frames.start // _SHELVING_FRAMES < frames.stop // _SHELVING_FRAMES:
-            for timeline in (timeline for route in self.router.routes for timeline in route.tracker.timelines()):
-                timeline.shelve(self._store.put)
-        self._pace = int(np.clip(_SCAPY_FRAMES * len(frames) // (len(events) or 1), _SCAPY_FRAMES, MOST_FRAMES))
+        if frames.start // _FRAMES_BEFORE_DISK < frames.stop // _FRAMES_BEFORE_DISK:
+            self.router.memory.move_to(self._store.put)
+        self._pace = int(np.clip(_LAYER_FRAMES * len(frames) // (len(events) or 1), _LAYER_FRAMES, MOST_FRAMES))
         waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
         self._latest, self.followed, self.finished = frames, frames.stop, False
         # A range is held back whole, so that it is interpreted in one piece.
         self.decided = min(min(waiting) - 1, frames.start) if waiting else frames.stop
 
-    def _fast_routes(self, frames: FrameRange) -> NDArray[np.uint16]:
-        return self._fast[frames.start - self._forgotten : frames.stop - self._forgotten]
+    def _bulk_routes(self, frames: FrameRange) -> NDArray[np.uint16]:
+        return self._bulk[frames.start - self._forgotten : frames.stop - self._forgotten]
 
     def interpret(self, frames: FrameRange) -> Batch:
         """Frames that the pass has not reached are read as if the capture began with them."""
@@ -134,10 +133,10 @@ class Analysis:
             if number in late or number in abandoned:
                 fragments = [abandoned[number]] if number in abandoned else []
                 events[number] = [*events.get(number, ()), *late.get(number, ()), *fragments]
-        fast = self._fast_routes(frames)
-        if fast.any():  # the file may have been emptied or rewritten since the pass
-            fast = fast * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
-        return Batch(frames, self.router, fast, events, self.names)
+        bulk = self._bulk_routes(frames)
+        if bulk.any():  # the file may have been emptied or rewritten since the pass
+            bulk = bulk * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
+        return Batch(frames, self.router, bulk, events, self.names)
 
     def peek(self, start: int, stop: int) -> Batch:
         """Any indexed frames, at once."""
@@ -178,7 +177,7 @@ class Analysis:
         if count - self._forgotten > self.followed - count:
             self._follower.forget_before(count + 1)
             drop_before(count + 1, self.reader.fragments.abandoned)
-            self._fast, self._forgotten = self._fast[count - self._forgotten : self.followed - self._forgotten], count
+            self._bulk, self._forgotten = self._bulk[count - self._forgotten : self.followed - self._forgotten], count
 
     def frame_ranges(self) -> Iterator[FrameRange]:
         """Every frame, with its carriers' headers only. No format is loaded."""

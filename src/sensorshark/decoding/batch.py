@@ -1,6 +1,7 @@
 """What a range of frames means: its readings and problems in bulk, and each frame in detail."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorshark.decoding.follower import Event, Routed, datagram_message, datagrams
-from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.frame import Frame, problems_of
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.formats.routing import Route, Router
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.names import Names
-from sensorshark_layers.core.columns import Ints, ReadingTable
-from sensorshark_layers.core.format import FastTracker, Message
+from sensorshark_layers.core.bulk import BulkReader, FieldColumn
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import Reading
 
@@ -26,103 +27,121 @@ class Flagged(NamedTuple):
     frames: Ints | Sequence[int]
 
 
+class Interpreted(NamedTuple):
+    readings: ReadingTable
+    problems: list[Flagged]
+    """In no particular order."""
+
+
 class Batch:
     def __init__(
         self,
         frames: FrameRange,
         router: Router,
-        fast: NDArray[np.uint16],
+        bulk_routes: NDArray[np.uint16],
         events: Mapping[int, Sequence[Event]],
         names: Names,
     ) -> None:
-        """`fast` is the route of each plain datagram, and `events` all else by frame number."""
-        self.frames, self.router, self.fast, self.events = frames, router, fast, events
-        self._names = names
+        """`bulk_routes` has the route of each datagram that is read in bulk, and `events` all else by frame."""
+        self.frames, self.router, self.bulk_routes, self.events, self.names = frames, router, bulk_routes, events, names
+        self._whole: Interpreted | None = None
 
     def __len__(self) -> int:
         return len(self.frames)
 
+    # Frame by frame
+
     def frame(self, row: int) -> Frame:
-        number = self.frames.start + row + 1
-        events = self.events.get(number, ())
-        parts = [self.router[event.route] for event in events if isinstance(event, Routed) and not event.message]
-        decoded = [DecodedMessage(route, message) for route, message in self.messages(row)]
         return Frame(
-            self.frames, row, decoded, self._problems(events, decoded), parts[0] if parts else None, self._names
+            self.frames,
+            row,
+            self.names,
+            self.decoded(row),
+            self.events.get(self.frames.start + row + 1, ()),
+            self.router,
         )
 
-    def messages(self, row: int) -> Iterator[tuple[Route, Message]]:
+    def decoded(self, row: int) -> list[DecodedMessage]:
+        found, routes = [], self.router.routes
         events = self.events.get(self.frames.start + row + 1, ())
-        if self.fast[row]:
-            events = [Routed(int(self.fast[row]), datagram_message(self.frames, row)), *events]
+        if route_number := self.bulk_routes.item(row):
+            events = [Routed(route_number, datagram_message(self.frames, row)), *events]
         for event in events:
-            if isinstance(event, Routed) and event.message:
-                route = self.router[event.route]
-                if not route.tracker.declines(event.message):
-                    yield route, event.message
+            if type(event) is Routed and (message := event.message):
+                route = routes[event.route - 1]
+                if not route.decoder.declines(message):
+                    found.append(DecodedMessage(route, message))
+        return found
+
+    # In bulk
 
     @cached_property
-    def rows_with_messages(self) -> Ints:
-        """Those that may have one."""
-        marked = self.fast != 0
+    def _has_events(self) -> Mask:
+        marked = np.zeros(len(self), bool)
         marked[np.fromiter(self.events, np.int64) - self.frames.start - 1] = True
-        return np.flatnonzero(marked)
+        return marked
+
+    @property
+    def may_have_messages(self) -> Mask:
+        return self._has_events | (self.bulk_routes != 0)
+
+    def mask_of(self, rows: Ints) -> Mask:
+        mask = np.zeros(len(self), bool)
+        mask[rows] = True
+        return mask
+
+    def in_bulk(self, wanted: Mask) -> Iterator[tuple[Route, BulkReader, Ints, Datagrams]]:
+        """The wanted rows that hold just one whole datagram for a bulk reader."""
+        plain = wanted & ~self.frames.snapped & ~self._has_events
+        for route in list(self.router.routes):
+            if route.decoder.bulk and len(rows := np.flatnonzero(plain & (self.bulk_routes == route.number))):
+                yield route, route.decoder.bulk, rows, datagrams(self.frames, rows)
+
+    def columns(self, name: str, wanted: Mask) -> Iterator[tuple[Ints, FieldColumn]]:
+        """What bulk readers can give of a field: the rows that are done, and their values by the batch's rows."""
+        for _, reader, rows, payloads in self.in_bulk(wanted):
+            if column := reader.column(name, payloads):
+                yield rows[column.done], column._replace(row=rows[column.row])
 
     @property
     def readings(self) -> ReadingTable:
-        return self._interpreted[0]
+        return self._interpreted.readings
 
     @property
     def problems(self) -> list[Flagged]:
-        """In no particular order."""
-        return self._interpreted[1]
+        return self._interpreted.problems
 
-    @cached_property
-    def _interpreted(self) -> tuple[ReadingTable, list[Flagged]]:
+    def readings_in(self, wanted: Mask) -> ReadingTable:
+        if self._whole is None:
+            return self._interpret(wanted).readings
+        return self.readings.take(wanted[self.readings.frame - self.frames.start - 1])
+
+    @property
+    def _interpreted(self) -> Interpreted:
+        if self._whole is None:
+            self._whole = self._interpret(np.ones(len(self), bool))
+        return self._whole
+
+    def _interpret(self, wanted: Mask) -> Interpreted:
         tables: list[ReadingTable] = []
         flagged: list[Flagged] = []
-        slow = np.zeros(len(self), bool)
-        slow[self.rows_with_messages] = True
-        for tracker, rows in self._fast_rows():
-            done, table, problems = tracker.harvest(datagrams(self.frames, rows))
-            slow[rows[done]] = False
+        left = wanted & self.may_have_messages
+        for _, reader, rows, payloads in self.in_bulk(wanted):
+            done, table, notes = reader.interpret(payloads)
+            left[rows[done]] = False
             tables.append(table)
-            flagged += [Flagged(problem, self.frames.numbers[rows[has]]) for problem, has in problems if has.any()]
-        tables.append(self._one_by_one(np.flatnonzero(slow).tolist(), flagged))
-        return self._names.apply_to_table(ReadingTable.merge(tables)), flagged
+            flagged += [Flagged(note, self.frames.numbers[rows[has]]) for note, has in notes if has.any()]
+        tables.append(self._one_by_one(np.flatnonzero(left).tolist(), flagged))
+        return Interpreted(self.names.apply_to_table(ReadingTable.merge(tables)), flagged)
 
     def _one_by_one(self, rows: list[int], flagged: list[Flagged]) -> ReadingTable:
         numbers: list[int] = []
         readings: list[Reading] = []
         for row in rows:
-            number = self.frames.start + row + 1
-            events, decoded = self.events.get(number, ()), []
-            for route, message in self.messages(row):
-                if message.cut or message.repeat or (found := route.tracker.skim(message)) is None:
-                    decoded.append(DecodedMessage(route, message))
-                    found = decoded[-1].readings
-                readings += found
+            number, decoded = self.frames.start + row + 1, self.decoded(row)
+            for one in decoded:
+                readings += one.findings.readings
             numbers += [number] * (len(readings) - len(numbers))
-            if decoded or len(events) != 1 or isinstance(events[0], Problem):
-                flagged += [Flagged(problem, (number,)) for problem in self._problems(events, decoded)]
+            for problem in problems_of(decoded, self.events.get(number, ())):
+                flagged.append(Flagged(replace(problem, place=None), (number,)))  # a place would keep its layers alive
         return ReadingTable.of(numbers, readings)
-
-    def column(self, name: str) -> Iterator[tuple[Ints, Ints]]:
-        """Rows whose one message a fast tracker can give this field of, with the values."""
-        for tracker, rows in self._fast_rows():
-            if found := tracker.column(name, datagrams(self.frames, rows)):
-                yield rows[found[0]], found[1][found[0]]
-
-    def _fast_rows(self) -> Iterator[tuple[FastTracker, Ints]]:
-        plain = ~self.frames.snapped
-        plain[np.fromiter(self.events, np.int64) - self.frames.start - 1] = False
-        for route in list(self.router.routes):
-            if isinstance(route.tracker, FastTracker) and len(
-                rows := np.flatnonzero(plain & (self.fast == route.number))
-            ):
-                yield route.tracker, rows
-
-    @staticmethod
-    def _problems(events: Sequence[Event], decoded: Sequence[DecodedMessage]) -> list[Problem]:
-        own = [problem for one in decoded for problem in one.problems]
-        return [event for event in events if isinstance(event, Problem) and event not in own] + own

@@ -1,10 +1,9 @@
-"""The one pass through a capture in order: flows, streams, and each tracker's `follow`."""
+"""The one pass through a capture in order: flows, streams, and each format's state."""
 
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +14,10 @@ from sensorshark.formats.routing import Route, Router
 from sensorshark.network import tcp
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.tcp import Piece, Segment, TcpStream
-from sensorshark_layers.core.by_frame import drop_before
 from sensorshark_layers.core.columns import Datagrams, Ints, factorize
-from sensorshark_layers.core.format import Carrier, FastTracker, Flow, Message
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import drop_before
+from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.wording import plural
 
@@ -32,10 +32,12 @@ _OUT_OF_ORDER = note("tcp.out_of_order", "Bytes before this segment have not arr
 
 _PACKETS_TO_RECOGNISE = 256
 """After so many packets that no format claims, a flow is left alone."""
+_DATAGRAM_CARRIERS = (Carrier.UDP, Carrier.BARE)
 _TCP_HEADER = struct.Struct(">4xIIxB")
 
 
-class Routed(NamedTuple):
+@dataclass(slots=True)
+class Routed:
     """A message in a frame. Without one, the frame holds only a part of a message."""
 
     route: int
@@ -49,6 +51,8 @@ Event = Routed | Problem
 class _FlowState:
     flow: Flow
     route: Route | None = None
+    bulk_route: int = 0
+    """The route's number, if it reads this flow in bulk."""
     tries: int = 0
     stream: TcpStream | None = None
     splitter: Splitter | None = None
@@ -63,17 +67,10 @@ class _FlowState:
 
 
 def datagram_message(frames: FrameRange, row: int) -> Message:
-    payloads = frames.payloads
-    flow = payloads.flows[payloads.flow[row]]
-    assert flow
-    data = frames.buffer[payloads.start[row] : payloads.end[row]]
-    cut = SNAPPED if is_snapped(frames, row) else None
-    return Message(frames.start + row + 1, int(frames.micros[row]), flow, data, cut=cut)
-
-
-def is_snapped(frames: FrameRange, row: int) -> bool:
-    """Over IP, a frame may lose its padding and keep its whole payload."""
-    return bool(frames.snapped[row] and (frames.payloads.missing[row] > 0 or not frames.transport.whole[row]))
+    flow, start, end, time, truncated = frames.payloads.rows[row]
+    return Message(
+        frames.start + row + 1, time, flow, frames.buffer[start:end], None, 0, None, SNAPPED if truncated else None
+    )
 
 
 def datagrams(frames: FrameRange, rows: Ints) -> Datagrams:
@@ -99,17 +96,17 @@ class Follower:
     def follow(
         self, frames: FrameRange, give_way: Callable[[], None] | None = None
     ) -> tuple[NDArray[np.uint16], dict[int, list[Event]]]:
-        """Returns the route of each datagram that a fast tracker took, and all else by frame number.
+        """Returns the route of each datagram that a bulk reader took, and all else by frame number.
 
         `give_way` is called before each frame that is taken by itself, and may wait for more urgent work.
         """
         payloads = frames.payloads
         self._first_frame, self._events = frames.start + 1, defaultdict(list)
         states = [self._state(flow) if flow else None for flow in payloads.flows]
-        fast = np.array([_fast_route(state) for state in states], np.uint16)[payloads.flow]
+        bulk = np.array([state.bulk_route if state else 0 for state in states], np.uint16)[payloads.flow]
         wanted = np.array([bool(state and (state.route or state.tries < _PACKETS_TO_RECOGNISE)) for state in states])
-        rows = np.flatnonzero(wanted[payloads.flow] & (fast == 0))
-        columns = (payloads.flow, payloads.start, payloads.end, frames.micros, frames.snapped)
+        rows = np.flatnonzero(wanted[payloads.flow] & (bulk == 0))
+        columns = (payloads.flow, payloads.start, payloads.end, frames.micros, payloads.truncated)
         for row, flow, start, end, time, snapped in zip(
             rows.tolist(), *(c[rows].tolist() for c in columns), strict=True
         ):
@@ -122,33 +119,35 @@ class Follower:
                 header = _TCP_HEADER.unpack_from(frames.buffer, frames.transport.at[row])
                 self._segment(state, Segment(frame, time, data, int(payloads.missing[row])), *header)
             elif data and (state.route or self._recognise(state, data, frame)):
-                if route := _fast_route(state):
-                    fast[row] = route
+                if state.bulk_route:
+                    bulk[row] = state.bulk_route
                 else:
-                    self._datagram(state, Piece(frame, time, data, 0), snapped and is_snapped(frames, row))
-        fast[payloads.start == payloads.end] = 0
-        self._follow_fast(frames, fast)
+                    self._datagram(state, frame, time, data, snapped)
+        bulk[payloads.start == payloads.end] = 0
+        self._follow_in_bulk(frames, bulk)
         self._bound_buffers()
         self._first_frame = frames.stop + 1
-        return fast, dict(self._events)
+        return bulk, dict(self._events)
 
     def finish(self) -> None:
         for state in sorted(self._buffering, key=lambda state: state.undecided_from or 0):
             self._flush(state, _CAPTURE_ENDS if state.stream else None)
         self._buffering.clear()
-        for route in self.router.routes:
-            route.tracker.finish()
+        for format_state in self._format_states():
+            format_state.finish()
 
     def forget_before(self, frame: int) -> None:
         drop_before(frame, self.late)
-        for route in self.router.routes:
-            route.tracker.forget_before(frame)
+        self.router.memory.forget_before(frame)
 
     def undecided_from(self) -> int | None:
         waiting = {state: frame for state in self._buffering if (frame := state.undecided_from)}
         self._buffering = set(waiting)
-        trackers = (route.tracker.undecided_from() for route in self.router.routes)
-        return min(filter(None, (*waiting.values(), *trackers)), default=None)
+        formats = (state.undecided_from() for state in self._format_states())
+        return min(filter(None, (*waiting.values(), *formats)), default=None)
+
+    def _format_states(self) -> list[State]:
+        return [route.decoder.state for route in self.router.routes if route.decoder.state]
 
     # Flows
 
@@ -177,31 +176,32 @@ class Follower:
             self._emit(frame, _TOO_MANY_FLOWS)
             return False
         state.route, self._routed[state.flow] = route, state
+        if (reader := route.decoder.bulk) and reader.carrier is state.flow.carrier:
+            state.bulk_route = route.number
         self._unrouted.pop(state.flow, None)
         return True
 
     # Datagrams
 
-    def _follow_fast(self, frames: FrameRange, fast: NDArray[np.uint16]) -> None:
+    def _follow_in_bulk(self, frames: FrameRange, bulk: NDArray[np.uint16]) -> None:
         for route in self.router.routes:
-            if isinstance(route.tracker, FastTracker) and len(rows := np.flatnonzero(fast == route.number)):
-                for index, context in route.tracker.follow_all(datagrams(frames, rows)).items():
+            if route.decoder.bulk and len(rows := np.flatnonzero(bulk == route.number)):
+                for index, context in route.decoder.bulk.follow(datagrams(frames, rows)).items():
                     message = datagram_message(frames, int(rows[index]))
-                    message.context, fast[rows[index]] = context, 0
+                    message.context, bulk[rows[index]] = context, 0
                     self._emit(message.frame, Routed(route.number, message))
 
-    def _datagram(self, state: _FlowState, piece: Piece, snapped: bool) -> None:
-        route = state.route
+    def _datagram(self, state: _FlowState, frame: int, time: int, data: bytes, snapped: bool) -> None:
+        route, flow = state.route, state.flow
         assert route
-        if not (route.format.framed_datagrams and state.flow.carrier in (Carrier.UDP, Carrier.BARE)):
-            message = Message(piece.frame, piece.time, state.flow, piece.data)
-            message.cut = SNAPPED if snapped else None
-            self._accept(route, message)
+        framing = route.decoder.framing
+        if not (framing and framing.spans_datagrams and flow.carrier in _DATAGRAM_CARRIERS):
+            self._accept(route, Message(frame, time, flow, data, None, 0, None, SNAPPED if snapped else None))
             return
-        splitter = state.splitter = state.splitter or Splitter(route.tracker, state.flow, in_step=True)
-        if splitter.unfinished and not route.tracker.continues(splitter.unfinished, piece.data):
+        splitter = state.splitter = state.splitter or Splitter(framing, flow, in_step=True)
+        if splitter.unfinished and not framing.continues(splitter.unfinished, data):
             self._deliver(route, splitter.interrupt(None))
-        self._feed(state, piece, snapped)
+        self._feed(state, Piece(frame, time, data, 0), snapped)
 
     # Streams
 
@@ -250,7 +250,7 @@ class Follower:
         data = earlier + piece.data
         if piece.data and (state.route or self._recognise(state, data, piece.frame)):
             assert state.route
-            state.splitter = Splitter(state.route.tracker, state.flow, in_step=state.from_start)
+            state.splitter = Splitter(state.route.decoder.framing, state.flow, in_step=state.from_start)
             state.unclaimed = b""
             self._pieces(state, [piece._replace(data=data, offset=None) if earlier else piece])
         else:
@@ -299,15 +299,12 @@ class Follower:
                 self._emit(frame, item)
 
     def _accept(self, route: Route, message: Message, depth: int = 1) -> None:
-        message.context = route.tracker.follow(message)
+        if state := route.decoder.state:
+            message.context = state.follow(message)
         self._emit(message.frame, Routed(route.number, message))
-        for inner in route.tracker.unwrap(message) if depth < limits.CARRIER_NESTING else ():
+        for inner in route.decoder.unwrap(message) if depth < limits.CARRIER_NESTING else ():
             if inner_route := self.router.choose(inner.flow, inner.data, inner.topic):
                 self._accept(inner_route, inner, depth + 1)
 
     def _emit(self, frame: int, event: Event) -> None:
         (self._events if frame >= self._first_frame else self.late)[frame].append(event)
-
-
-def _fast_route(state: _FlowState | None) -> int:
-    return state.route.number if state and state.route and state.route.format.fast_on is state.flow.carrier else 0

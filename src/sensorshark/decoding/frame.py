@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from sensorshark.capture.records import NO_TIME, Interface
+from sensorshark.capture.records import NO_TIME
+from sensorshark.decoding.follower import Event, Routed
 from sensorshark.decoding.message import DecodedMessage
-from sensorshark.formats.routing import Route
-from sensorshark.network.frame_range import FrameRange, address_text
+from sensorshark.formats.routing import Route, Router
+from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.names import Names
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.problem import Problem, Severity
 from sensorshark_layers.core.reading import Reading
 from sensorshark_layers.core.wording import printable
@@ -19,43 +20,73 @@ from sensorshark_layers.core.wording import printable
 if TYPE_CHECKING:
     from sensorshark.network.lower_layers import LowerLayers
 
-_MOST_SERIES_IN_INFO = 24
+MOST_SERIES_IN_INFO = 24
+
+
+def problems_of(decoded: Sequence[DecodedMessage], events: Sequence[Event]) -> list[Problem]:
+    own: list[Problem] = []
+    for one in decoded:
+        own += one.findings.problems
+    if len(events) == 1 and type(events[0]) is Routed:
+        return own
+    return [event for event in events if type(event) is Problem and event not in own] + own
+
+
+def with_readings(headline: str, shown: Sequence[str], count: int) -> str:
+    """`shown` are the first of so many series, each with its last value."""
+    return f"{headline} {', '.join(shown)}{', …' if count > len(shown) else ''}".strip()
 
 
 class Frame:
+    """Without messages and events, it has only what its carriers' headers say."""
+
     def __init__(
         self,
         frames: FrameRange,
         row: int,
-        decoded: Sequence[DecodedMessage],
-        problems: Sequence[Problem],
-        part_of: Route | None,
         names: Names,
+        decoded: Sequence[DecodedMessage] = (),
+        events: Sequence[Event] = (),
+        router: Router | None = None,
     ) -> None:
-        self.frames, self.row, self.decoded, self.problems = frames, row, decoded, problems
-        self.part_of = part_of
-        """The format of a message that this frame carries a part of."""
-        self.names = names
+        self.frames, self.row, self.names, self.decoded = frames, row, names, decoded
         self.number = frames.start + row + 1
-        _, time, self.captured, self.length, self.interface_number, _ = frames.records[row].tolist()
-        self.time: int | None = None if time == NO_TIME else time
+        self._events, self._router = events, router
+
+    @property
+    def time(self) -> int | None:
         """In nanoseconds."""
+        return None if (time := self.frames.records["time"].item(self.row)) == NO_TIME else time
+
+    @property
+    def captured(self) -> int:
+        return self.frames.records["captured"].item(self.row)
+
+    @property
+    def length(self) -> int:
+        return self.frames.records["length"].item(self.row)
 
     @property
     def data(self) -> bytes:
         return self.frames.data(self.row)
 
     @property
-    def interface(self) -> Interface:
-        return self.frames.capture.interfaces[self.interface_number]
+    def flow(self) -> Flow | None:
+        return self.frames.payloads.rows[self.row][0]
 
     @property
-    def flow(self) -> Flow | None:
-        return self.frames.payloads.flows[self.frames.payloads.flow[self.row]]
+    def part_of(self) -> Route | None:
+        """The format of a message that this frame carries a part of."""
+        parts = (event.route for event in self._events if isinstance(event, Routed) and not event.message)
+        return next((self._router[part] for part in parts if self._router), None)
 
     @cached_property
     def readings(self) -> list[Reading]:
-        return [self.names.apply(reading) for one in self.decoded for reading in one.readings]
+        return self.names.apply([reading for one in self.decoded for reading in one.readings])
+
+    @property
+    def problems(self) -> list[Problem]:
+        return problems_of(self.decoded, self._events)
 
     @property
     def severity(self) -> Severity | None:
@@ -67,37 +98,35 @@ class Frame:
 
         return LowerLayers(self.frames, self.row, ours=bool(self.decoded or self.part_of))
 
-    @cached_property
+    @property
     def addresses(self) -> tuple[str, str]:
-        frames, row = self.frames, self.row
-        if frames.ip.v4[row] or frames.ip.v6[row]:
-            both = frames.buffer[slice(*frames.ip.address_range(row))]
-            return address_text(both[: len(both) // 2]), address_text(both[len(both) // 2 :])
-        if frames.link.ethernet[row]:
-            return address_text(self.data[6:12]), address_text(self.data[:6])
-        named = next((one.description.source for one in self.decoded if one.description.source), None)
-        return printable(named or (self.interface.name if frames.link.can[row] else "")), ""
+        if carried := self.frames.addresses(self.row):
+            return carried
+        named = next((one.summary.source for one in self.decoded if one.summary.source), None)
+        interface = self.frames.capture.interfaces[self.frames.records["interface"][self.row]]
+        return printable(named or (interface.name if self.frames.link.can[self.row] else "")), ""
 
     @property
     def protocol(self) -> str:
         return self.decoded[-1].route.format.title if self.decoded else self.lower_layers.protocol
 
-    @cached_property
+    @property
     def info(self) -> str:
-        if self.decoded:
-            innermost = self.decoded[-1].route.format
-            parts = [self._summarise(one) for one in self.decoded if one.route.format is innermost]
-            text = "; ".join(parts[:_MOST_SERIES_IN_INFO])
+        if len(self.decoded) == 1:
+            text = self._summarise(self.decoded[0])
+        elif self.decoded:
+            innermost = [one for one in self.decoded if one.route.format is self.decoded[-1].route.format]
+            text = "; ".join(map(self._summarise, innermost[:MOST_SERIES_IN_INFO]))
         else:
             text = self.lower_layers.summary
-            if self.part_of:
-                text = f"[part of {self.part_of.format.title} message] {text}"
-        worst = max(self.problems, key=lambda problem: problem.severity, default=None)
-        return printable(f"[{worst.message}] {text}" if worst and worst.severity > Severity.NOTE else text)
+            if part_of := self.part_of:
+                text = f"[part of {part_of.format.title} message] {text}"
+        if problems := self.problems:
+            worst = max(problems, key=lambda problem: problem.severity)
+            text = f"[{worst.message}] {text}" if worst.severity > Severity.NOTE else text
+        return printable(text)
 
     def _summarise(self, decoded: DecodedMessage) -> str:
-        latest = {reading.series.name: reading for reading in decoded.readings}
-        shown = [self.names.apply(reading) for reading in list(latest.values())[:_MOST_SERIES_IN_INFO]]
-        values = ", ".join(f"{reading.series.name}={reading}" for reading in shown)
-        more = ", …" if len(latest) > len(shown) else ""
-        return f"{decoded.description.headline} {values}{more}".strip()
+        latest = list({reading.series.name: reading for reading in decoded.findings.readings}.values())
+        shown = [f"{reading.series.name}={reading!s}" for reading in self.names.apply(latest[:MOST_SERIES_IN_INFO])]
+        return with_readings(decoded.summary.headline, shown, len(latest))

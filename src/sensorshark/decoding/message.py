@@ -1,52 +1,85 @@
-"""One message, dissected and interpreted."""
+"""One message. It is dissected, interpreted and summarised only as far as is asked for."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sensorshark.formats.routing import Route
-from sensorshark_layers.core.format import Description, Message
-from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.decoder import Computed, Findings, Summary
+from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.problem import Problem, Severity
+from sensorshark_layers.core.reading import Reading
 
 if TYPE_CHECKING:
     from scapy.packet import Packet
 
 
 class DecodedMessage:
-    __slots__ = ("_description", "message", "packet", "problems", "readings", "route")
+    __slots__ = ("_findings", "_packet", "_summary", "message", "route")
 
     def __init__(self, route: Route, message: Message) -> None:
-        self.route, self.message = route, message
-        self.packet: Packet = message.packet or route.tracker.dissect(message)
-        findings = route.tracker.interpret(message, self.packet)
-        self.readings, self.problems = findings.readings, findings.problems
-        self._description: Description | None = None
-        if message.repeat:
-            self.readings = [row._replace(series=row.series.flagged("DUPLICATE")) for row in self.readings]
-        if message.cut and (self.problems or not self.readings or message.cut.code == "frame.cut"):
-            # What the cut broke is not the sender's fault.
-            self.problems = [message.cut, *(problem for problem in self.problems if problem.severity is Severity.NOTE)]
+        self.route, self.message, self._packet = route, message, message.packet
+        self._findings: Findings | None = None
+        self._summary: Summary | None = None
 
     @property
-    def description(self) -> Description:
-        if self._description is None:
-            self._description = self.route.tracker.describe(self.message, self.packet)
-        return self._description
+    def packet(self) -> Packet:
+        """Usually a view."""
+        if self._packet is None:
+            self._packet = self.route.decoder.dissect(self.message)
+        return self._packet
 
-    def layers(self) -> Iterator[Packet]:
+    @property
+    def scapy_packet(self) -> Packet:
+        from sensorshark_layers.core.layer import as_scapy  # imports Scapy
+
+        return as_scapy(self.packet)
+
+    @property
+    def findings(self) -> Findings:
+        if self._findings is None:
+            message = self.message
+            found = self._findings = self.route.decoder.interpret(message, self.packet)
+            if message.repeat:
+                found.readings = [row._replace(series=row.series.flagged("DUPLICATE")) for row in found.readings]
+            if (cause := message.truncation) and (found.problems or not found.readings or cause.code == "frame.cut"):
+                # What the truncation broke is not the sender's fault.
+                found.problems = [cause, *(problem for problem in found.problems if problem.severity is Severity.NOTE)]
+        return self._findings
+
+    @property
+    def readings(self) -> list[Reading]:
+        return self.findings.readings
+
+    @property
+    def problems(self) -> list[Problem]:
+        return self.findings.problems
+
+    @property
+    def summary(self) -> Summary:
+        if self._summary is None:
+            self._summary = self.route.decoder.summarise(self.message, self.packet)
+        return self._summary
+
+    def computed(self, only: str | None = None) -> Iterable[Computed]:
+        return self.route.decoder.computed(self.message, self.packet, only)
+
+    def layers(self) -> list[Packet]:
         """Every layer in wire order, those held in fields and those made by decryption too."""
-        yield from nested_layers(self.packet)
-        for computed in self.description.computed:
-            if computed.packet is not None:
-                yield from nested_layers(computed.packet)
+        found: list[Packet] = []
+        _collect(self.packet, found)
+        if getattr(type(found[-1]), "is_encrypted", False):
+            for computed in self.computed():
+                _collect(computed.packet, found)
+        return found
 
 
-def nested_layers(layer: Packet) -> Iterator[Packet]:
+def _collect(layer: Packet | None, found: list[Packet]) -> None:
     while layer:
-        yield layer
+        found.append(layer)
         for field in layer.packetfields:
             held = layer.fields.get(field.name)
-            for child in held if isinstance(held, list) else [held] if held else ():
-                yield from nested_layers(child)
+            for child in held if type(held) is list else (held,):
+                _collect(child, found)
         layer = layer.payload

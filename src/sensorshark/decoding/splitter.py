@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from sensorshark import limits
 from sensorshark.network.tcp import Piece
-from sensorshark_layers.core.format import Carrier, Flow, Message, Tracker
+from sensorshark_layers.core.decoder import Framing
+from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.wording import plural
 
@@ -16,9 +17,9 @@ Found = tuple[int, Message | Problem]
 
 
 class Splitter:
-    def __init__(self, tracker: Tracker, flow: Flow, in_step: bool) -> None:
+    def __init__(self, framing: Framing | None, flow: Flow, in_step: bool) -> None:
         self.unfinished = b""
-        self._tracker, self._flow = tracker, flow
+        self._framing, self._flow = framing, flow
         self._in_step = in_step
         self._joined_late = not in_step
         self._skipped = 0
@@ -32,13 +33,16 @@ class Splitter:
         self._last = piece
         data = self.unfinished + piece.data
         while data:
-            skip, size = self._tracker.cut(data, self._flow.carrier, self._in_step)
+            skip, size = (
+                self._framing.find(data, self._flow.carrier, self._in_step) if self._framing else (0, len(data))
+            )
             if skip and data[:skip].strip():
                 self._skipped += skip
             data = data[skip:]
             if not size:
                 break
-            yield from self._report_skipped(piece.frame)
+            if self._skipped or self._joined_late:
+                yield from self._report_skipped(piece.frame)
             self._in_step = True
             yield piece.frame, self._message(piece, data, size)
             data = data[size:]
@@ -58,7 +62,7 @@ class Splitter:
             return
         if data and self._in_step:
             message = self._message(self._last, data, len(data))
-            message.cut = cause
+            message.truncation = cause
             yield message.frame, message
         else:
             self._skipped += len(data)

@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from sensorshark.decoding.batch import Batch
-from sensorshark.decoding.message import DecodedMessage
 from sensorshark.filters import literals
-from sensorshark.filters.predicates import column_predicate, holds, holds_for_all, value_predicate
+from sensorshark.filters.predicates import column_predicate, holds_for_all, value_predicate
 from sensorshark.filters.syntax import FilterError, Literal, Test
 from sensorshark.network.carrier_fields import CARRIER_FIELDS, Kind
 from sensorshark.network.frame_range import FrameRange
@@ -178,25 +177,23 @@ class FormatCondition(Condition):
         if not self._is_protocol or test.relation == "exists":
             with suppress(FilterError):  # only numbers can be tested in columns
                 self._column_passes = column_predicate(test, _number)
+        self._field = fields.FormatField(test.field, with_labels=self._column_passes is None)
 
     def frames(self, scope: Scope, wanted: Mask) -> Mask:
-        batch, passed = scope.batch, scope.nothing()
-        wanted = wanted.copy()
-        if self._column_passes:
-            for rows, values in batch.column(self._test.field):
-                passed[rows], wanted[rows] = self._column_passes(values), False
-        rows = batch.rows_with_messages
-        for row in rows[wanted[rows]].tolist():
-            passed[row] = holds(self._test, map(self._passes, self._values(batch, row)))
-        return passed
-
-    def _values(self, batch: Batch, row: int) -> Iterable[Value]:
-        name = self._test.field
-        for route, message in batch.messages(row):
-            if not self._is_protocol:
-                yield from fields.format_values(DecodedMessage(route, message), name)
-            elif route.format.name == name or any(fields.format_values(DecodedMessage(route, message), name)):
-                yield Value(message.data)
+        batch, outcomes = scope.batch, []
+        left = wanted & batch.may_have_messages
+        for done, (_, rows, values) in batch.columns(self._test.field, left) if self._column_passes else ():
+            if self._column_passes and (values.dtype.kind != "f" or not self._test.mask):
+                outcomes.append((rows, self._column_passes(values)))
+                left[done] = False
+        found: list[int] = []
+        passes: list[bool] = []
+        for row in np.flatnonzero(left).tolist():
+            for decoded in batch.decoded(row):
+                for value in self._field.values(decoded):
+                    found.append(row)
+                    passes.append(self._passes(Value(decoded.message.data) if self._is_protocol else value))
+        return _over_occurrences(self._test, scope, [*outcomes, (np.array(found, np.int64), np.array(passes, bool))])
 
 
 def condition_for(test: Test) -> Condition:

@@ -1,7 +1,7 @@
 """A test applied to values: numbers in columns, or values of any type one at a time."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -94,17 +94,13 @@ def _unmasked_predicate(test: Test) -> Callable[[Value], bool]:
     members = [(_Operand(low), high and _Operand(high)) for low, high in test.values]
 
     def is_member(value: Value) -> bool:
-        return any(
-            low.compare(value, operator.ge) and high.compare(value, operator.le)
-            if high
-            else low.compare(value, operator.eq)
-            for low, high in members
-        )
+        for low, high in members:
+            if (
+                low.compare(value, operator.ge) and high.compare(value, operator.le)
+                if high
+                else low.compare(value, operator.eq)
+            ):
+                return True
+        return False
 
     return (lambda value: not is_member(value)) if test.relation in _NEGATED else is_member
-
-
-def holds(test: Test, results: Iterable[bool]) -> bool:
-    """Over all occurrences of the field in one frame. A field that is absent fails every test."""
-    outcomes = list(results)
-    return bool(outcomes) and all(outcomes) if holds_for_all(test) else any(outcomes)

@@ -9,7 +9,8 @@ from typing import Any, Self
 from sensorshark.capture.logs.text import read_text
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.formats import registry
-from sensorshark_layers.core.format import Carrier, Flow, Format
+from sensorshark_layers.core.format import Format
+from sensorshark_layers.core.message import Carrier, Flow
 
 _SELECTORS = {"udp.port": Carrier.UDP, "tcp.port": Carrier.TCP, "lorawan.fport": Carrier.LORAWAN}
 _CAN_SELECTOR = "can.subdissector"

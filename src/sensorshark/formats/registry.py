@@ -1,11 +1,16 @@
 """The installed formats. Loading them imports Scapy, so it is put off until one is needed."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cache
+from typing import TYPE_CHECKING
 
 from sensorshark.errors import SensorsharkError
-from sensorshark_layers.core.format import Format, LogDialect
 from sensorshark_layers.core.options import Option
+
+if TYPE_CHECKING:
+    from sensorshark_layers.core.format import Format, LogDialect
 
 ENTRY_POINT_GROUP = "sensorshark.formats"
 

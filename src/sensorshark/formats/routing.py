@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices, Rule
-from sensorshark_layers.core.format import Carrier, Flow, Format, Tracker
+from sensorshark_layers.core.decoder import Decoder
+from sensorshark_layers.core.format import Format
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Flow
 
 _SERVICE_PORTS = 1024
 """Traffic to a port below this is that service's, whichever port its client happened to pick."""
@@ -12,17 +15,18 @@ _SERVICE_PORTS = 1024
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A format with its options, and the tracker that follows all its traffic."""
+    """A format with its options, and the decoder that reads all its traffic."""
 
     number: int
     """From 1."""
     format: Format
-    tracker: Tracker
+    decoder: Decoder
 
 
 class Router:
     def __init__(self, choices: Choices) -> None:
         self.routes: list[Route] = []
+        self.memory = Memory()
         self._choices = choices
         self._known: dict[tuple[str, tuple[object, ...]], Route] = {}
         self._formats = registry.formats()
@@ -58,7 +62,7 @@ class Router:
     def _route(self, chosen: Format, rule: Rule | None = None) -> Route:
         key = (chosen.name, rule.settings if rule else ())
         if key not in self._known:
-            route = Route(len(self.routes) + 1, chosen, chosen.tracker(self._choices.options(rule)))
+            route = Route(len(self.routes) + 1, chosen, chosen.decoder(self._choices.options(rule), self.memory))
             self.routes.append(route)
             self._known[key] = route
         return self._known[key]

@@ -18,7 +18,7 @@ from sensorshark.capture.records import Interface, Link
 from sensorshark.errors import SensorsharkError
 from sensorshark.formats import registry
 from sensorshark.storage.source import FilledSpool
-from sensorshark_layers.core.format import Carrier, Flow
+from sensorshark_layers.core.message import Carrier, Flow
 from sensorshark_layers.core.times import HOUR, SECOND, to_micros
 from sensorshark_layers.core.traffic import STATION, Transmission
 

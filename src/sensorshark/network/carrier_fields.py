@@ -52,6 +52,8 @@ class CarrierField(NamedTuple):
 
     def text(self, value: Any) -> str:
         match self.kind:
+            case Kind.NUMBER:
+                return str(value)
             case Kind.HEX:
                 return f"0x{value:0{self.hex_digits}x}"
             case Kind.SECONDS:
@@ -339,3 +341,13 @@ def carrier_texts(name: str, frames: FrameRange, rows: Ints) -> list[list[str]]:
             for index, text in zip(found.tolist(), shown, strict=True):
                 texts[index].append(text)
     return texts
+
+
+def carrier_texts_of_one(name: str, frames: FrameRange, row: int) -> list[str]:
+    """For going frame by frame: the field is read once for the whole range."""
+    field = CARRIER_FIELDS[name]
+    if (columns := frames.field_columns.get(name)) is None:
+        columns = frames.field_columns[name] = [(has, values()) for has, values in field.read(frames) if has.any()]
+    return [
+        name if field.kind is Kind.PROTOCOL else field.text(values.item(row)) for has, values in columns if has[row]
+    ]

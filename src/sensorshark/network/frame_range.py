@@ -3,6 +3,7 @@
 import socket
 import threading
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sensorshark.network.ip_headers import IPHeaders, TransportHeaders
 from sensorshark.network.link import ARP, CAN_HEADER, IPV4, IPV6, LinkHeaders
 from sensorshark.storage.journal import Journal
 from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
 MOST_FRAMES = 16_384
 """In one range: enough to hide NumPy's cost per call, few enough to stay in the processor's cache."""
@@ -42,6 +43,8 @@ class FrameRange:
         self.ip = IPHeaders(self.buffer, self.link.at, self.link.end, self.link.ethertype)
         self.reassembled: dict[int, bytes] = {}
         """By row."""
+        self.field_columns: dict[str, list[tuple[Mask, np.ndarray]]] = {}
+        """The carriers' fields that have been read for single frames."""
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -61,6 +64,18 @@ class FrameRange:
 
     def data(self, row: int) -> bytes:
         return self.original[self.link.start[row] : self.link.end[row]]
+
+    def addresses(self, row: int) -> tuple[str, str] | None:
+        """Of the source and the destination, if the carriers have any."""
+        if (flow := self.payloads.rows[row][0]) and flow.destination.address:
+            return flow.source.address, flow.destination.address
+        if flow:
+            return None
+        if self.ip.v4[row] or self.ip.v6[row]:
+            both = self.buffer[slice(*self.ip.address_range(row))]
+            return address_text(both[: len(both) // 2]), address_text(both[len(both) // 2 :])
+        data = self.data(row)
+        return (address_text(data[6:12]), address_text(data[:6])) if self.link.ethernet[row] else None
 
     @cached_property
     def numbers(self) -> Ints:
@@ -116,12 +131,21 @@ class Payloads:
             can_end = link.at + CAN_HEADER + gather_ints(frames.buffer, link.at + 4, "u1")
             self.end = np.where(link.can, np.minimum(can_end, link.end), self.end)
 
+        self.truncated = frames.snapped & ((self.missing > 0) | ~over_ip)
+        """By the snap length. Over IP, a frame may lose its padding and keep its whole payload."""
+        self._micros = frames.micros
         keys = _flow_keys(frames, carrier, over_ip, cases[3])
         changes = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])) if len(keys) else np.empty(0, int)
         numbers: dict[bytes, int] = {}
         runs = [numbers.setdefault(key, len(numbers)) for key in keys[changes].tolist()]
         self.flow = np.repeat(np.array(runs, np.int64), np.diff(changes, append=len(keys)))
         self.flows = [_flow(key) or _flow_on_interface(key, frames.capture) for key in numbers]
+
+    @cached_property
+    def rows(self) -> list[tuple[Any, int, int, int, bool]]:
+        """For going frame by frame: the flow, the start, the end, the time, and whether it is truncated."""
+        columns = (column.tolist() for column in (self.start, self.end, self._micros, self.truncated))
+        return list(zip(map(self.flows.__getitem__, self.flow.tolist()), *columns, strict=True))
 
 
 def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: Mask) -> np.ndarray:

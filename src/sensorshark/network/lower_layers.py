@@ -1,26 +1,31 @@
 """Everything in a frame that is not one of our formats, dissected by Scapy's own layers."""
 
 import logging
+from contextlib import suppress
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scapy.config import conf
 from scapy.layers.can import CAN, CANFD
 from scapy.layers.inet import ICMP, IP, TCP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
-from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Ether, Loopback, LoopbackOpenBSD
-from scapy.packet import Packet, Raw
+from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q, Ether, Loopback, LoopbackOpenBSD
+from scapy.packet import Packet, Padding, Raw
 
 from sensorshark.capture.records import RAW_IP_LINKS, Link
 from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.link import CAN_HEADER, IPV4, IPV6
+from sensorshark_layers.core.generator import Reader, generate_reader
+from sensorshark_layers.core.layer import dissects_plainly, payload_class
 from sensorshark_layers.core.wording import decode_text, plural
 
 logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it reports odd packets on standard error
 
 _LINKS = {Link.ETHERNET: Ether, Link.SLL: CookedLinux, Link.SLL2: CookedLinuxV2, Link.CAN: CAN}
 _TRANSPORTS = {ip_headers.UDP: UDP, ip_headers.TCP: TCP, ip_headers.ICMP: ICMP}
+_OUR_TRANSPORTS = (UDP, TCP)
+_VIEWED = (Ether, Dot1Q, CookedLinux, CookedLinuxV2, IP, UDP, TCP, Raw)
 _TCP_FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
 _TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP", "NTPHeader": "NTP"}
 
@@ -40,7 +45,31 @@ def bind_services() -> None:
     from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
 
 
+def _refuse(*_: object) -> Any:
+    raise ValueError
+
+
+@cache
+def _reader(layer: Any) -> Reader:
+    is_viewed = layer in _VIEWED and dissects_plainly(layer, Packet)
+    return (generate_reader(layer, _refuse) if is_viewed else None) or _refuse
+
+
+def _view(layer: Any, data: bytes, below: Packet | None = None) -> Packet:
+    """The usual headers under our formats, without the cost of Scapy's objects. Raises on anything else."""
+    rest, view = _reader(layer)(data, None, below)
+    payload, padding = view.extract_padding(rest)
+    if payload:
+        view.payload = _view(Raw if layer in _OUR_TRANSPORTS else payload_class(view, payload), payload, view)
+    if padding:
+        view.add_payload(Padding(padding))
+    return view
+
+
 def _dissect(layer: type[Packet], data: bytes, stop_after: object = None) -> Packet:
+    if stop_after is _OUR_TRANSPORTS:
+        with suppress(ValueError):
+            return _view(layer.dispatch_hook(data) if layer is Ether else layer, data)
     try:
         return layer(data, stop_dissection_after=stop_after) if data else Raw(data)
     except Exception:  # Scapy's layers raise anything on a short header
@@ -61,7 +90,7 @@ class LowerLayers:
     def stacks(self) -> list[Stack]:
         frames, row, data = self._frames, self._row, self._data
         link_class = _LINKS.get(self._link)  # type: ignore[call-overload]
-        stop_after = (UDP, TCP) if self._ours else None
+        stop_after: object = _OUR_TRANSPORTS if self._ours else None
         if frames.ip.is_fragment[row] and not frames.ip.is_truncated[row]:
             stop_after = (IP, IPv6ExtHdrFragment)
         if frames.link.can[row]:
@@ -74,7 +103,7 @@ class LowerLayers:
             stacks = self._stacks_without_ethertype(stop_after)
         if row in frames.reassembled:
             datagram, protocol = frames.reassembled[row], int(frames.ip.protocol[row])
-            packet = _dissect(_TRANSPORTS.get(protocol, Raw), datagram, (UDP, TCP) if self._ours else None)
+            packet = _dissect(_TRANSPORTS.get(protocol, Raw), datagram, _OUR_TRANSPORTS if self._ours else None)
             stacks.append(Stack(packet, datagram, origin="Reassembled IP"))
         return stacks
 

@@ -14,7 +14,7 @@ from polars.io.plugins import register_io_source
 from sensorshark import limits
 from sensorshark.background import in_background
 from sensorshark.errors import SensorsharkError
-from sensorshark_layers.core.columns import Ints, ReadingTable, factorize
+from sensorshark_layers.core.columns import Ints, ReadingTable, iso_times
 from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.wording import printable
 
@@ -36,10 +36,6 @@ _FORMULA = re.compile(r"\s*[=+\-@]")
 _INTEGER = re.compile(r"-\d+")
 # JSON allows these as they are, but terminals obey them and some readers take them for line ends.
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-
-# Four bytes are copied much faster than three, so the milliseconds bring a Z that the microseconds then overwrite.
-_THREE_DIGITS = np.array([b"%03dZ" % number for number in range(1000)]).view(np.uint32)
-_ISO_TIME = np.dtype({"names": ["millis", "micros"], "formats": [np.uint32] * 2, "offsets": [20, 23], "itemsize": 27})
 
 _LARGE_INPUT, _ROWS_IN_A_LARGE_GROUP = 8 * 1024 * limits.MIB, 1_000_000
 """Parquet's footer waits in memory and grows with each row group, so a large input gets larger, if slower, groups."""
@@ -72,17 +68,7 @@ def _strings(texts: list[str | None], clean: Clean) -> pl.Series:
 
 
 def _iso_times(micros: Ints) -> pl.Series:
-    """Formatting dates is slow, so each second is formatted once and the digits of its fraction are looked up."""
-    millis = micros // 1000
-    seconds = millis // 1000
-    first, last = int(seconds.min()), int(seconds.max())
-    if last - first < len(micros):
-        distinct, index = np.arange(first, last + 1), seconds - first
-    else:
-        distinct, index = factorize(seconds)
-    texts = np.strings.add(distinct.astype("M8[s]").astype("S19"), b".").astype(f"S{_ISO_TIME.itemsize}")[index]
-    parts = texts.view(_ISO_TIME)
-    parts["millis"], parts["micros"] = _THREE_DIGITS[millis - seconds * 1000], _THREE_DIGITS[micros - millis * 1000]
+    texts = iso_times(micros)
     octets = pl.Series(texts.view(np.uint8).reshape(len(texts), -1))
     return octets.cast(pl.List(pl.UInt8)).cast(pl.Binary).cast(pl.String)
 

@@ -53,11 +53,11 @@ class Names:
         calibration = self._find(series) if self._calibrations else None
         return calibration.rename(series) if calibration else series
 
-    def apply(self, reading: Reading) -> Reading:
-        if not self._calibrations or not self._find(reading.series):
-            return reading
-        ((_, named),) = self.apply_to_table(ReadingTable.of([0], [reading]))
-        return named._replace(layer=reading.layer)
+    def apply(self, readings: list[Reading]) -> list[Reading]:
+        if not self._calibrations or not any(self._find(series) for series in {one.series for one in readings}):
+            return readings
+        named = self.apply_to_table(ReadingTable.of([0] * len(readings), readings))
+        return [new._replace(layer=old.layer) for old, (_, new) in zip(readings, named, strict=True)]
 
     def apply_to_table(self, table: ReadingTable) -> ReadingTable:
         if not self._calibrations:

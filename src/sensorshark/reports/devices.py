@@ -9,7 +9,7 @@ from sensorshark_layers.core.page import DEVICES_VERSION, DevicePage
 
 
 def device_pages(analysis: Analysis, frame: int) -> list[DevicePage]:
-    return [page for route in list(analysis.router.routes) for page in route.tracker.pages(frame)]
+    return [page for route in list(analysis.router.routes) for page in route.decoder.pages(frame)]
 
 
 def write_devices(pages: Sequence[DevicePage], file: BinaryIO) -> None:

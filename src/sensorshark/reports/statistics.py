@@ -12,7 +12,7 @@ from sensorshark.decoding.follower import Routed
 from sensorshark.network import ip_headers
 from sensorshark.network.link import ARP
 from sensorshark_layers.core.columns import Ints
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.times import SECOND
 
 
@@ -130,7 +130,7 @@ def _protocols(batch: Batch) -> tuple[list[str], Ints]:
         "CAN": frames.link.can,
         "Other": np.ones(len(frames), bool),
     }
-    route = batch.fast.astype(np.int64)
+    route = batch.bulk_routes.astype(np.int64)
     for number, events in batch.events.items():
         if routed := [event.route for event in events if isinstance(event, Routed)]:
             route[number - frames.start - 1] = routed[-1]

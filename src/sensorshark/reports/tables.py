@@ -8,7 +8,7 @@ import numpy as np
 from sensorshark.reports.sensors import SensorKey, Sensors
 from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark_layers.core.columns import Floats
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 from sensorshark_layers.core.wording import number, printable
 

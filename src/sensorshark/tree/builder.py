@@ -1,62 +1,27 @@
 """The field tree of a frame."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import numpy as np
 from scapy.packet import Packet, Padding, Raw
 
 from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
-from sensorshark.network.carrier_fields import CARRIER_FIELDS, Kind, carrier_texts
-from sensorshark.tree.fields import Value, computed_value, field_label, is_field, prefix_of, short_name
-from sensorshark.tree.node import FieldTree, Node, Span, grouped
+from sensorshark.network.carrier_fields import CARRIER_FIELDS, Kind, carrier_texts_of_one
+from sensorshark.tree.fields import Value, computed_value, field_label
+from sensorshark.tree.node import FieldTree, Items, Node, Span, grouped
 from sensorshark.tree.walker import Walker
-from sensorshark_layers.core.format import Carrier, Computed
+from sensorshark_layers.core.decoder import Computed
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.problem import Place, Problem, Severity
-from sensorshark_layers.core.reading import Reading, Series
+from sensorshark_layers.core.reading import Reading, Series, shown
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import plural, printable
 
-_PORTS = {"sport": "srcport", "dport": "dstport", "chksum": "checksum"}
-_WIRESHARK_NAMES = {
-    "Ether": ("eth", {}),
-    "Dot1Q": ("vlan", {"vlan": "id", "prio": "priority"}),
-    "Dot1AD": ("ieee8021ad", {"vlan": "id"}),
-    "CookedLinux": ("sll", {}),
-    "CookedLinuxV2": ("sll", {}),
-    "ARP": ("arp", {}),
-    "CAN": ("can", {"identifier": "id", "length": "len"}),
-    "CANFD": ("can", {"identifier": "id", "length": "len"}),
-    "IP": ("ip", {"tos": "dsfield", "frag": "frag_offset", "chksum": "checksum"}),
-    "IPv6": ("ipv6", {"nh": "nxt"}),
-    "ICMP": ("icmp", {}),
-    "UDP": ("udp", {**_PORTS, "len": "length"}),
-    "TCP": ("tcp", {**_PORTS, "seq": "seq_raw", "ack": "ack_raw", "window": "window_size_value"}),
-    "DNS": ("dns", {}),
-}
-"""For Scapy's layers: the protocol, and the fields that Wireshark names otherwise."""
-_FRAME_FIELDS = ("number", "time", "time_relative", "time_delta", "len", "cap_len", "interface_name", "comment")
-
-
-def _carrier_name(layer: Packet, field: str | None) -> str | None:
-    protocol, renamed = _WIRESHARK_NAMES.get(type(layer).__name__, ("", {}))
-    name = protocol if field is None else f"{protocol}.{renamed.get(field, field)}"
-    return name if name in CARRIER_FIELDS else None
-
-
-def _reword(layer: Packet, node: Node | None) -> None:
-    """Scapy's names are made for typing: `sport`, `chksum`."""
-    if node is None or type(layer).__name__ not in _WIRESHARK_NAMES:
-        return
-    for child in node.made:
-        if child.name:
-            child.label = CARRIER_FIELDS[child.name].help
-    for source, destination in (("sport", "dport"), ("src", "dst")):
-        if source in layer.fields and destination in layer.fields:
-            node.label, node.text = layer.name, f"{layer.fields[source]} → {layer.fields[destination]}"
-    if "vlan" in layer.fields:
-        node.label, node.text = layer.name, f"VLAN {layer.vlan}"
+_FRAME_FIELDS = [
+    (name := f"frame.{field}", CARRIER_FIELDS[name].help.partition(",")[0], CARRIER_FIELDS[name].kind is Kind.NUMBER)
+    for field in ("number", "time", "time_relative", "time_delta", "len", "cap_len", "interface_name", "comment")
+]
 
 
 def field_tree(frame: Frame) -> FieldTree:
@@ -71,12 +36,12 @@ class _TreeBuilder:
         roots = [self._frame_node(), *self._lower_nodes()]
         for decoded in frame.decoded:
             roots += self._message_nodes(decoded)
-        for problem in frame.problems:
+        for problem in (problems := frame.problems):
             home = self._walker.node_at(problem.place, whole_layer=True)
-            (home.made if home else roots).append(self._problem_node(problem))
+            (home.add if home else roots.append)(self._problem_node(problem))
         if frame.readings:
             roots.append(self._readings_node(frame.readings))
-        for root in roots:
+        for root in roots if problems else ():
             _raise_severity(root)
         self.tree = FieldTree(self._walker.sources, roots)
 
@@ -85,16 +50,12 @@ class _TreeBuilder:
         node = Node("Frame", f"Frame {frame.number}", plural(frame.length, "byte"), self._whole, "frame")
         if frame.captured < frame.length:
             node.text += f", {frame.captured:,} captured"
-        node.make = lambda: list(self._frame_fields())
+        node.make = lambda: [
+            Node(name, label, text, None, name, Value(int(text) if is_number else text))
+            for name, label, is_number in _FRAME_FIELDS
+            for text in carrier_texts_of_one(name, frame.frames, frame.row)
+        ]
         return node
-
-    def _frame_fields(self) -> Iterator[Node]:
-        frame = self._frame
-        for name in (f"frame.{field}" for field in _FRAME_FIELDS):
-            field = CARRIER_FIELDS[name]
-            for text in carrier_texts(name, frame.frames, np.array([frame.row]))[0]:
-                value = Value(int(text) if field.kind is Kind.NUMBER else text)
-                yield Node(name, field.help.partition(",")[0], text, name=name, value=value)
 
     def _lower_nodes(self) -> list[Node]:
         """Also finds where the payload lies."""
@@ -104,16 +65,14 @@ class _TreeBuilder:
         self._payload = self._whole.part(start, self._whole.end)
         for packet, data, offset, origin in frame.lower_layers.stacks:
             span = self._walker.new_source(origin, data) if origin else self._whole.part(offset, offset + len(data))
-            nodes += self._walker.roots(packet, span, _carrier_name)
-            for layer in packet.iterpayloads():
-                _reword(layer, self._walker.node_at(Place(layer)))
+            nodes += self._walker.roots(packet, span, None)
             if origin:
                 header = 0 if frames.link.can[row] else int(frames.transport.data_at[row] - frames.transport.at[row])
                 self._payload = span.part(header, len(data))
             last = packet.lastlayer()
             payload = last.underlayer if isinstance(last, Padding) else last
             if (
-                type(payload) is Raw
+                payload.__class__ is Raw
                 and self._payload_is_decoded()
                 and (data_node := self._walker.node_at(Place(payload)))
             ):
@@ -127,28 +86,19 @@ class _TreeBuilder:
         return bool(in_place and in_place >= payloads.end[frame.row] - payloads.start[frame.row])
 
     def _message_nodes(self, decoded: DecodedMessage) -> list[Node]:
-        walker, message = self._walker, decoded.message
-
-        def namer(layer: Packet, field: str | None) -> str | None:
-            name = prefix_of(layer, decoded) + (f".{short_name(layer, field)}" if field else "")
-            return name if is_field(name) else None
-
+        walker, message, format_name = self._walker, decoded.message, decoded.route.format.name
         if message.origin:
             span = walker.new_source(message.origin, message.data)
         else:
             span = self._payload.part(message.offset, message.offset + len(message.data))
-        nodes = walker.roots(decoded.packet, span, namer)
-        for computed in decoded.description.computed:
-            if computed.packet is not None:
-                nodes += walker.roots(
-                    computed.packet, walker.new_source(computed.label, computed.packet.original), namer
-                )
-        for computed in decoded.description.computed:
-            if computed.packet is None:
-                (walker.node_at(computed.place, whole_layer=True) or nodes[0]).made.append(
-                    self._computed_node(computed)
-                )
-        for reading in decoded.readings:
+        nodes, rows = walker.roots(decoded.packet, span, format_name), list(decoded.computed())
+        for row in rows:
+            if row.packet is not None:
+                nodes += walker.roots(row.packet, walker.new_source(row.label, row.packet.original), format_name)
+        for row in rows:
+            if row.packet is None:
+                (walker.node_at(row.place, whole_layer=True) or nodes[0]).add(self._computed_node(row))
+        for reading in {(id(reading.layer), reading.series): reading for reading in decoded.readings}.values():
             self._mark_series(reading)
         if decoded is self._frame.decoded[-1] or message.flow.carrier is not Carrier.UDP:
             nodes[-1].open_by_default = True
@@ -199,17 +149,17 @@ class _TreeBuilder:
         last = readings[-1]
         series, span = last.series, self._walker.span_of(self._place_of(last))
 
-        def one(index: int) -> Node:
-            reading = readings[index]
-            name, plain = (
-                ("reading.text", reading.text or "") if reading.value is None else ("reading.value", reading.value)
-            )
-            text = printable(str(reading))
-            return Node(str(index), iso(reading.time), text, span, name, Value(plain), computed=True, series=series)
-
         text = printable(f"{last} (last of {len(readings):,})" if len(readings) > 1 else str(last))
         node = Node(series.name, printable(series.name), text, span, "reading.name", Value(series.name), computed=True)
-        node.series, node.make = series, lambda: grouped(range(len(readings)), one, lambda _: None)
+        node.series, suffix = series, series.suffix
+        node.items = Items(
+            ["reading.text" if one.value is None else "reading.value" for one in readings],
+            [one.text or "" if one.value is None else one.value for one in readings],
+            lambda: [iso(one.time) for one in readings],
+            lambda: [printable(shown(one.value, one.text, suffix)) for one in readings],
+            lambda _: span,
+            computed=True,
+        )
         return node
 
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.formats import registry
-from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts
-from sensorshark_layers.core.format import Computed
+from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts_of_one
+from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import Reading, non_finite_text
 from sensorshark_layers.core.times import iso
@@ -52,10 +50,13 @@ class Value(NamedTuple):
 
     def __str__(self) -> str:
         """As `-T fields` prints it."""
-        plain = self.plain
-        if isinstance(plain, float):
-            return repr(plain).removesuffix(".0") if math.isfinite(plain) else non_finite_text(plain)
-        return plain.hex() if isinstance(plain, bytes) else printable(str(plain))
+        return plain_text(self.plain)
+
+
+def plain_text(plain: Plain) -> str:
+    if isinstance(plain, float):
+        return repr(plain).removesuffix(".0") if math.isfinite(plain) else non_finite_text(plain)
+    return plain.hex() if isinstance(plain, bytes) else printable(str(plain))
 
 
 @cache
@@ -104,31 +105,33 @@ def field_label(name: str) -> str:
 _ACRONYMS = {"ack", "adr", "apdu", "api", "crc", "guid", "id", "ind", "iv", "mic", "pdu", "rssi", "tlv", "ttl", "mac"}
 
 
-def prefix_of(layer: Packet, decoded: DecodedMessage) -> str:
+def prefix_of(layer: type[Packet], format_name: str) -> str:
     """Scapy's own layers go by the name of the format that uses them."""
-    return getattr(type(layer), "prefix", decoded.route.format.name)
+    return getattr(layer, "prefix", format_name)
 
 
-def short_name(layer: Packet | type[Packet], field: str) -> str:
+def short_name(layer: type[Packet], field: str) -> str:
     """A field that Python would not allow as `class` is called `vscp_class`, and is `vscp.class` in filters."""
-    return field.removeprefix(f"{getattr(layer if isinstance(layer, type) else type(layer), 'prefix', '')}_")
+    return field.removeprefix(f"{getattr(layer, 'prefix', '')}_")
 
 
-def is_secret(layer: Packet, field: Any) -> bool:
-    return field.name == "password" or (hasattr(field, "is_secret") and field.is_secret(layer))
+class FieldReader:
+    """What filters see of one field of a layer."""
 
+    def __init__(self, field: Any) -> None:
+        self.field, self.key = field, field.name
+        self.is_secret = (lambda _: True) if field.name == "password" else getattr(field, "is_secret", None)
+        self._convert = getattr(field, "filter_value", None)
 
-def field_values(layer: Packet, field: Any) -> list[Value]:
-    """Those of one field that the layer holds: several for a list, none for a secret."""
-    held = layer.fields[field.name]
-    if held is None or field.holds_packets or is_secret(layer, field):
-        return []
-    if hasattr(field, "filter_value"):
-        held = field.filter_value(layer, held)
-    elif isinstance(held, int):
-        shown = field.i2repr(layer, held)
-        return [Value(int(held), None if shown[:1].isdigit() or shown[:1] == "-" else shown)]
-    return [Value(_plain(item)) for item in (held if isinstance(held, list) else [held])]
+    def values(self, layer: Packet, held: Any, text: str | None = None) -> list[Value]:
+        """Several for a list, none for a secret. A number's label comes from its `text`."""
+        if self.is_secret and self.is_secret(layer):
+            return []
+        if self._convert:
+            held = self._convert(layer, held)
+        elif isinstance(held, int):
+            return [Value(int(held), None if text is None or text[:1].isdigit() or text[:1] == "-" else text)]
+        return [Value(_plain(item)) for item in held] if isinstance(held, list) else [Value(_plain(held))]
 
 
 def _plain(value: object) -> Plain:
@@ -143,25 +146,45 @@ def computed_value(computed: Computed) -> Value:
     return Value(_plain(computed.value), computed.text)
 
 
-def _with_descendants(rows: Any) -> Iterator[Computed]:
-    for row in rows:
-        yield row
-        yield from _with_descendants(row.children)
+class FormatField:
+    """A format's field or protocol, found in messages."""
+
+    def __init__(self, name: str, with_labels: bool = False) -> None:
+        self._name, self._with_labels = name, with_labels
+        self._is_computed = any(name in each.computed for each in registry.formats().values())
+        self._readers: dict[type, FieldReader | None] = {}
+
+    def values(self, decoded: DecodedMessage) -> list[Value]:
+        name, format_name = self._name, decoded.route.format.name
+        if "." not in name:
+            is_there = name == format_name or any(prefix_of(type(one), format_name) == name for one in decoded.layers())
+            return [Value(name)] * is_there
+        found: list[Value] = []
+        if self._is_computed:
+            self._add_computed(decoded.computed(name), found)
+            return found
+        for layer in decoded.layers():
+            if (kind := type(layer)) not in self._readers:
+                self._readers[kind] = self._reader_for(kind, format_name)
+            if (reader := self._readers[kind]) and (held := layer.fields.get(reader.key)) is not None:
+                text = reader.field.i2repr(layer, held) if self._with_labels and isinstance(held, int) else None
+                found += reader.values(layer, held, text)
+        return found
+
+    def _reader_for(self, layer: type[Packet], format_name: str) -> FieldReader | None:
+        prefix = prefix_of(layer, format_name)
+        named = (field for field in layer.fields_desc if f"{prefix}.{short_name(layer, field.name)}" == self._name)
+        return next((FieldReader(field) for field in named if not field.holds_packets), None)
+
+    def _add_computed(self, rows: Iterable[Computed], found: list[Value]) -> None:
+        for row in rows:
+            if row.name == self._name and row.value is not None:
+                found.append(computed_value(row))
+            if row.children:
+                self._add_computed(row.children, found)
 
 
-def format_values(decoded: DecodedMessage, name: str) -> Iterator[Value]:
-    prefix, _, field_name = name.partition(".")
-    if not field_name:
-        if decoded.route.format.name == name or any(prefix_of(layer, decoded) == name for layer in decoded.layers()):
-            yield Value(name)
-        return
-    for layer in decoded.layers():
-        for held in (field_name, f"{prefix}_{field_name}"):
-            if held in layer.fields and prefix_of(layer, decoded) == prefix:
-                yield from field_values(layer, layer.get_field(held))
-    for computed in _with_descendants(decoded.description.computed):
-        if computed.name == name and computed.value is not None:
-            yield computed_value(computed)
+format_field = cache(FormatField)
 
 
 def expert_value(problem: Problem, name: str) -> Value:
@@ -180,9 +203,9 @@ def reading_value(reading: Reading, name: str) -> Value | None:
 
 def frame_texts(frame: Frame, name: str) -> list[str]:
     if name in CARRIER_FIELDS:
-        return carrier_texts(name, frame.frames, np.array([frame.row]))[0]
+        return carrier_texts_of_one(name, frame.frames, frame.row)
     if name in READING_FIELDS:  # a blank keeps the columns of several reading fields in step
         return [str(reading_value(reading, name) or "") for reading in frame.readings]
     if name in EXPERT_FIELDS:
         return [str(expert_value(problem, name)) for problem in frame.problems]
-    return [str(value) for decoded in frame.decoded for value in format_values(decoded, name)]
+    return [str(value) for decoded in frame.decoded for value in format_field(name).values(decoded)]

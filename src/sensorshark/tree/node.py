@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from sensorshark.tree.fields import Value
+from sensorshark.tree.fields import Plain, Value
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.reading import Series
 
-_ROWS_IN_A_GROUP = 100
+ROWS_IN_A_GROUP = 100
 _AS_ASCII = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
 
@@ -32,7 +32,29 @@ class Span(NamedTuple):
 
     def part(self, start: int, end: int) -> Span:
         """Counted from this span's start, and kept inside it."""
-        return Span(self.source, min(self.start + start, self.end), min(self.start + end, self.end))
+        source, base, limit = self
+        return Span(source, min(base + start, limit), min(base + end, limit))
+
+
+@dataclass(slots=True)
+class Items:
+    """Rows that are alike and have no children, such as samples. Printing them needs no `Node` for each."""
+
+    names: Sequence[str | None]
+    values: Sequence[Plain]
+    labels: Callable[[], Sequence[str]]
+    texts: Callable[[], Sequence[str]]
+    span: Callable[[range], Span | None]
+    computed: bool = False
+
+    def nodes(self, series: Series | None) -> list[Node]:
+        labels, texts = self.labels(), self.texts()
+
+        def node(at: int) -> Node:
+            span, value = self.span(range(at, at + 1)), Value(self.values[at])
+            return Node(str(at), labels[at], texts[at], span, self.names[at], value, None, self.computed, series=series)
+
+        return grouped(range(len(self.values)), node, (lambda _: None) if self.computed else self.span)
 
 
 @dataclass(slots=True, eq=False)
@@ -54,19 +76,29 @@ class Node:
     link: int | None = None
     series: Series | None = None
     open_by_default: bool = False
-    made: list[Node] = field(default_factory=list)
+    made: Sequence[Node] = ()
     make: Callable[[], list[Node]] | None = None
     """Makes the children when they are first wanted."""
+    items: Items | None = None
+    """Or they are these."""
 
     @property
     def has_children(self) -> bool:
-        return bool(self.made or self.make)
+        return bool(self.made or self.make or self.items)
 
     @property
-    def children(self) -> list[Node]:
+    def children(self) -> Sequence[Node]:
         if self.make:
-            self.made, self.make = self.make() + self.made, None
+            self.made, self.make = [*self.make(), *self.made], None
+        elif self.items:
+            self.made, self.items = self.items.nodes(self.series), None
         return self.made
+
+    def add(self, child: Node) -> None:
+        if isinstance(self.made, list):
+            self.made.append(child)
+        else:
+            self.made = [child]
 
     def walk(self, depth: int = 0) -> Iterator[tuple[int, Node]]:
         yield depth, self
@@ -80,11 +112,11 @@ class Node:
 
 def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range], Span | None]) -> list[Node]:
     """Rows for a long list, folded into ranges so that no level has more than a hundred."""
-    if len(indexes) <= _ROWS_IN_A_GROUP:
+    if len(indexes) <= ROWS_IN_A_GROUP:
         return [item(index) for index in indexes]
-    step = _ROWS_IN_A_GROUP
-    while len(indexes) > step * _ROWS_IN_A_GROUP:
-        step *= _ROWS_IN_A_GROUP
+    step = ROWS_IN_A_GROUP
+    while len(indexes) > step * ROWS_IN_A_GROUP:
+        step *= ROWS_IN_A_GROUP
 
     def group(part: range) -> Node:
         return Node(

@@ -1,21 +1,20 @@
-"""Tree rows for any Scapy layer. Scapy keeps no offsets, so each field is read again to see what it consumes."""
+"""Tree rows for any Scapy layer, each with its bytes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from scapy.packet import Packet, Raw
 
-from sensorshark.network.lower_layers import layer_summary
-from sensorshark.tree.fields import HIDDEN, Value, field_label, field_values, is_secret, short_name
-from sensorshark.tree.node import DataSource, Node, Span, grouped
-from sensorshark_layers.core.fields import DecodeError, VirtualField
+from sensorshark.tree.fields import HIDDEN, Value
+from sensorshark.tree.node import DataSource, Items, Node, Span
+from sensorshark.tree.rows import FieldRow, layer_rows
+from sensorshark_layers.core.layer import OURS, bits_in
 from sensorshark_layers.core.problem import Place
+from sensorshark_layers.core.view import NO_PAYLOAD, View
 from sensorshark_layers.core.wording import plural, printable
-
-Namer = Callable[[Packet, str | None], str | None]
-"""The filter name of a layer's field, or of the layer itself."""
 
 _LONGEST_TEXT = 400
 
@@ -24,7 +23,7 @@ class Walker:
     def __init__(self, frame_data: bytes) -> None:
         self.sources = [DataSource("Frame", frame_data)]
         self._nodes: dict[tuple[int, str | None], Node] = {}
-        self._transcoded: list[tuple[Packet, Namer]] = []
+        self._transcoded: list[tuple[Packet, str | None]] = []
 
     def new_source(self, title: str, data: bytes) -> Span:
         self.sources.append(DataSource(title, data))
@@ -42,79 +41,94 @@ class Walker:
             return None
         return node.span.part(*place.span) if place.span else node.span
 
-    def roots(self, packet: Packet, span: Span, namer: Namer) -> list[Node]:
+    def roots(self, packet: Packet, span: Span, format_name: str | None) -> list[Node]:
         """A row for each layer. Layers that a text field spells out follow, over bytes of their own."""
-        nodes = self._chain(packet, span, namer)
+        nodes = self._chain(packet, span, format_name)
         while self._transcoded:
-            layer, namer = self._transcoded.pop(0)
-            nodes += self._chain(layer, self.new_source(layer.name, layer.original), namer)
+            layer, format_name = self._transcoded.pop(0)
+            nodes += self._chain(layer, self.new_source(layer.name, layer.original), format_name)
         return nodes
 
-    def _chain(self, layer: Packet, span: Span, namer: Namer) -> list[Node]:
+    def _chain(self, layer: Packet, span: Span, format_name: str | None) -> list[Node]:
         nodes = []
-        while layer:
-            node = self._layer(layer, span, namer)
+        while True:
+            node = self._raw(layer, span) if isinstance(layer, Raw) else self._layer(layer, span, format_name)
+            self._nodes[id(layer), None] = node
             nodes.append(node)
+            if (layer := layer.payload) is NO_PAYLOAD:
+                return nodes
             assert node.span
             span = Span(span.source, node.span.end, span.end)
-            layer = layer.payload
-            if layer:  # it may begin after bytes that no field shows, or end before a trailer
-                own = layer.load if isinstance(layer, Raw) else layer.original
-                found = self._data(span).find(own)
+            if not isinstance(layer, View):  # it may begin after bytes that no field shows, or end before a trailer
+                found = self._data(span).find(layer.load if isinstance(layer, Raw) else layer.original)
                 span = span._replace(start=span.start + max(found, 0))
-        return nodes
 
     def _data(self, span: Span) -> bytes:
         return self.sources[span.source].data[span.start : span.end]
 
-    def _layer(self, layer: Packet, span: Span, namer: Namer) -> Node:
-        if isinstance(layer, Raw):
-            title = "Data" if type(layer) is Raw else layer.name
-            text = f"{plural(len(layer.load), 'byte')} {_shortened(layer.load.hex())}".strip()
-            node = Node(title, title, text, span.part(0, len(layer.load)), value=Value(layer.load))
-        else:
-            summary = printable(layer_summary(layer))
-            node = Node(type(layer).__name__, summary or layer.name, name=namer(layer, None))
-            if summary and layer.parent is None and not summary.startswith(layer.name.split()[0]):
-                node.label, node.text = layer.name, summary
-            size = 0
-            for field, start, end, mask in _extents(layer, self._data(span.part(0, len(layer.original) or span.end))):
-                node.made += self._field(layer, field, span.part(start, end), mask, namer)
-                size = max(size, end)
-            node.span = span.part(0, size)
-        self._nodes[id(layer), None] = node
-        return node
+    @staticmethod
+    def _raw(layer: Packet, span: Span) -> Node:
+        title, load = "Data" if layer.__class__ is Raw else layer.name, layer.load
+        text = f"{plural(len(load), 'byte')} {_shortened(load[:_LONGEST_TEXT].hex())}".strip()
+        return Node(title, title, text, span.part(0, len(load)), None, Value(load))
 
-    def _field(self, layer: Packet, field: Any, span: Span, mask: int | None, namer: Namer) -> list[Node]:
-        held = layer.fields[field.name]
-        node = Node(field.name, field_label(short_name(layer, field.name)), span=span, name=namer(layer, field.name))
-        self._nodes[id(layer), field.name] = node
-        layers = [item for item in (held if isinstance(held, list) else [held]) if isinstance(item, Packet)]
-        if layers and getattr(field, "transcoded", False):
-            self._transcoded += [(inner, namer) for inner in layers]
+    def _layer(self, layer: Packet, span: Span, format_name: str | None) -> Node:
+        rows, (source, base, _) = layer_rows(layer.__class__, format_name), span
+        data = self._data(span)[: len(layer.original) or None]
+        ends = layer.field_ends if isinstance(layer, OURS) else _field_ends(layer, data)
+        children: list[Node] = []
+        values, key, size, position = layer.fields, id(layer), 0, 0
+        for row, end_bit in zip(rows.fields, ends, strict=False):
+            start_bit, position = position, end_bit
+            if (held := values.get(row.key)) is None:
+                continue
+            start, end, mask = start_bit >> 3, end_bit + 7 >> 3, None
+            if row.locate:
+                first, last, mask = row.locate(layer, data[start:])
+                start, end = start + first, start + last
+            elif (start_bit | end_bit) & 7 and not row.is_reversed:
+                mask = (1 << end_bit - start_bit) - 1 << 8 * end - end_bit
+            if end > size:
+                size = end = min(end, len(data))
+            node = self._nodes[key, row.key] = Node(
+                row.key, row.label, "", Span(source, base + start, base + end), row.name
+            )
+            if mask is not None:
+                node.bits = _bit_pattern(data[start:end], mask)
+            if row.is_plain and type(held) is int:
+                node.text, node.value = str(held), Value(held, None)
+                children.append(node)
+            else:
+                children += self._filled(node, layer, row, format_name)
+        label, text = rows.title(layer)
+        return Node(type(layer).__name__, label, text, Span(source, base, base + size), rows.name, made=children)
+
+    def _filled(self, node: Node, layer: Packet, row: FieldRow, format_name: str | None) -> Sequence[Node]:
+        held = layer.fields[row.key]
+        assert node.span
+        if row.is_array:
+            return [_with_items(node, layer, row)] if held else []
+        if layers := [item for item in (held if type(held) is list else [held]) if isinstance(item, Packet)]:
+            if not row.is_transcoded:
+                return self._held_layers(layers, node.span, format_name)
+            self._transcoded += [(inner, format_name) for inner in layers]
             node.text = plural(len(held.original), "byte")
-        elif layers:
-            return self._held_layers(layers, span, namer)
-        elif held in ([], "", b""):
+        elif isinstance(held, list | str | bytes) and not held:
             return []
-        elif hasattr(field, "item_size"):
-            _fill_array(node, layer, field)
         else:
-            _fill_value(node, layer, field)
-            node.bits = _bit_pattern(self._data(span), mask)
-            if isinstance(getattr(field, "fld", field), VirtualField) and span.start == span.end:
+            _fill_value(node, layer, row)
+            if row.is_virtual and node.span.start == node.span.end:
                 node.computed, node.span = True, None
         return [node]
 
-    def _held_layers(self, layers: list[Packet], span: Span, namer: Namer) -> list[Node]:
+    def _held_layers(self, layers: list[Packet], span: Span, format_name: str | None) -> list[Node]:
         nodes, at, data = [], 0, self._data(span)
         for index, layer in enumerate(layers):
-            own = _built(layer)
-            at = max(data.find(own, at), at)
+            own = layer.original if isinstance(layer, OURS) else _built(layer)
+            at = max(data.find(own, at), at)  # in a document, other text lies between them
             whole = span.part(at, at + len(own))
-            first, *rest = self._chain(layer, whole, namer)
-            first.key, first.span = f"{first.key}{index}", whole
-            first.made += rest
+            first, *rest = self._chain(layer, whole, format_name)
+            first.key, first.span, first.made = f"{first.key}{index}", whole, [*first.made, *rest]
             nodes.append(first)
             at += len(own)
         return nodes
@@ -127,39 +141,20 @@ def _built(layer: Packet) -> bytes:
         return b""
 
 
-def _extents(layer: Packet, data: bytes) -> Iterator[tuple[Any, int, int, int | None]]:
-    """Each field that the layer holds, its byte range, and its bits if it shares those bytes."""
+def _field_ends(layer: Packet, data: bytes) -> Iterator[int]:
+    """Our layers record these as they read. Scapy's own do not, so each field is read again."""
     rest: Any = data
-    position = 0  # in bits
     for field in layer.fields_desc:
-        before = rest
         try:
             rest, _ = field.getfield(layer, rest)
-        except DecodeError as error:
-            rest = error.partial[0] if error.partial else b""
         except Exception:  # Scapy's fields raise anything
             rest = b""
-        start, position = position, position + max(_bits_left(before) - _bits_left(rest), 0)
-        first, end = start // 8, (position + 7) // 8
-        if layer.fields.get(field.name) is None:
-            continue
-        if hasattr(field, "locate"):
-            location = field.locate(layer, before)
-            yield field, first + location.start, first + location.end, location.mask
-        elif (start % 8 or position % 8) and not getattr(field, "rev", False):
-            yield field, first, end, ((1 << position - start) - 1) << 8 * end - position
-        else:
-            yield field, first, end, None
-        if field.name == getattr(type(layer), "sized_by", None):
-            rest = rest[: layer.fields[field.name]]
+        yield max(8 * len(data) - bits_in(rest), 0)
 
 
-def _bits_left(rest: bytes | tuple[bytes, int]) -> int:
-    return 8 * len(rest[0]) - rest[1] if isinstance(rest, tuple) else 8 * len(rest)
-
-
-def _bit_pattern(data: bytes, mask: int | None) -> str | None:
-    if mask is None or not 0 < len(data) <= 4:
+@lru_cache(maxsize=1024)
+def _bit_pattern(data: bytes, mask: int) -> str | None:
+    if not 0 < len(data) <= 4:
         return None
     word = int.from_bytes(data)
     bits = "".join(str(word >> bit & 1) if mask >> bit & 1 else "." for bit in reversed(range(8 * len(data))))
@@ -170,38 +165,41 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
 
 
-def _fill_value(node: Node, layer: Packet, field: Any) -> None:
-    if is_secret(layer, field):
+def _fill_value(node: Node, layer: Packet, row: FieldRow) -> None:
+    if row.is_secret and row.is_secret(layer):
         node.text = HIDDEN
         return
-    held = layer.fields[field.name]
+    held = layer.fields[row.key]
     try:
-        values, text = field_values(layer, field), str(field.i2repr(layer, held))
+        text = str(row.field.i2repr(layer, held))
+        values = [] if row.field.holds_packets else row.values(layer, held, text)
     except Exception:  # Scapy's fields assume well-formed values
         values, text = [], repr(held)
     node.value = values[0] if values else None
-    if node.value and node.value.label and (hasattr(field, "i2s") or hasattr(field, "names")):
+    if node.value and node.value.label and row.has_names:
         text = f"{text} ({node.value})"
     node.text = printable(_shortened(text))
 
 
-def _fill_array(node: Node, layer: Packet, field: Any) -> None:
-    items, size, span = layer.fields[field.name], field.item_size(layer), node.span
+def _with_items(node: Node, layer: Packet, row: FieldRow) -> Node:
+    field, items, span = row.field, layer.fields[row.key], node.span
     assert span
-
-    def item(index: int) -> Node:
-        held = items[index]
-        value = Value(held[0] if isinstance(held, tuple) else held)
-        text = printable(field.item_repr(layer, held))
-        return Node(
-            str(index), str(index + 1), text, part(range(index, index + 1)), node.name, value, series=node.series
-        )
+    values, count = field.filter_value(layer, items), len(items)
+    if count == 1:
+        (node.text,), node.value = field.item_texts(layer, items), Value(values[0])
+        return node
 
     def part(indexes: range) -> Span:
+        size = field.item_size(layer)
         return span.part(indexes.start * size, indexes.stop * size)
 
-    node.text = item(0).text if len(items) == 1 else plural(len(items), "value")
-    if len(items) > 1:
-        node.make = lambda: grouped(range(len(items)), item, part)
-    elif items:
-        node.value = item(0).value
+    node.text = plural(count, "value")
+    node.items = Items(
+        [node.name] * count, values, lambda: _ordinals(count), lambda: field.item_texts(layer, items), part
+    )
+    return node
+
+
+@lru_cache(maxsize=128)
+def _ordinals(count: int) -> list[str]:
+    return [str(number + 1) for number in range(count)]

@@ -9,6 +9,7 @@ from sensorshark_layers.isn.language import syntax
 from sensorshark_layers.isn.language.evaluator import Bodies, Evaluator
 from sensorshark_layers.isn.language.layout import Raw
 from sensorshark_layers.isn.language.model import Model, Parameter
+from sensorshark_layers.isn.language.presenter import Presenter
 from sensorshark_layers.isn.language.syntax import Access, Argument, Math, Number, value_arguments
 
 
@@ -106,7 +107,7 @@ class Write:
         label = next(
             (label for label in parameter.variable.formula.labels if label.text == text.removeprefix("~")), None
         )
-        offered = self._evaluator(self._body, with_spread=True).shown(parameter).options
+        offered = Presenter(self._model, self._bodies_with(self._body)).shown(parameter).options
         if label and (label in offered or label.means_nan):
             return label.value
         if label is None:
@@ -171,7 +172,7 @@ class Write:
             case syntax.Binary():
                 is_right = argument in value_arguments(node.right)
                 inner, fixed = (node.right, node.left) if is_right else (node.left, node.right)
-                other = self._evaluator(self._body).number(fixed, self._parameter)
+                other = Evaluator(self._model, self._bodies_with(self._body)).number(fixed, self._parameter)
                 if node.operator not in _UNDO_OPERATOR or math.isnan(other) or (other == 0 and node.operator in "**"):
                     raise _NotInvertibleError
                 return self._solve(inner, argument, _UNDO_OPERATOR[node.operator][is_right](result, other), goal)
@@ -230,9 +231,9 @@ class Write:
             self._slots[self._parameter.first_slot + argument.index].write(body, raw)
         return bytes(body)
 
-    def _evaluator(self, body: bytes, with_spread: bool = False) -> Evaluator:
-        own = self._parameter.message
-        return Evaluator(self._model, lambda message: body if message == own else self._bodies(message), with_spread)
+    def _bodies_with(self, body: bytes) -> Bodies:
+        return lambda message: body if message == self._parameter.message else self._bodies(message)
 
     def _result(self, body: bytes, part: Math | None = None) -> Number:
-        return self._evaluator(body).number(self._parameter.math if part is None else part, self._parameter)
+        evaluator = Evaluator(self._model, self._bodies_with(body))
+        return evaluator.number(self._parameter.math if part is None else part, self._parameter)

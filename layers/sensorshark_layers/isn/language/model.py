@@ -51,6 +51,10 @@ class Parameter:
         own = formula.arguments if len(formula.columns) == 1 else list(syntax.value_arguments(self.math))
         return [self.first_slot + argument.index for argument in own]
 
+    @cached_property
+    def nan_labels(self) -> Sequence[syntax.Label]:
+        return [label for label in self.variable.formula.labels if label.means_nan]
+
     def is_read(self, with_hidden: bool) -> bool:
         """Does it give readings?"""
         return bool(self.variable.name) and (with_hidden or not self.variable.hidden)
@@ -95,6 +99,13 @@ class MessageModel:
     def layout_for(self, body: bytes) -> Layout:
         layout = self.layout
         return layout if len(body) == layout.size or len(body) != self.plain_layout.size else self.plain_layout
+
+    def parameters_in(self, body: bytes) -> Sequence[Parameter]:
+        """Those whose bytes are all there."""
+        slots, size = self.layout_for(body)
+        if len(body) >= size:
+            return self.parameters
+        return [one for one in self.parameters if all(slots[slot].end <= len(body) for slot in one.slots)]
 
     def part_span(self, number: int) -> range:
         """Where that message's text lies in the joined text."""

@@ -12,7 +12,7 @@ from sensorshark.capture import wrapping
 from sensorshark.capture.live.tap import BURST, LINUX, Captured, Tap, TapClosedError, arrival_time, prepare
 from sensorshark.capture.records import Interface, Link
 from sensorshark.errors import SensorsharkError, explain
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
 _CONNECT_SECONDS = 10
 _LARGEST_PAYLOAD = 65_507

@@ -95,7 +95,7 @@ class Document:
         frames = self._outlines
         if not (frames and frames.start < number <= frames.stop):
             frames = self._outlines = self.analysis.reader.peek(number - 1, min(number + _BLOCK, len(self.capture)))
-        return Frame(frames, number - 1 - frames.start, [], [], None, self.analysis.names)
+        return Frame(frames, number - 1 - frames.start, self.analysis.names)
 
     def frame(self, number: int) -> Frame:
         index, followed = number - 1, self.analysis.followed

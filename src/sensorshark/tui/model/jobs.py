@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 
 from sensorshark.decoding.analysis import Analysis, Cursor
 from sensorshark.decoding.batch import Batch
-from sensorshark.decoding.frame import Frame
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
@@ -125,10 +124,6 @@ class Plotting(Job):
 
 Matcher = Callable[[Batch, Sequence[int]], int | None]
 """The first of these rows that matches."""
-
-
-def each_frame(matches: Callable[[Frame], bool]) -> Matcher:
-    return lambda batch, rows: next((row for row in rows if matches(batch.frame(row))), None)
 
 
 class Search(Job):

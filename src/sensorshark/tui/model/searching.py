@@ -6,11 +6,12 @@ import numpy as np
 
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.listing import listing
 from sensorshark.decoding.payload import parse_hex
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.syntax import quote
-from sensorshark.tui.model.jobs import Matcher, each_frame
-from sensorshark_layers.core.format import Carrier, Endpoint, Flow
+from sensorshark.tui.model.jobs import Matcher
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 
 
@@ -22,13 +23,16 @@ def text_or_hex(query: str) -> Matcher:
     except SensorsharkError:
         octets = None
 
-    def matches(frame: Frame) -> bool:
-        sources = [frame.data, *(one.message.data for one in frame.decoded)]
-        if any(text.encode() in data.lower() or (octets and octets in data) for data in sources):
-            return True
-        return text in f"{frame.protocol} {frame.info}".casefold()
+    def first(batch: Batch, rows: Sequence[int]) -> int | None:
+        for row, (_, protocol, info) in zip(rows, listing(batch, np.array(rows, np.int64)), strict=True):
+            data = [batch.frames.data(row), *(one.message.data for one in batch.decoded(row) if one.message.origin)]
+            if text in f"{protocol} {info}".casefold() or any(
+                text.encode() in part.lower() or (octets and octets in part) for part in data
+            ):
+                return row
+        return None
 
-    return each_frame(matches)
+    return first
 
 
 def warning_or_error(batch: Batch, rows: Sequence[int]) -> int | None:

@@ -11,14 +11,14 @@ from sensorshark.errors import SensorsharkError
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices, Rule, Setting, selector_for
 from sensorshark.tui.screens.dialogs import Dialog
-from sensorshark_layers.core.format import Flow
+from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.wording import printable
 
 
 def _undecoded_flow(frame: Frame) -> Flow | None:
     """The innermost flow of a frame, which is what the user most likely wants to decode."""
     for decoded in reversed(frame.decoded):
-        for inner in decoded.route.tracker.unwrap(decoded.message):
+        for inner in decoded.route.decoder.unwrap(decoded.message):
             if selector_for(inner.flow):
                 return inner.flow
     return frame.flow

@@ -276,5 +276,5 @@ class PacketsScreen(Screen[None]):
 
         if self.document:
             frame, packets = self.panes.frame, self.panes.packets
-            source = frame.decoded[-1].description.source if frame and frame.decoded else None
+            source = frame.decoded[-1].summary.source if frame and frame.decoded else None
             self._open(DeviceView(self.document, None if packets.following else packets.selected, source))

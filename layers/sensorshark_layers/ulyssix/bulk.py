@@ -1,18 +1,17 @@
 """Ulyssix in NumPy, across packets. Whatever is not plainly in order is left to the Scapy layers."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
+from sensorshark_layers.core.bulk import BulkFindings, BulkReader, FieldColumn, FixedFields
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable, gather, gather_ints
-from sensorshark_layers.core.format import Harvest
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Options
-from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series, non_finite_text
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, SAME_YEAR, new_year
@@ -20,85 +19,105 @@ from sensorshark_layers.ulyssix.fields import COUNT_SIZE, SampleLayout, split_na
 from sensorshark_layers.ulyssix.layers import (
     END_MARKER,
     HEADER_SIZE,
-    INTEGER,
-    NAMED,
     START_MARKER,
-    TIME_TAGGED,
+    Ulyssix,
     parameter_name,
 )
+from sensorshark_layers.ulyssix.sequence import Irregularity, Sequences
 from sensorshark_layers.ulyssix.timing import DAY_OFFSET_TOLERANCE, TAGS_A_DAY_LATE, WORDS_SWAPPED
 
-_HEADER = np.dtype(
-    [("marker", "<u8"), ("size", "<u4"), ("type", "<u4"), ("samples", "<u4"), ("total", "<u8"), ("stamp", "<u8")]
-)
-_START, _END = (int.from_bytes(marker, "little") for marker in (START_MARKER, END_MARKER))
+_OPENING = FixedFields(Ulyssix.fields_desc, before="names_length")
+_HEADER = FixedFields(Ulyssix.fields_desc, first="start_marker", before="integer_size")
+_NAMES_AT = _OPENING.size + Ulyssix.names_length.sz
 _MOST_PARAMETERS = 2048
 """Each costs one step across the whole batch."""
 
 
+def headline(counter: int) -> str:
+    return f"#{counter}"
+
+
 class _Headers:
     def __init__(self, datagrams: Datagrams) -> None:
-        buffer, start = datagrams.buffer, datagrams.start
-        self.control = gather_ints(buffer, start + 4, "u1")
-        self.named = self.control & NAMED != 0
-        self.marker_at = start + np.where(self.named, 7 + gather_ints(buffer, start + 5, "<u2"), 5)
-        self.fields = gather(buffer, self.marker_at, _HEADER)
-        self.blocks_at = self.marker_at + _HEADER.itemsize
-        self.present = (self.blocks_at <= datagrams.end) & (self.fields["marker"] == _START)
+        self._datagrams = datagrams
+        self.named = self["named"] == 1
+        names_size = gather_ints(datagrams.buffer, datagrams.start + _OPENING.size, Ulyssix.names_length.fmt)
+        self.marker_at = datagrams.start + np.where(self.named, _NAMES_AT + names_size, _OPENING.size)
+        self.blocks_at = self.marker_at + _HEADER.size
+        self.present = (self.blocks_at <= datagrams.end) & self._has(START_MARKER, self.marker_at)
+
+    def __getitem__(self, field: str) -> np.ndarray:
+        fields, at = (_OPENING, self._datagrams.start) if _OPENING.is_number(field) else (_HEADER, self.marker_at)
+        return fields.read(field, self._datagrams.buffer, at)
+
+    def _has(self, marker: bytes, at: Ints) -> Mask:
+        return gather(self._datagrams.buffer, at, ">u8") == int.from_bytes(marker)
+
+    def groups(self, wanted: Mask) -> Iterator["_Group"]:
+        """The packets whose headers are sound, by their sample layout."""
+        blocks_end = self._datagrams.end - len(END_MARKER)
+        sound = (
+            wanted
+            & self.present
+            & (self["reserved"] | self["packet_type"] == 0)
+            & (self.blocks_at <= blocks_end)
+            & (self.blocks_at + self["payload_size"] - HEADER_SIZE == blocks_end)
+            & self._has(END_MARKER, blocks_end)
+        )
+        kind = 2 * self["integer"] + self["time_tagged"]
+        for bits in np.unique(kind[sound]).tolist():
+            layout = SampleLayout.of(*divmod(bits, 2))
+            yield _Group(self._datagrams, self, np.flatnonzero(sound & (kind == bits)), layout)
 
 
-class Counters(NamedTuple):
-    """The datagrams that have a header, by flow and then in order. Each run counts up by one."""
+class UlyssixBulkReader(BulkReader):
+    carrier = Carrier.UDP
 
-    runs: Iterator[tuple[int, int]]
-    row: list[int]
-    counter: list[int]
-    stamp: list[int]
+    def __init__(self, options: Options, sequences: Sequences) -> None:
+        self._options, self._sequences = options, sequences
 
+    def follow(self, datagrams: Datagrams) -> Mapping[int, Irregularity]:
+        headers, found = _Headers(datagrams), {}
+        rows = np.flatnonzero(headers.present)
+        rows = rows[np.argsort(datagrams.flow[rows], kind="stable")]
+        counter, flow = headers["counter"][rows], datagrams.flow[rows]
+        runs = np.flatnonzero((np.diff(counter, prepend=-2) != 1) | (np.diff(flow, prepend=-1) != 0))
+        counters, stamps, frames = counter.tolist(), headers["timestamp"][rows].tolist(), datagrams.frame[rows].tolist()
+        for start, stop in pairwise([*runs.tolist(), len(rows)]):
+            sequence = self._sequences.by_flow[datagrams.flows[flow[start]]]
+            for at in range(start, stop):
+                if not (irregularity := self._sequences.observe(sequence, frames[at], counters[at], stamps[at])):
+                    sequence.advance(counters[at + 1 : stop], stamps[at + 1 : stop])  # in step, and so is the rest
+                    break
+                found[int(rows[at])] = irregularity
+        return found
 
-def counters(datagrams: Datagrams) -> Counters:
-    headers = _Headers(datagrams)
-    rows = np.flatnonzero(headers.present)
-    rows = rows[np.argsort(datagrams.flow[rows], kind="stable")]
-    counter = gather_ints(datagrams.buffer, datagrams.start[rows], "<u4")
-    firsts = np.flatnonzero((np.diff(counter, prepend=-2) != 1) | (np.diff(datagrams.flow[rows], prepend=-1) != 0))
-    stamps = headers.fields["stamp"][rows]
-    return Counters(pairwise([*firsts.tolist(), len(rows)]), rows.tolist(), counter.tolist(), stamps.tolist())
+    def interpret(self, datagrams: Datagrams) -> BulkFindings:
+        headers, tables = _Headers(datagrams), []
+        clock = _Clock(headers["timestamp"], datagrams.time, self._options)
+        done, a_day_late = np.zeros_like(clock.sound), np.zeros_like(clock.sound)
+        for group in headers.groups(clock.sound):
+            tables.append(group.readings(clock, a_day_late))
+            done[group.rows[group.sound]] = True
+        notes = [(WORDS_SWAPPED, done & clock.swapped), (TAGS_A_DAY_LATE, done & a_day_late)]
+        return BulkFindings(done, ReadingTable.merge(tables), notes)
 
+    def headlines(self, datagrams: Datagrams) -> list[str]:
+        return list(map(headline, _Headers(datagrams)["counter"].tolist()))
 
-def column(name: str, datagrams: Datagrams) -> tuple[Mask, Ints] | None:
-    field = {"ulyssix.payload_size": "size", "ulyssix.sample_count": "samples"}.get(name)
-    if not field and name not in ("ulyssix", "ulyssix.counter"):
-        return None
-    headers = _Headers(datagrams)
-    if field:
-        return headers.present, headers.fields[field].astype(np.int64)
-    return headers.present, gather_ints(datagrams.buffer, datagrams.start, "<u4")
-
-
-def harvest(datagrams: Datagrams, options: Options) -> Harvest:
-    headers = _Headers(datagrams)
-    blocks_end = datagrams.end - len(END_MARKER)
-    clock = _Clock(headers.fields["stamp"], datagrams.time, options)
-    sound = (
-        headers.present
-        & clock.sound
-        & (headers.control <= TIME_TAGGED | NAMED | INTEGER)
-        & (headers.fields["type"] == 0)
-        & (headers.blocks_at <= blocks_end)
-        & (headers.blocks_at + headers.fields["size"] - HEADER_SIZE == blocks_end)
-        & (gather(datagrams.buffer, blocks_end, "<u8") == _END)
-    )
-    done, a_day_late = np.zeros_like(sound), np.zeros_like(sound)
-    tables = []
-    kind = headers.control & (TIME_TAGGED | INTEGER)
-    for bits in np.unique(kind[sound]).tolist():
-        layout = SampleLayout.of(bool(bits & INTEGER), bool(bits & TIME_TAGGED))
-        group = _Group(datagrams, headers, np.flatnonzero(sound & (kind == bits)), layout)
-        tables.append(group.readings(clock, a_day_late))
+    def column(self, name: str, datagrams: Datagrams) -> FieldColumn | None:
+        protocol, _, field = name.partition(".")
+        if protocol != Ulyssix.prefix:
+            return None
+        headers, field = _Headers(datagrams), field or "counter"
+        if _OPENING.is_number(field) or _HEADER.is_number(field):
+            return FieldColumn.once_in_each(headers.present, headers[field])
+        groups = headers.groups(headers.present) if field == "samples" else ()
+        if (group := max(groups, key=lambda group: len(group.rows), default=None)) is None:
+            return None
+        done = np.zeros_like(headers.present)
         done[group.rows[group.sound]] = True
-    notes: list[tuple[Problem, Mask]] = [(WORDS_SWAPPED, done & clock.swapped), (TAGS_A_DAY_LATE, done & a_day_late)]
-    return Harvest(done, ReadingTable.merge(tables), notes)
+        return FieldColumn(done, np.repeat(group.rows, group.per_packet), _widened(group.samples()["value"]))
 
 
 class _Clock:
@@ -161,6 +180,7 @@ class _Group:
         self.rows, self._layout = rows, layout
         self._datagrams, self._headers = datagrams.take(rows), headers
         self._blocks, self._parameters = self._walk_blocks()
+        self.per_packet = np.bincount(self._blocks.packet, self._blocks.count, len(rows)).astype(np.int64)
 
     def _walk_blocks(self) -> tuple[_Blocks, Ints]:
         """Step through the first block of every packet, then the second of every packet, and so on."""
@@ -176,7 +196,7 @@ class _Group:
             parameters[active] += 1
             samples[active] += count
             active = active[at[active] < end[active]]
-        self.sound = (at == end) & (samples == self._headers.fields["samples"][self.rows])
+        self.sound = (at == end) & (samples == self._headers["sample_count"][self.rows])
         found = np.concatenate(steps, axis=1)
         in_wire_order = np.empty(found.shape[1], np.int64)
         in_wire_order[(np.cumsum(parameters) - parameters)[found[0]] + found[1]] = np.arange(found.shape[1])
@@ -186,7 +206,7 @@ class _Group:
     def _series(self) -> tuple[list[Series], Ints]:
         """Every series in the group, and where each packet's first parameter stands among them."""
         datagrams = self._datagrams
-        names_at = datagrams.start + 7
+        names_at = datagrams.start + _NAMES_AT
         names_size = np.where(self._headers.named[self.rows], self._headers.marker_at[self.rows] - names_at, -1)
         parameters = np.where(self.sound, self._parameters, 0)
         changes = np.ones(len(datagrams), bool)
@@ -212,15 +232,17 @@ class _Group:
         self.sound &= first_keys >= 0
         return series, first_keys
 
-    def readings(self, clock: _Clock, a_day_late: Mask) -> ReadingTable:
+    def samples(self) -> np.ndarray:
         blocks, layout = self._blocks, self._layout
-        series, first_keys = self._series()
-        per_packet = np.bincount(blocks.packet, blocks.count, len(self.rows)).astype(np.int64)
         earlier = np.cumsum(blocks.count) - blocks.count
         offsets = np.repeat(blocks.start - earlier * layout.size, blocks.count)
         offsets += np.arange(0, len(offsets) * layout.size, layout.size)
         record = np.dtype([("value", f"<{layout.value}"), *([("tag", f"<{layout.tag}")] if layout.tag else [])])
-        samples = gather(self._datagrams.buffer, offsets, record)
+        return gather(self._datagrams.buffer, offsets, record)
+
+    def readings(self, clock: _Clock, a_day_late: Mask) -> ReadingTable:
+        blocks, layout, samples, per_packet = self._blocks, self._layout, self.samples(), self.per_packet
+        series, first_keys = self._series()
 
         header_time = clock.since_new_year[self.rows]
         if layout.tag:
@@ -228,8 +250,7 @@ class _Group:
             time += np.repeat(clock.new_year[self.rows], per_packet)
         else:
             time = np.repeat(header_time + clock.new_year[self.rows], per_packet)
-        with np.errstate(invalid="ignore"):  # signalling NaNs
-            value = samples["value"].astype(np.float64)
+        value = _widened(samples["value"]).astype(np.float64, copy=False)
         key = np.repeat(first_keys[blocks.packet] + blocks.index, blocks.count)
         frame = np.repeat(self._datagrams.frame, per_packet)
         table = ReadingTable(series, key, frame, time, value, _texts(samples["value"], value))
@@ -249,6 +270,11 @@ class _Group:
             self.sound[filled] &= near & (latest < LONGEST_YEAR)
             a_day_late[self.rows[filled]] = np.abs(micros[firsts] - header - DAY) < DAY_OFFSET_TOLERANCE
             return micros.astype(np.int64)
+
+
+def _widened(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # signalling NaNs
+        return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
 
 
 @lru_cache(maxsize=16_384)

@@ -1,15 +1,15 @@
-"""What is remembered about single frames. One thread may add and forget while others look up later frames."""
+"""What formats remember about single frames. One thread may add and forget while others look up later frames."""
 
 import struct
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
-Shelf = Callable[[bytes], Callable[[], bytes]]
+Store = Callable[[bytes], Callable[[], bytes]]
 """Puts bytes out of memory, and returns how to fetch them."""
 
-_FEWEST_SHELVED = 256
+_FEWEST_STORED = 256
 
 
 def drop_before(frame: int, *tables: dict[Any, Any]) -> None:
@@ -24,7 +24,7 @@ class _Packed(NamedTuple):
     records: bytearray
 
 
-class _Shelved(NamedTuple):
+class _Stored(NamedTuple):
     first: int
     last: int
     """Its moments."""
@@ -38,8 +38,8 @@ class Timeline:
     def __init__(self, size: int) -> None:
         self._size = size
         self._recent = _Packed(array("q"), bytearray())
-        self._shelved: list[_Shelved] = []
-        self._fetched: tuple[_Shelved, _Packed] | None = None
+        self._stored: list[_Stored] = []
+        self._fetched: tuple[_Stored, _Packed] | None = None
 
     @property
     def last_moment(self) -> int:
@@ -47,15 +47,19 @@ class Timeline:
 
     def add(self, moment: int, record: bytes) -> None:
         moments, records = self._recent
-        at = bisect_right(moments, moment) if moments and moment < moments[-1] else len(moments)
-        records[at * self._size : at * self._size] = record
-        moments.insert(at, moment)
+        if moments and moment < moments[-1]:
+            at = bisect_right(moments, moment)
+            records[at * self._size : at * self._size] = record
+            moments.insert(at, moment)
+        else:
+            records += record
+            moments.append(moment)
 
     def latest(self, moment: int) -> tuple[int, bytes] | None:
         found = self._latest_in(self._recent, moment)
-        for shelved in reversed(self._shelved):  # they overlap if records were added late
-            if shelved.first <= moment and (found is None or shelved.last > found[0]):
-                older = self._latest_in(self._fetch(shelved), moment)
+        for stored in reversed(self._stored):  # they overlap if records were added late
+            if stored.first <= moment and (found is None or stored.last > found[0]):
+                older = self._latest_in(self._fetch(stored), moment)
                 found = older if older and (found is None or older[0] > found[0]) else found
         return found
 
@@ -63,25 +67,25 @@ class Timeline:
         at = bisect_right(packed.moments, moment) - 1
         return None if at < 0 else (packed.moments[at], bytes(packed.records[at * self._size : (at + 1) * self._size]))
 
-    def _fetch(self, shelved: _Shelved) -> _Packed:
+    def _fetch(self, stored: _Stored) -> _Packed:
         fetched = self._fetched
-        if fetched is None or fetched[0] is not shelved:
-            fetched = self._fetched = (shelved, _Packed(array("q", shelved.moments()), bytearray(shelved.records())))
+        if fetched is None or fetched[0] is not stored:
+            fetched = self._fetched = (stored, _Packed(array("q", stored.moments()), bytearray(stored.records())))
         return fetched[1]
 
-    def shelve(self, shelf: Shelf) -> None:
+    def move_to(self, store: Store) -> None:
         """All but the last record, if there are many."""
         moments, records = self._recent
-        if (count := len(moments) - 1) >= _FEWEST_SHELVED:
-            stored = shelf(moments[:count].tobytes()), shelf(bytes(records[: count * self._size]))
-            self._shelved.append(_Shelved(moments[0], moments[count - 1], *stored))
+        if (count := len(moments) - 1) >= _FEWEST_STORED:
+            parts = store(moments[:count].tobytes()), store(bytes(records[: count * self._size]))
+            self._stored.append(_Stored(moments[0], moments[count - 1], *parts))
             self._drop(count)
 
     def forget_before(self, moment: int) -> None:
         """But for the record that is the latest then."""
         if (count := bisect_right(self._recent.moments, moment) - 1) >= 0:
             self._drop(count)
-            self._shelved = [shelved for shelved in self._shelved if shelved.last > self._recent.moments[0]]
+            self._stored = [stored for stored in self._stored if stored.last > self._recent.moments[0]]
 
     def _drop(self, count: int) -> None:
         self._recent = _Packed(self._recent.moments[count:], self._recent.records[count * self._size :])
@@ -94,8 +98,9 @@ class FrameTable:
         self._layout = struct.Struct(f"{integers}q")
         self._timelines: dict[Hashable, Timeline] = {}
 
-    def timelines(self) -> Iterable[Timeline]:
-        return self._timelines.values()
+    def move_to(self, store: Store) -> None:
+        for timeline in self._timelines.values():
+            timeline.move_to(store)
 
     def set(self, frame: int, key: Hashable, *values: int) -> None:
         if key not in self._timelines:
@@ -111,3 +116,38 @@ class FrameTable:
         self._timelines = {key: kept for key, kept in self._timelines.items() if kept.last_moment >= frame}
         for timeline in self._timelines.values():
             timeline.forget_before(frame)
+
+
+class Memory:
+    """The analyser owns it: it forgets the frames that it has passed, and moves old records to disk."""
+
+    def __init__(self) -> None:
+        self.revision = 0
+        self._timelines: list[tuple[Timeline | FrameTable, int]] = []
+        self._dictionaries: list[dict[Any, Any]] = []
+
+    def revise(self) -> None:
+        """Say that messages which were already followed now read differently."""
+        self.revision += 1
+
+    def timeline(self, size: int, moments_in_a_frame: int) -> Timeline:
+        self._timelines.append((timeline := Timeline(size), moments_in_a_frame))
+        return timeline
+
+    def table(self, integers: int) -> FrameTable:
+        self._timelines.append((table := FrameTable(integers), 1))
+        return table
+
+    def by_frame(self) -> dict[Any, Any]:
+        """For what is rare. Its keys are, or begin with, a frame's number."""
+        self._dictionaries.append({})
+        return self._dictionaries[-1]
+
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, *self._dictionaries)
+        for kept, moments_in_a_frame in self._timelines:
+            kept.forget_before(frame * moments_in_a_frame - 1)
+
+    def move_to(self, store: Store) -> None:
+        for kept, _ in self._timelines:
+            kept.move_to(store)

@@ -3,8 +3,8 @@ from unittest.mock import patch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sensorshark_layers.core import by_frame
-from sensorshark_layers.core.by_frame import FrameTable
+from sensorshark_layers.core import memory
+from sensorshark_layers.core.memory import FrameTable
 
 FRAMES, KEYS = range(1, 12), "abc"
 
@@ -16,9 +16,8 @@ ENTRIES = st.tuples(st.sampled_from(FRAMES), st.sampled_from(KEYS), st.integers(
 def test_a_table_reads_as_a_dictionary_from_where_it_forgot(stretches, kept_from):
     table, expected = FrameTable(1), {}
     for entries in stretches:
-        with patch.object(by_frame, "_FEWEST_SHELVED", 1):
-            for timeline in table.timelines():
-                timeline.shelve(lambda data: lambda: data)
+        with patch.object(memory, "_FEWEST_STORED", 1):
+            table.move_to(lambda data: lambda: data)
         for frame, key, value in entries:
             table.set(frame, key, value)
             expected[frame, key] = (value,)

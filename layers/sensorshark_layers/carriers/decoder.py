@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from sensorshark_layers.carriers.layers import Semtech, SemtechJSON, SemtechRadioPacket
 from sensorshark_layers.carriers.lorawan import LoRaWAN
-from sensorshark_layers.core.format import Carrier, Computed, Description, Endpoint, Findings, Flow, Message, Tracker
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, State, Summary
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options, aes_key
 from sensorshark_layers.core.problem import note, warning
 
@@ -40,22 +42,20 @@ class _Verdict(NamedTuple):
     repeat: bool = False
 
 
-class SemtechTracker(Tracker):
+def _key(options: Options, option: str, frame: LoRaWAN) -> bytes | None:
+    keys: Keys = options[f"lorawan.{option}_key"]
+    return keys.get(frame.device_address) or keys.get(None)
+
+
+class _Counters(State):
     def __init__(self, options: Options) -> None:
-        super().__init__(options)
+        self._options = options
         self._counters: dict[tuple[int, int], int] = {}
         self._recent: defaultdict[int, deque[bytes]] = defaultdict(lambda: deque(maxlen=_REPEATS_REMEMBERED))
 
-    def dissect(self, message: Message) -> Semtech:
-        return Semtech.parse(message.data)
-
     def follow(self, message: Message) -> list[_Verdict] | None:
-        packet = message.packet = self.dissect(message)
+        packet = message.packet = Semtech.view(message.data)
         return [self._judge(frame) for frame in _data_frames(packet)] or None
-
-    def _key(self, option: str, frame: LoRaWAN) -> bytes | None:
-        keys: Keys = self.options[f"lorawan.{option}_key"]
-        return keys.get(frame.device_address) or keys.get(None)
 
     def _judge(self, frame: LoRaWAN) -> _Verdict:
         """Only the low 16 bits of the counter are sent. The rest follow from earlier frames, or from the MIC."""
@@ -63,7 +63,7 @@ class SemtechTracker(Tracker):
         last = self._counters.get(sender, frame.fcnt)
         counter = last + (frame.fcnt - last + _COUNTER_SPAN // 2) % _COUNTER_SPAN - _COUNTER_SPAN // 2
         counter, authentic = counter if 0 <= counter < 2**32 else frame.fcnt, None
-        if key := self._key("network", frame):
+        if key := _key(self._options, "network", frame):
             candidates = (counter, *range(frame.fcnt, _WRAPS_TRIED * _COUNTER_SPAN, _COUNTER_SPAN))
             proven = next((tried for tried in candidates if frame.expected_mic(key, tried) == frame.mic), None)
             counter, authentic = (counter, False) if proven is None else (proven, True)
@@ -74,10 +74,19 @@ class SemtechTracker(Tracker):
         recent.append(frame.original)
         return _Verdict(counter, authentic, repeat)
 
+
+class SemtechDecoder(Decoder):
+    def __init__(self, options: Options, memory: Memory) -> None:
+        super().__init__(options, memory)
+        self.state = _Counters(options)
+
+    def dissect(self, message: Message) -> Semtech:
+        return Semtech.view(message.data)
+
     def _judged(self, message: Message, packet: Semtech) -> Iterator[tuple[LoRaWAN, _Verdict, bytes | None]]:
         """Each data frame, with its payload if there is a key for it."""
         for frame, verdict in zip(_data_frames(packet), message.context or (), strict=False):
-            key = self._key("app" if frame.fport else "network", frame)
+            key = _key(self.options, "app" if frame.fport else "network", frame)
             yield frame, verdict, frame.decrypt(key, verdict.counter) if key and frame.encrypted_payload else None
 
     def unwrap(self, message: Message) -> Iterator[Message]:
@@ -93,23 +102,26 @@ class SemtechTracker(Tracker):
             if verdict.authentic is False:
                 text = f"The MIC of {frame.device_address:08x} is wrong: damage, or the wrong network key"
                 problems.append(warning("lorawan.mic", text, frame.at("mic")))
-            if frame.fport and frame.encrypted_payload and not self._key("app", frame):
+            if frame.fport and frame.encrypted_payload and not _key(self.options, "app", frame):
                 text = "The payload is encrypted; give lorawan.app_key to read it"
                 problems.append(note("lorawan.encrypted", text, frame.at("encrypted_payload")))
         return Findings(problems=problems)
 
-    def describe(self, message: Message, packet: Semtech) -> Description:
-        computed, parts = [], []
+    def summarise(self, message: Message, packet: Semtech) -> Summary:
+        parts = [
+            f"{frame.mysummary()} {plain.hex() if plain else 'encrypted' if frame.encrypted_payload else ''}".strip()
+            for frame, _, plain in self._judged(message, packet)
+        ]
+        others = (radio.data.mysummary() for radio in _radio_packets(packet) if radio.data)
+        return Summary("; ".join(parts or others) or packet.mysummary().removeprefix("Semtech "))
+
+    def computed(self, message: Message, packet: Semtech, only: str | None) -> Iterator[Computed]:
         for frame, verdict, plain in self._judged(message, packet):
             status = {True: "correct", False: "wrong", None: "not checked"}[verdict.authentic]
-            computed.append(Computed("lorawan.mic_status", "MIC", status, place=frame.at("mic")))
-            computed.append(Computed("lorawan.counter", "Whole frame counter", verdict.counter, place=frame.at("fcnt")))
+            yield Computed("lorawan.mic_status", "MIC", status, place=frame.at("mic"))
+            yield Computed("lorawan.counter", "Whole frame counter", verdict.counter, place=frame.at("fcnt"))
             if plain:
-                computed.append(Computed("lorawan.payload", "Decrypted", plain, place=frame.at("encrypted_payload")))
-            payload = plain.hex() if plain else "encrypted" if frame.encrypted_payload else ""
-            parts.append(f"{frame.mysummary()} {payload}".strip())
-        others = (radio.data.mysummary() for radio in _radio_packets(packet) if radio.data)
-        return Description("; ".join(parts or others) or packet.mysummary().removeprefix("Semtech "), computed)
+                yield Computed("lorawan.payload", "Decrypted", plain, place=frame.at("encrypted_payload"))
 
 
 def _radio_packets(packet: Semtech) -> list[SemtechRadioPacket]:

@@ -6,7 +6,7 @@ from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 
 from sensorshark.capture.records import Link
 from sensorshark_layers.vscp import VSCPCAN, VSCPFrame, VSCPMeasurement
-from sensorshark_layers.vscp.fast import shortest_singles
+from sensorshark_layers.vscp.bulk import shortest_singles
 from tests.fuzz.invariants import check_both_paths_agree
 from tests.support import analyse, hexed, pieces, tcp, udp
 

@@ -153,6 +153,6 @@ def test_the_fast_path_gives_what_the_layers_give(frames):
 def test_counters_are_followed_alike_in_bulk_and_one_by_one(counters):
     from sensorshark_layers.ulyssix.sequence import Sequence
 
-    sequence = Sequence()
+    sequence = Sequence({})
     irregular = [at for at, counter in enumerate(counters, 1) if sequence.observe(at, counter, 0)]
     assert [number for number, _ in analyse(map(packet, counters)).codes] == irregular

@@ -1,0 +1,104 @@
+"""Readings and problems from ALERT2, however it is delivered."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
+from sensorshark_layers.alert2.deliveries import Delivery, deliveries
+from sensorshark_layers.alert2.framing import LegacyFraming, MANTFraming, ReceiverFraming
+from sensorshark_layers.alert2.layers import message_class
+from sensorshark_layers.alert2.legacy import LegacyALERT
+from sensorshark_layers.alert2.mant import MANT
+from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
+from sensorshark_layers.alert2.reports import GeneralReport
+from sensorshark_layers.alert2.state import ReceiverState, Repeats
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.problem import note
+from sensorshark_layers.core.reading import Series, reading
+from sensorshark_layers.core.times import iso
+
+
+class PDUDecoder(Decoder):
+    layer: ClassVar[type[Layer]]
+    state_class = Repeats
+    state: Repeats
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        super().__init__(options, memory)
+        self.state = self.state_class(self.dissect, memory)
+
+    def dissect(self, message: Message) -> Layer:
+        return self.layer.view(message.data)
+
+    def _counted(self, message: Message, packet: Layer) -> tuple[list[Delivery], Mapping[int, int]]:
+        """The PDUs whose readings count in this message, and which of them are repeats."""
+        repeats = self.state.counted(message)
+        return ([], {}) if repeats is None else (deliveries(message, packet), repeats)
+
+    def interpret(self, message: Message, packet: Layer) -> Findings:
+        findings = Findings([], packet.problems())
+        delivered, repeats = self._counted(message, packet)
+        for index, (source, received, pdu) in enumerate(delivered):
+            findings.readings += pdu_readings(pdu, source, received, index in repeats)
+            if index in repeats:
+                text = f"APDU {pdu.apdu_id} from {source} repeats frame {repeats[index]}"
+                findings.problems.append(note("alert2.duplicate", text, pdu.at("apdu_id")))
+        return findings
+
+    def summarise(self, message: Message, packet: Layer) -> Summary:
+        for source, _, pdu in self._counted(message, packet)[0]:
+            return Summary("Concentration" if isinstance(pdu, ALERT2Concentration) else "Report", source)
+        return Summary(packet.mysummary())
+
+    def computed(self, message: Message, packet: Layer, only: str | None) -> Iterator[Computed]:
+        delivered, repeats = self._counted(message, packet)
+        for index, (_, received, pdu) in enumerate(delivered):
+            sent = sent_at(pdu, received)
+            if "timestamp" in pdu.fields:
+                yield Computed("alert2.time", "Sent", iso(sent), place=pdu.at("timestamp"))
+            if first := repeats.get(index):
+                yield Computed("alert2.repeats", "Repeats frame", first, place=pdu.at("apdu_id"), link=first)
+            for report in pdu.fields.get("reports", ()):
+                for element in report.values if isinstance(report, GeneralReport) else ():
+                    if element.is_timestamp and not element.damage and element.is_valid_timestamp:
+                        measured = iso(historical_time(element, sent))
+                        yield Computed("alert2.time", "Measured", measured, place=element.at("value"))
+
+
+class SelfReportDecoder(PDUDecoder):
+    layer = ALERT2SelfReport
+
+
+class ConcentrationDecoder(PDUDecoder):
+    layer = ALERT2Concentration
+
+
+class MANTDecoder(PDUDecoder):
+    layer, framing = MANT, MANTFraming()
+
+
+class ReceiverDecoder(PDUDecoder):
+    state_class, framing = ReceiverState, ReceiverFraming()
+
+    def dissect(self, message: Message) -> Layer:
+        return message_class(message.data).view(message.data)
+
+
+class LegacyDecoder(Decoder):
+    framing = LegacyFraming()
+
+    def dissect(self, message: Message) -> LegacyALERT:
+        return LegacyALERT.view(message.data)
+
+    def interpret(self, message: Message, packet: LegacyALERT) -> Findings:
+        if problems := packet.problems():
+            return Findings(problems=problems)
+        series = Series("alert2", message.flow.source.address, legacy_name(packet.address))
+        return Findings([reading(series, message.time, packet.value, packet)])
+
+    def summarise(self, message: Message, packet: LegacyALERT) -> Summary:
+        return Summary(packet.name)

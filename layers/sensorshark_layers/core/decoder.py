@@ -1,0 +1,129 @@
+"""What a format implements: meaning and, if it needs them, framing and state."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from sensorshark_layers.core.bulk import BulkReader
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.page import DevicePage
+from sensorshark_layers.core.problem import Place, Problem
+from sensorshark_layers.core.reading import Reading, Series
+
+if TYPE_CHECKING:
+    from scapy.packet import Packet
+
+
+@dataclass(slots=True)
+class Findings:
+    readings: list[Reading] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Summary:
+    """A message in the packet list. The analyser adds the readings to the headline."""
+
+    headline: str
+    source: str | None = None
+    """The device, where the message names it better than the carrier does."""
+
+
+@dataclass(slots=True)
+class Computed:
+    """A row of the field tree that is worked out, not read from the wire."""
+
+    name: str
+    """The filter name, declared in `Format.computed`."""
+    label: str
+    value: object
+    text: str | None = None
+    place: Place | None = None
+    children: Sequence[Computed] = ()
+    series: Series | None = None
+    link: int | None = None
+    """A related frame."""
+    packet: Packet | None = None
+    """A layer with bytes of its own, such as decrypted ones."""
+
+
+class Boundary(NamedTuple):
+    """Where the next message lies in buffered bytes: after `skip` bytes of junk. A size of 0 asks for more."""
+
+    skip: int
+    size: int
+
+
+class Framing(ABC):
+    """Where messages begin and end."""
+
+    spans_datagrams = False
+    """Messages may share or span UDP datagrams, and not only the segments of a stream."""
+
+    @abstractmethod
+    def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
+        """Unless `in_step`, the data may begin anywhere in a message."""
+
+    def continues(self, unfinished: bytes, datagram: bytes) -> bool:
+        """Does a datagram carry on the message that the one before it began?"""
+        return True
+
+
+class State(ABC):
+    """What the past says about a message. Whatever grows with the capture belongs in the analyser's `Memory`."""
+
+    @abstractmethod
+    def follow(self, message: Message) -> object:
+        """Sees each message once and in order. Returns its `context`, a small value that can be pickled."""
+
+    def undecided_from(self) -> int | None:
+        """The first frame whose meaning later messages may still change."""
+        return None
+
+    def finish(self) -> None:  # noqa: B027 - optional hook
+        """The capture has ended: decide what is open."""
+
+
+class Decoder(ABC):
+    """What the messages of one format mean under one set of options.
+
+    Its methods are called in any order, any number of times, and only when needed. They must change nothing.
+    """
+
+    framing: Framing | None = None
+    """Without it, each datagram or segment is one message."""
+    state: State | None = None
+    bulk: BulkReader | None = None
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        self.options = options
+
+    @abstractmethod
+    def dissect(self, message: Message) -> Packet: ...
+
+    @abstractmethod
+    def interpret(self, message: Message, packet: Packet) -> Findings: ...
+
+    def summarise(self, message: Message, packet: Packet) -> Summary:
+        return Summary(packet.mysummary())
+
+    def computed(self, message: Message, packet: Packet, only: str | None) -> Iterable[Computed]:
+        """If `only` names a field, the others may be left out."""
+        return ()
+
+    def declines(self, message: Message) -> bool:
+        """Is this other traffic that shares the format's carrier?"""
+        return False
+
+    def unwrap(self, message: Message) -> Iterable[Message]:
+        """The messages of other formats inside this one."""
+        return ()
+
+    def pages(self, frame: int) -> Sequence[DevicePage]:
+        """The devices that describe themselves, as they stood at a frame."""
+        return ()

@@ -1,0 +1,71 @@
+"""One message, and the way that it came."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from sensorshark_layers.core.problem import Problem
+
+
+class Carrier(StrEnum):
+    """What a message travelled in."""
+
+    UDP = "udp"
+    TCP = "tcp"
+    CAN = "can"
+    ETHERNET = "eth"
+    LORAWAN = "lorawan"
+    MQTT = "mqtt"
+    LOG = "log"
+    BARE = "bare"
+    """Nothing: a payload given by itself."""
+
+
+class Endpoint(NamedTuple):
+    address: str
+    port: int | None = None
+
+    def __str__(self) -> str:
+        if self.port is None:
+            return self.address
+        return f"[{self.address}]:{self.port}" if ":" in self.address else f"{self.address}:{self.port}"
+
+
+class Flow(NamedTuple):
+    """One direction of a conversation. On Ethernet the ports are the EtherType, on LoRaWAN the FPort."""
+
+    carrier: Carrier
+    source: Endpoint
+    destination: Endpoint
+
+    def reversed(self) -> Flow:
+        return Flow(self.carrier, self.destination, self.source)
+
+
+@dataclass(slots=True)
+class Message:
+    """The bytes of one whole message, and where they came from."""
+
+    frame: int
+    time: int
+    flow: Flow
+    data: bytes
+    origin: str | None = None
+    """How the bytes were obtained, if they do not stand in the frame as they are: "Reassembled TCP"."""
+    offset: int = 0
+    """Otherwise, where they stand in the carrier's payload."""
+    topic: str | None = None
+    truncation: Problem | None = None
+    """Why the end of the message may be missing, through no fault of the sender."""
+    repeat: bool = False
+    """The carrier has delivered this very message before."""
+    context: Any = None
+    """What `State.follow` returned for it."""
+    packet: Any = None
+    """Its dissection, if `State.follow` made one. Only a cache: it may be dropped at any time."""
+
+    def __reduce__(self) -> tuple[type[Message], tuple[object, ...]]:
+        values = (self.origin, self.offset, self.topic, self.truncation, self.repeat, self.context)
+        return Message, (self.frame, self.time, self.flow, self.data, *values)

@@ -1,0 +1,90 @@
+"""Views: dissected layers without the cost of Scapy's objects.
+
+A view is a plain object with its layer's methods, and it passes for an instance of that layer. Unlike the layer it must
+not be edited, and it does not look in its payload for a field that it lacks. `copy` gives a layer that can be edited.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from types import MemberDescriptorType
+from typing import Any, ClassVar
+
+from scapy.fields import ConditionalField, Emph, Field
+from scapy.packet import NoPayload, Packet
+
+from sensorshark_layers.core.fields import Derived
+
+NO_PAYLOAD = NoPayload()
+"""Scapy has only this one."""
+
+_SCAPYS_OWN = {"__init__", "__getattr__", "__setattr__", "__delattr__", "__init_subclass__", "__class_getitem__"}
+_PYTHONS_OWN = {"__dict__", "__weakref__", "__slots__", "__orig_bases__", "__parameters__"}
+
+
+class View:
+    """Its attributes are its fields, so its `__dict__` is what Scapy calls `fields`."""
+
+    __slots__ = ("__dict__", "bytes_left", "original", "parent", "payload", "underlayer")
+
+    original: bytes
+    parent: Packet | None
+    bytes_left: Sequence[int]
+    """At the start, and after each field whose size is not fixed."""
+    field_layout: ClassVar[Sequence[tuple[int, int]]]
+    """Each field ends so many bits after one of those places."""
+
+    overloaded_fields = property(lambda _: {}, lambda *_: None)
+    """Scapy sets it for building. It must not end up among the fields."""
+
+    @property
+    def field_ends(self) -> list[int]:
+        left = self.bytes_left
+        return [8 * (left[0] - left[place]) + bits for place, bits in self.field_layout]
+
+
+@cache
+def blank_state(layer: Any) -> dict[str, Any]:
+    """What Scapy's constructor puts into the slots of an empty layer."""
+    blank, state = object.__new__(layer), {}
+    Packet.__init__(blank, _internal=1)
+    for name in Packet.__slots__:
+        with suppress(AttributeError):  # Scapy leaves some unset
+            state[name] = vars(Packet)[name].__get__(blank)
+    return state
+
+
+def unwrapped(field: Any) -> Any:
+    while isinstance(field, ConditionalField | Emph):
+        field = field.fld
+    return field
+
+
+def is_shown_as_held(field: Any) -> bool:
+    """Is the attribute simply the dissected value?"""
+    return type(unwrapped(field)).i2h in (Field.i2h, Derived.i2h)
+
+
+def view_class(layer: Any, **members: object) -> type[View] | None:
+    """None if a field has the name of something else in the layer."""
+    inherited = {
+        name: getattr(layer, name) if isinstance(member, classmethod) else member
+        for base in reversed(layer.__mro__[:-1])
+        for name, member in vars(base).items()
+        if not isinstance(member, MemberDescriptorType)
+    }
+    left_out = {*_SCAPYS_OWN, *_PYTHONS_OWN, *vars(View)} - {"__module__"}
+    namespace = {name: member for name, member in (inherited | blank_state(layer)).items() if name not in left_out}
+    if any(field.name in namespace or field.name in vars(View) for field in layer.fields_desc):
+        return None
+    namespace |= {field.name: _attribute(field) for field in layer.fields_desc}
+    # With `__class__`, both `isinstance` and `super` take a view for its layer.
+    namespace |= {"__slots__": (), "__class__": layer, "__bool__": True.__bool__, "explicit": 1}
+    return type(layer.__name__, (View,), namespace | {"fields": vars(View)["__dict__"]} | members)
+
+
+def _attribute(field: Any) -> object:
+    """What stands in for a field that was not read, or converts one that Scapy would."""
+    if is_shown_as_held(field):
+        return None if field.isconditional else field.default
+    return property(lambda view: field.i2h(view, view.getfieldval(field.name)))

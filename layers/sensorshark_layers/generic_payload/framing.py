@@ -1,0 +1,43 @@
+"""Finding sections in a stream."""
+
+from sensorshark_layers.core.decoder import Boundary, Framing
+from sensorshark_layers.core.fields import DecodeError
+from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.generic_payload import fields, guessing
+from sensorshark_layers.generic_payload.layers import DF11, DF12, RESERVED_MESSAGE_BITS
+
+_LONGEST_SECTION_TO_RESYNCHRONISE_ON = 1024
+
+
+class SectionFraming(Framing):
+    def __init__(self, options: Options) -> None:
+        self._format = options["gpayload.format"] or DF12
+        self._possible = [
+            one for one in guessing.possible_settings(options, Carrier.TCP) if one.data_format == self._format
+        ]
+
+    def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
+        if self._format == DF11:
+            return Boundary(0, len(data))
+        for start in range(len(data)):
+            size = _section_size(data, start)
+            if size is not None and ((in_step and start == 0) or self._is_sound_section(data[start : start + size])):
+                return Boundary(start, size)
+        return Boundary(len(data) if in_step else 0, 0)
+
+    def _is_sound_section(self, data: bytes) -> bool:
+        if not 2 < len(data) <= _LONGEST_SECTION_TO_RESYNCHRONISE_ON:
+            return False
+        return any(guessing.is_plausible(data, settings) for settings in self._possible)
+
+
+def _section_size(data: bytes, start: int) -> int | None:
+    """0 until all of the section is there, and None if none can begin here."""
+    try:
+        found = (
+            None if data[start] & RESERVED_MESSAGE_BITS else fields.read_vau(data, start + 1) or (len(data), len(data))
+        )
+    except DecodeError:
+        return None
+    return found and (sum(found) - start if sum(found) <= len(data) else 0)

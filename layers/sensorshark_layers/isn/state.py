@@ -1,0 +1,68 @@
+"""Following ISN devices through a capture."""
+
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.pairing import Sighting
+from sensorshark_layers.isn import framing
+from sensorshark_layers.isn.handshake import Handshake
+from sensorshark_layers.isn.history import MESSAGES_IN_A_FRAME, History, Path, first_moment
+from sensorshark_layers.isn.layers import ISN, ISNText, descriptor_text
+from sensorshark_layers.isn.link import Link
+
+
+def dissect(message: Message) -> ISN:
+    is_text = framing.is_terminal_text(message.data, message.flow.carrier is Carrier.TCP)
+    return (ISNText if is_text else ISN).view(message.data)
+
+
+class Network(State):
+    """A message's context is how many ISN messages came before it in the same frame."""
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        self.links: dict[tuple[Flow, Path], Link] = {}
+        self.handshake = Handshake(memory)
+        self._saved, self._memory = options["isn.descriptors"], memory
+        self._histories: dict[tuple[Endpoint, Path], History] = {}
+        self._learning: set[Link] = set()
+        self._moment = 0
+
+    def follow(self, message: Message) -> int | None:
+        start = first_moment(message.frame)
+        moment = first = self._moment if start <= self._moment < start + MESSAGES_IN_A_FRAME else start
+        self.handshake.pairing.expire(message.time)
+        message.packet = dissect(message)
+        for path, layer in () if message.truncation else message.packet.messages():
+            is_descriptor, number, body = layer.descriptor, layer.number, layer.body
+            link = self.links.get((message.flow, path)) or self._new_link(message, path)
+            if body and is_descriptor:
+                link.sender.describe(moment, number, descriptor_text(body))
+                self._memory.revise()
+            elif body:
+                link.sender.update(moment, number, body)
+                link.spoke_first = not link.back.spoke_first
+            self.handshake.follow(link, is_descriptor, number, body, Sighting(message.frame, message.time))
+            moment += 1
+        self._moment = moment
+        return first - start or None
+
+    def _new_link(self, message: Message, path: Path) -> Link:
+        flow = message.flow
+        for end in (flow.source, flow.destination):
+            if (end, path) not in self._histories:
+                self._histories[end, path] = History(end, path, self._saved, self._memory)
+        sender, receiver = self._histories[flow.source, path], self._histories[flow.destination, path]
+        link, back = Link(flow, sender, receiver, message.frame), Link(flow.reversed(), receiver, sender, message.frame)
+        link.back, back.back = back, link
+        self.links[back.flow, path], self.links[flow, path] = back, link
+        self._learning.add(link)
+        return link
+
+    def undecided_from(self) -> int | None:
+        self._learning = {link for link in self._learning if not link.device.is_described}
+        frames = (*(link.first_frame for link in self._learning), self.handshake.pairing.undecided_from)
+        return min(filter(None, frames), default=None)
+
+    def finish(self) -> None:
+        self.handshake.pairing.finish()
