@@ -12,12 +12,22 @@ AHEAD = 2
 """How many items may still be unconverted when the next is asked for."""
 
 
-def in_background(convert: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """Like `map`, but each item is converted while the next ones are being made."""
+def in_background(
+    convert: Callable[[T], R], items: Iterable[T], is_worth_it: Callable[[T], bool] = lambda _: True
+) -> Iterator[R]:
+    """Like `map`, but each item is converted while the next ones are being made.
+
+    Plain Python only gets slower on a second thread, so items that are not worth it are converted at once.
+    """
     with ThreadPoolExecutor(max_workers=1) as pool:
         waiting: deque[Future[R]] = deque()
         for item in items:
-            waiting.append(pool.submit(convert, item))
-            if len(waiting) > AHEAD:
-                yield waiting.popleft().result()
+            if is_worth_it(item):
+                waiting.append(pool.submit(convert, item))
+                if len(waiting) > AHEAD:
+                    yield waiting.popleft().result()
+            else:
+                while waiting:
+                    yield waiting.popleft().result()
+                yield convert(item)
         yield from (future.result() for future in waiting)

@@ -45,8 +45,10 @@ class ALERT2SelfReport(ApplicationPDU):
 
     def check(self) -> Iterator[Problem]:
         yield from super().check()
-        if self.has_timestamp and any(report.damage for report in self.reports):
-            yield from self._check_stamp_was_left_out()
+        for report in self.reports if self.has_timestamp else ():
+            if report.damage:
+                yield from self._check_stamp_was_left_out()
+                break
 
     def _check_stamp_was_left_out(self) -> Iterator[Problem]:
         """Figures 4-3 and 4-4 of the specification set the bit as a request, and encoders copy them."""

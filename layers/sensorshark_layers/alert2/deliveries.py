@@ -1,7 +1,6 @@
 """The application PDUs inside each kind of ALERT2 message, with who sent them and when they came."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from scapy.packet import Packet
 
@@ -12,17 +11,16 @@ from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.times import SECOND
 
-
-class Delivery(NamedTuple):
-    source: str
-    received: int
-    pdu: ApplicationPDU
+Delivery = tuple[str, int, ApplicationPDU]
+"""The source, the time of receipt and the PDU."""
 
 
 def deliveries(message: Message, packet: Packet) -> list[Delivery]:
     if isinstance(packet, ALERT2MANTLine):
-        pdus, received = [packet.pdu] if packet.pdu else [], packet.received.micros or message.time
-    elif isinstance(packet, ALERT2AirLinkLine):
+        if (pdu := packet.pdu) and isinstance(pdu.payload, ApplicationPDU):
+            return [(str(pdu.source), packet.received.micros or message.time, pdu.payload)]
+        return []
+    if isinstance(packet, ALERT2AirLinkLine):
         pdus = [pdu for pdu in packet.airlink.pdus if pdu.is_whole] if packet.is_correct else []
         received = packet.received.micros or message.time
     elif isinstance(packet, MANT):
@@ -30,10 +28,8 @@ def deliveries(message: Message, packet: Packet) -> list[Delivery]:
     elif isinstance(packet, ALERT2BinaryFrame):
         return list(_in_binary_frame(message, packet))
     else:
-        return (
-            [Delivery(message.flow.source.address, message.time, packet)] if isinstance(packet, ApplicationPDU) else []
-        )
-    return [Delivery(str(pdu.source), received, pdu.payload) for pdu in pdus if isinstance(pdu.payload, ApplicationPDU)]
+        return [(message.flow.source.address, message.time, packet)] if isinstance(packet, ApplicationPDU) else []
+    return [(str(pdu.source), received, pdu.payload) for pdu in pdus if isinstance(pdu.payload, ApplicationPDU)]
 
 
 def _in_binary_frame(message: Message, frame: ALERT2BinaryFrame) -> Iterator[Delivery]:
@@ -47,4 +43,4 @@ def _in_binary_frame(message: Message, frame: ALERT2BinaryFrame) -> Iterator[Del
     for index, tlv in enumerate(tlvs):
         if pdu := tlv.fields.get("pdu"):
             source = str(tlvs[index - 1].header.source) if tlv.tlv_type == MANT_PAYLOAD else own_address
-            yield Delivery(source, received, pdu)
+            yield (source, received, pdu)

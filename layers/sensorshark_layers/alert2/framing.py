@@ -29,13 +29,13 @@ def first_message(data: bytes) -> int | None:
 def _next_message(data: bytes, in_step: bool) -> Boundary:
     start = len(data) - len(data.lstrip(b"\r\n")) if in_step else first_message(data)
     if start is None:
-        return Boundary(0, 0)
+        return (0, 0)
     line_size = whole_line_size(data, start)
     frame = PREFIX.search(data, start, start + line_size if line_size else len(data))
     if frame and (frame.start() == start or is_sound_frame(data, frame.start())):
         _, end = frame_extent(data, frame.start())
-        return Boundary(frame.start(), end - frame.start() if end and end <= len(data) else 0)
-    return Boundary(start, line_size)
+        return (frame.start(), end - frame.start() if end and end <= len(data) else 0)
+    return (start, line_size)
 
 
 def _is_whole_mant_line(data: bytes) -> bool:
@@ -47,10 +47,10 @@ class ReceiverFraming(Framing):
     spans_datagrams = True
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
-        found = _next_message(data, in_step)
-        if not found.size and carrier is not Carrier.TCP and in_step and _is_whole_mant_line(data[found.skip :]):
-            return Boundary(found.skip, len(data) - found.skip)
-        return found
+        skip, size = _next_message(data, in_step)
+        if not size and carrier is not Carrier.TCP and in_step and _is_whole_mant_line(data[skip:]):
+            return skip, len(data) - skip
+        return skip, size
 
     def continues(self, unfinished: bytes, datagram: bytes) -> bool:
         return not starts_message(datagram)
@@ -62,12 +62,12 @@ class MANTFraming(Framing):
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         size = pdu_size(data)
         if size is None or size > len(data):
-            return Boundary(0, 0 if carrier is Carrier.TCP else len(data))
-        return Boundary(0, size)
+            return (0, 0 if carrier is Carrier.TCP else len(data))
+        return (0, size)
 
 
 class LegacyFraming(Framing):
     spans_datagrams = True
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
-        return Boundary(0, 0 if carrier is Carrier.TCP and len(data) < MESSAGE_SIZE else min(len(data), MESSAGE_SIZE))
+        return (0, 0 if carrier is Carrier.TCP and len(data) < MESSAGE_SIZE else min(len(data), MESSAGE_SIZE))

@@ -1,28 +1,34 @@
 """The fields of a receiver's ASCII lines that span several commas."""
 
 import re
+from binascii import unhexlify
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from scapy.fields import Field
 from scapy.packet import Packet
 
-from sensorshark_layers.alert2.mant import MANT, RELIABLE, AirLink
+from sensorshark_layers.alert2.mant import FIXED_SIZE, MANT, RELIABLE, AirLink
 from sensorshark_layers.core.fields import DecodeError, Location, VirtualField
 from sensorshark_layers.core.text_layer import excerpt, split_ending
 from sensorshark_layers.core.times import from_calendar, iso
 
-TIME_PATTERN = rb"(\d{1,4}),(\d\d?),(\d\d?),(\d\d?),(\d\d?),(\d\d?(?:\.\d{1,9})?)"
+TIME_PATTERN = rb"(\d{1,4},\d\d?,\d\d?,\d\d?,\d\d?),(\d\d?(?:\.\d{1,9})?)"
 _TIME = re.compile(TIME_PATTERN + rb"(?:,|(?![^\r\n]))")
 _TIME_QUALITY = re.compile(rb"\d,(?=\d{4},|0,0,0,0,0,0(?:\.0+)?,(?:0,){2}[01],[01],[01],\d+,\d,[01],[01],\d,\d+,[1-9])")
-_HEX_BYTES = re.compile(rb"(?:[0-9A-Fa-f]{2}(?:,|$))*")
+_HEX_BYTES = re.compile(rb"(?:[0-9A-Fa-f][0-9A-Fa-f],)*+(?:[0-9A-Fa-f]{2}$)?")
 
 # Widths in bits of the MANT header's fields, as an N line lists them.
 _MANT_WIDTHS = (2, 3, 1, 1, 1, 4, 3, 1, 1, 3, 12, 16)
-_DIGITS, _LARGE = {b"%d" % number: number for number in range(100)}, 2**16
-"""Most numbers in a header are small, and looking one up is quicker than checking and converting it."""
+_FIXED_TOKENS = re.compile(rb"(?:[^,]*+,){%d}" % len(_MANT_WIDTHS))
 _FIRST_BLOCK, _LATER_BLOCKS = 24, 32
+
+
+@lru_cache(maxsize=16)
+def _numbers(text: bytes) -> tuple[int, ...]:
+    return tuple(map(int, text.split(b",")))
 
 
 class LineTime(NamedTuple):
@@ -35,8 +41,7 @@ class LineTime(NamedTuple):
 
     @classmethod
     def of(cls, found: re.Match[bytes]) -> "LineTime":
-        year, month, day, hour, minute, second = found.groups()[-6:]
-        return cls(int(year), int(month), int(day), int(hour), int(minute), float(second))
+        return cls._make((*_numbers(found[1]), float(found[2])))
 
     @property
     def micros(self) -> int | None:
@@ -87,15 +92,29 @@ def _leading_hex(text: bytes) -> tuple[bytes, bytes]:
     """The bytes of the two-digit hex tokens at the front, and the text after them."""
     found = _HEX_BYTES.match(text)
     assert found  # the pattern matches the empty string
-    return bytes.fromhex(found[0].replace(b",", b"").decode()), text[found.end() :]
+    return unhexlify(found[0].replace(b",", b"")), text[found.end() :]
 
 
 def _decimal(token: bytes, bits: int, what: str) -> int:
+    if token.isdigit() and len(token) <= 10 and not (number := int(token)) >> bits:
+        return number
     if not token.strip():
         raise DecodeError("truncated", f"The line ends inside {what}")
-    if not token.isdigit() or len(token) > 10 or int(token) >> bits:
-        raise DecodeError("syntax", f"{excerpt(token)} in {what} is not a number of {bits} bits")
-    return int(token)
+    raise DecodeError("syntax", f"{excerpt(token)} in {what} is not a number of {bits} bits")
+
+
+@lru_cache(maxsize=4096)
+def _fixed_header(text: bytes) -> bytes:
+    """A station sends the same few headers again and again."""
+    word, tokens = 0, text.split(b",") + [b""] * len(_MANT_WIDTHS)
+    for token, width in zip(tokens, _MANT_WIDTHS, strict=False):
+        word = word << width | _decimal(token, width, "the MANT header")
+    return word.to_bytes(FIXED_SIZE)
+
+
+def _with_token(text: bytes, header: bytes, size: int) -> tuple[bytes, bytes]:
+    token, _, text = text.partition(b",")
+    return text, header + _decimal(token, 8 * size, "the MANT header").to_bytes(size)
 
 
 class _TranscodedField(Field):
@@ -113,30 +132,21 @@ class MANTTokensField(_TranscodedField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, MANT]:
         ending, text = split_ending(s)
-        *tokens, text = (text.rstrip() + b"," * (len(_MANT_WIDTHS) - text.count(b","))).split(b",", len(_MANT_WIDTHS))
-        word = 0
-        for token, width in zip(tokens, _MANT_WIDTHS, strict=True):
-            if (number := _DIGITS.get(token, _LARGE)) >> width:
-                number = _decimal(token, width, "the MANT header")
-            word = word << width | number
-        header = word.to_bytes(6)
-        sizes = [2] * (header[0] & 1) + [1] * (header[0] >> 3 & 7 == RELIABLE)
-        for size in sizes:
-            text, header = self._optional(text, header, size)
+        fixed = _FIXED_TOKENS.match(text := text.rstrip())
+        header, text = _fixed_header(fixed[0] if fixed else text), text[fixed.end() :] if fixed else b""
+        if header[0] & 1:
+            text, header = _with_token(text, header, 2)
+        if header[0] >> 3 & 7 == RELIABLE:
+            text, header = _with_token(text, header, 1)
         if header[0] & 2:
-            text, header = self._optional(text, header, 1)
+            text, header = _with_token(text, header, 1)
             for _ in range(header[-1]):
-                text, header = self._optional(text, header, 2)
+                text, header = _with_token(text, header, 2)
         payload, text = _leading_hex(text)
         pdu = MANT.parse(header + payload, pkt)
-        if text.strip(b", "):
+        if text and text.strip(b", "):
             raise DecodeError("syntax", f"{excerpt(text)} is not a hex byte", (text + ending, pdu))
         return ending, pdu
-
-    @staticmethod
-    def _optional(text: bytes, header: bytes, size: int) -> tuple[bytes, bytes]:
-        token, _, text = text.partition(b",")
-        return text, header + _decimal(token, 8 * size, "the MANT header").to_bytes(size)
 
     def addfield(self, pkt: Packet, s: bytes, val: MANT | None) -> bytes:
         data = bytes(val or MANT())

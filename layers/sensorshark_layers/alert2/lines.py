@@ -44,7 +44,7 @@ _NO_CLOCK = LineTime(0, 0, 0, 0, 0, 0)
 
 
 def _is_standard(pkt: Packet) -> bool:
-    return pkt.getfieldval("standard") is not None
+    return pkt.standard is not None
 
 
 def _opening(kind: str) -> list[Field]:

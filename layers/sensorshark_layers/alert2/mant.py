@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from scapy.fields import BitEnumField, BitField, ByteField, ConditionalField, FieldLenField, ShortField
-from scapy.packet import Packet, Padding, Raw, bind_layers
+from scapy.packet import Packet, Padding, bind_layers
 
 from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
 from sensorshark_layers.core.binding import unless_foreign
@@ -12,6 +12,7 @@ from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, Octet
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
+from sensorshark_layers.core.view import NO_PAYLOAD
 
 FIXED_SIZE = 6
 RELIABLE = 1
@@ -93,9 +94,6 @@ class MANT(MANTHeader):
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         return (b"", s) if self.damage else (s[: self.length], s[self.length :])
 
-    def guess_payload_class(self, payload: bytes) -> type[Packet]:
-        return Raw if self.encrypted or self.added_header else super().guess_payload_class(payload)
-
     @property
     def is_whole(self) -> bool:
         return self.damage is None and self._payload_size >= self.length
@@ -103,7 +101,7 @@ class MANT(MANTHeader):
     @property
     def _payload_size(self) -> int:
         payload = self.payload
-        return 0 if not payload or isinstance(payload, Padding) else len(payload.original or payload.do_build())
+        return 0 if payload is NO_PAYLOAD or type(payload) is Padding else len(payload.original or payload.do_build())
 
     def check(self) -> Iterator[Problem]:
         yield from super().check()
@@ -115,8 +113,8 @@ class MANT(MANTHeader):
         return super().check_surplus(surplus) if isinstance(surplus, Padding) else ()
 
 
-bind_layers(MANT, ALERT2SelfReport, port=0)
-bind_layers(MANT, ALERT2Concentration, port=1)
+bind_layers(MANT, ALERT2SelfReport, port=0, encrypted=0, added_header=0)
+bind_layers(MANT, ALERT2Concentration, port=1, encrypted=0, added_header=0)
 
 
 class AirLink(Layer):

@@ -77,7 +77,7 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
                     yield measure.name, time, measure.scaled(raw), measure.unit, report
         elif report.damage:
             continue  # counts and times are reckoned back from the end of these reports
-        elif isinstance(report, RainGaugeReport) and not isinstance(total := report.accumulator, bytes | str):
+        elif isinstance(report, RainGaugeReport) and not isinstance(total := report.accumulator, (bytes, str)):
             yield from _tips(report, total, time)
         elif isinstance(report, TimeSeriesReport) and report.interval:
             last = time if report.last_time is None else report.last_time * SECOND

@@ -112,7 +112,7 @@ class RainGaugeReport(Report):
     ]
 
     def check(self) -> Iterator[Problem]:
-        if isinstance(self.accumulator, bytes | str):
+        if isinstance(self.accumulator, (bytes, str)):
             yield _unknown_code(self)
 
     def mysummary(self) -> str:

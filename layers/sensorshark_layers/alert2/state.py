@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from scapy.packet import Packet
 
@@ -19,7 +19,8 @@ _IDS_REMEMBERED = 6
 """One fewer than there are ids: a PDU whose id has come round again is new."""
 
 
-class Fingerprint(NamedTuple):
+@dataclass(slots=True)
+class Fingerprint:
     source: str
     apdu_id: int
     body: bytes
@@ -56,19 +57,20 @@ class Repeats(State):
 
     def _fingerprints(self, message: Message) -> list[Fingerprint]:
         message.packet = self._dissect(message)
-        return list(map(Fingerprint.of, deliveries(message, message.packet)))
+        return [Fingerprint.of(delivery) for delivery in deliveries(message, message.packet)]
 
     def _among(self, pdus: Iterable[Fingerprint], frame: int) -> dict[int, int]:
         found = {}
         for index, pdu in enumerate(pdus):
             if pdu.apdu_id == NO_APDU_ID:
                 continue
-            for earlier, first_frame in self._seen[pdu.source]:
+            seen = self._seen[pdu.source]
+            for earlier, first_frame in seen:
                 if earlier.apdu_id == pdu.apdu_id and pdu.repeats(earlier):
                     found[index] = first_frame
                     break
             else:
-                self._seen[pdu.source].append((pdu, frame))
+                seen.append((pdu, frame))
         return found
 
 
@@ -90,7 +92,14 @@ class ReceiverState(Repeats):
         pdus, kind = self._fingerprints(message), message.packet.__class__
         if kind is ALERT2MANTLine:
             waiting = self._waiting.get(message.flow) if self._waiting else None
-            if waiting and pdus and any(other[:3] == pdus[0][:3] for other in waiting[2]):
+            if (
+                waiting
+                and pdus
+                and any(
+                    (other.source, other.apdu_id, other.body) == (pdus[0].source, pdus[0].apdu_id, pdus[0].body)
+                    for other in waiting[2]
+                )
+            ):
                 del self._waiting[message.flow]
         elif kind is not MetaLine:
             self._give_up_waiting(message.flow)

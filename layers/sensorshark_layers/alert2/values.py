@@ -38,7 +38,7 @@ def decode(value_format: int, data: bytes) -> Value:
 
 
 def encode(value_format: int, size: int, value: Value) -> bytes:
-    if isinstance(value, bytes | str):
+    if isinstance(value, (bytes, str)):
         return encode_text(value)
     if value_format == FLOAT and size in (2, 4, 8):
         return _encode_fp2(value) if size == 2 else pack_float(value, size)
@@ -49,7 +49,7 @@ def encode(value_format: int, size: int, value: Value) -> bytes:
 
 def natural_size(value_format: int, value: Value) -> int:
     """The size to build a value with when none is given."""
-    if isinstance(value, bytes | str):
+    if isinstance(value, (bytes, str)):
         return len(encode_text(value))
     if value_format in (UNSIGNED, SIGNED):
         bits = (~int(value) if value < 0 else int(value)).bit_length() + (value_format == SIGNED)

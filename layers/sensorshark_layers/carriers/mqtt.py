@@ -59,9 +59,9 @@ class _PacketFraming(Framing):
         if not (_is_fixed_header(data, 0) if in_step else is_connect(data)):
             start = next((at for at in range(len(data)) if _is_publish(data, at)), None)
         if start is None:
-            return Boundary(len(data) if in_step else 0, 0)
+            return (len(data) if in_step else 0, 0)
         found = _read_length(data, start + 1)
-        return Boundary(start, sum(found) - start if found and sum(found) <= len(data) else 0)
+        return (start, sum(found) - start if found and sum(found) <= len(data) else 0)
 
 
 class _Versions(State):

@@ -120,11 +120,18 @@ class ReadingTable:
     @classmethod
     def merge(cls, tables: Sequence[ReadingTable]) -> ReadingTable:
         """One table in frame order."""
+        merged = cls.join(tables)
+        return (
+            merged if any(merged is table for table in tables) else merged.take(np.argsort(merged.frame, kind="stable"))
+        )
+
+    @classmethod
+    def join(cls, tables: Sequence[ReadingTable]) -> ReadingTable:
         tables = [table for table in tables if len(table)]
         if len(tables) < 2:
             return tables[0] if tables else cls.of([], [])
         bases = np.cumsum([0, *(len(table.series) for table in tables[:-1])])
-        merged = cls(
+        return cls(
             [series for table in tables for series in table.series],
             np.concatenate([table.key + base for table, base in zip(tables, bases, strict=True)]),
             np.concatenate([table.frame for table in tables]),
@@ -132,7 +139,6 @@ class ReadingTable:
             np.concatenate([table.value for table in tables]),
             np.concatenate([table.texts() for table in tables]) if any(t.text is not None for t in tables) else None,
         )
-        return merged.take(np.argsort(merged.frame, kind="stable"))
 
     def __len__(self) -> int:
         return len(self.key)

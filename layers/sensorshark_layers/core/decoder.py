@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from sensorshark_layers.core.bulk import BulkReader
 from sensorshark_layers.core.memory import Memory
@@ -52,11 +52,8 @@ class Computed:
     """A layer with bytes of its own, such as decrypted ones."""
 
 
-class Boundary(NamedTuple):
-    """Where the next message lies in buffered bytes: after `skip` bytes of junk. A size of 0 asks for more."""
-
-    skip: int
-    size: int
+Boundary = tuple[int, int]
+"""Where the next message lies in buffered bytes: the junk to skip, and its size. A size of 0 asks for more."""
 
 
 class Framing(ABC):

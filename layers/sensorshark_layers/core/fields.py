@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from scapy.fields import BitField, Field
 from scapy.packet import Packet
@@ -229,7 +229,7 @@ class IntegerArrayField(ArrayField):
 
     __slots__ = ["count", "size"]
 
-    def __init__(self, name: str, size: int, count: SizeOf | None = None) -> None:
+    def __init__(self, name: str, size: Literal[1, 2], count: SizeOf | None = None) -> None:
         self.size, self.count = size, count
         super().__init__(name)
 
@@ -237,11 +237,9 @@ class IntegerArrayField(ArrayField):
         return self.size
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[int]]:
-        size = self.size
-        rest, data = take(s, size * (self.count(pkt) if self.count else len(s) // size), self.name)
-        return rest, list(data) if size == 1 else [
-            int.from_bytes(data[at : at + size]) for at in range(0, len(data), size)
-        ]
+        count = self.count(pkt) if self.count else len(s) // self.size
+        rest, data = take(s, self.size * count, self.name)
+        return rest, list(data if self.size == 1 else struct.unpack(f">{count}H", data))
 
     def addfield(self, pkt: Packet, s: bytes, val: Iterable[int]) -> bytes:
         return s + b"".join(item.to_bytes(self.size) for item in val)

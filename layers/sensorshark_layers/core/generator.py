@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from keyword import iskeyword
 from typing import Any, NamedTuple
+from weakref import proxy
 
 from scapy.fields import BitField, ConditionalField, Field, _BitField
 from scapy.packet import Packet
@@ -99,7 +100,7 @@ class _Writer:
         if not reading.isconditional and (word := _word_of(reading)):
             lines = self._unpacking([word])
         else:
-            lines = [f"s, value = {self._name(reading.getfield)}(self, s)", self._store(field, "value", optional=True)]
+            lines = [f"s, value = {self._name(reading.getfield)}(self, s)", self._store(field)]
         if conditional:
             lines = [f"if {self._name(field.cond)}(self):", *(f"    {line}" for line in lines)]
         self.lines += [*lines, f"left{self.places} = len(s){self._beyond}"]
@@ -126,15 +127,17 @@ class _Writer:
                 if len(fields) > 1:
                     shift -= field.size
                     value = f"{item} >> {shift} & {2**field.size - 1}"
-                if converts := type(unwrapped(field)).m2i is not Field.m2i:
-                    value = f"{self._name(field.m2i)}(self, {value})"
-                lines.append(self._store(field, value, optional=converts))
+                if type(unwrapped(field)).m2i is Field.m2i:
+                    lines.append(self._store(field, value))
+                else:
+                    lines += [f"value = {self._name(field.m2i)}(self, {value})", self._store(field)]
         return lines
 
-    def _store(self, field: Any, value: str, optional: bool) -> str:
+    def _store(self, field: Any, certain: str | None = None) -> str:
+        """Of an expression that is never None, or else of `value`."""
         plain = field.name.isidentifier() and not iskeyword(field.name) and is_shown_as_held(field)
         target = f"self.{field.name}" if plain else f"self.fields[{field.name!r}]"
-        return f"if (value := {value}) is not None: {target} = value" if optional else f"{target} = {value}"
+        return f"{target} = {certain}" if certain else f"if value is not None: {target} = value"
 
     def _name(self, member: object) -> str:
         name = f"{getattr(member, '__name__', 'call').strip('<>')}{len(self.names)}"
@@ -145,7 +148,9 @@ class _Writer:
 _READER = """\
 def read(data, parent=None, underlayer=None):
     self = View()
-    self.original, self.parent, self.underlayer, self.payload = data, parent, underlayer, NO_PAYLOAD
+    self.original, self.payload = data, NO_PAYLOAD
+    self.parent = parent and weakly(parent)
+    self.underlayer = underlayer and weakly(underlayer)
     s, beyond, size = {own_bytes}, b"", None
     left0 = len(s)
     try:
@@ -192,7 +197,13 @@ def generate_reader(
             ]
         ),
     )
-    names: dict[str, Any] = {"View": view, "NO_PAYLOAD": NO_PAYLOAD, "otherwise": otherwise, "own_bytes": own_bytes}
+    names: dict[str, Any] = {
+        "View": view,
+        "NO_PAYLOAD": NO_PAYLOAD,
+        "weakly": proxy,
+        "otherwise": otherwise,
+        "own_bytes": own_bytes,
+    }
     names |= writer.names
     exec(compile(source, f"<reader of {layer.__name__}>", "exec"), names)
     names["read"].__doc__ = source

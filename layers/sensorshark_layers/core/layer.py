@@ -73,13 +73,13 @@ class Layer(Packet):
     @classmethod
     def parse(cls, data: bytes, parent: Packet | None = None) -> Self:
         """Dissect bytes that are known to be this layer, even none. `cls(data)` may decline and give `Raw`."""
-        rest, layer = (_READERS[cls] if isinstance(parent, View) else cls.read)(data, parent)
+        rest, layer = (_reader(cls) if isinstance(parent, View) else cls.read)(data, parent)  # type: ignore[arg-type]
         return _padded(layer, rest) if rest else layer
 
     @classmethod
     def view(cls, data: bytes, parent: Packet | None = None) -> Self:
         """As `parse`, and several times as fast, for a layer that is only looked at: see `core.view`."""
-        rest, layer = _READERS[cls](data, parent)
+        rest, layer = _reader(cls)(data, parent)  # type: ignore[arg-type]  # a class is hashable, though a Packet is not
         return _padded(layer, rest) if rest else layer
 
     @classmethod
@@ -137,9 +137,9 @@ class Layer(Packet):
 
     def do_dissect_payload(self, s: bytes) -> None:
         inner = payload_class(self, s) if s and isinstance(self, View) else None
-        if inner and issubclass(inner, Layer) and _READERS[inner] != inner.read:
-            rest, self.payload = _READERS[inner](s, None, self)  # type: ignore[misc]
-            _padded(self.payload, rest)
+        if inner and (read := _payload_reader(inner)):
+            rest, payload = read(s, None, self)
+            self.payload = _padded(payload, rest) if rest else payload  # type: ignore[misc]
         elif s:
             super().do_dissect_payload(s)
 
@@ -193,21 +193,13 @@ class Layer(Packet):
 
     def copy(self) -> Self:
         clone: Self = super().copy()
-        for child in clone.children():
-            child.parent = clone
+        for held in (clone.fields.get(field.name) for field in clone.packetfields):
+            for child in held if isinstance(held, list) else [held]:
+                if isinstance(child, Packet):
+                    child.parent = clone
         return clone
 
     # Checking
-
-    def children(self) -> list[Packet]:
-        """The layers held in fields."""
-        found = []
-        for field in self.packetfields:
-            if type(value := self.fields.get(field.name)) is list:
-                found += value
-            elif isinstance(value, Packet):
-                found.append(value)
-        return found
 
     def check(self) -> Iterable[Problem]:
         """What is wrong with this layer's own fields. Called only if all of them could be read."""
@@ -216,9 +208,11 @@ class Layer(Packet):
     def problems(self) -> list[Problem]:
         """What is wrong with this layer and all inside it, as far as their bytes alone show."""
         found: list[Problem] = []
-        for child in self.children() if self.packetfields else ():
-            if isinstance(child, OURS):
-                found += child.problems()
+        for field in self.packetfields:
+            held = self.fields.get(field.name)
+            for child in held if type(held) is list else (held,):
+                if isinstance(child, OURS):
+                    found += child.problems()
         payload = self.payload
         if type(payload) is Malformed:
             return [*found, self.damage_problem(payload)]
@@ -248,14 +242,20 @@ def bits_in(rest: bytes | tuple[bytes, int]) -> int:
 
 
 def _padded(layer: Any, rest: bytes) -> Any:
-    if rest:
-        layer.add_payload(Padding(rest))
+    layer.add_payload(Padding(rest))
     return layer
 
 
-def payload_class(layer: Packet, payload: bytes) -> type[Packet]:
+def payload_class(layer: Packet, payload: bytes) -> Any:
     """The one that Scapy would choose."""
-    chosen = layer.guess_payload_class(payload)
+    chosen = None
+    if type(layer).guess_payload_class is Packet.guess_payload_class:  # which is slow, but rarely needs to be
+        held = layer.fields.items()
+        for wanted, bound in layer.payload_guess:
+            if wanted.items() <= held:
+                chosen = bound
+                break
+    chosen = chosen or layer.guess_payload_class(payload)
     return chosen.dispatch_hook(payload, _underlayer=layer) if "dispatch_hook" in vars(chosen) else chosen
 
 
@@ -264,30 +264,28 @@ def dissects_plainly(layer: Any, base: Any) -> bool:
     return all(getattr(layer, hook) is getattr(base, hook) for hook in hooks)
 
 
-class _Readers(dict[type[Layer], Reader]):
-    """Each is generated when it is first needed."""
-
-    def __missing__(self, layer: type[Layer]) -> Reader:
-        has_payload = layer.extract_padding is not Layer.extract_padding
-        ending = [
-            "payload, s = self.extract_padding(s)",
-            "if payload: self.do_dissect_payload(payload)",
-            's = s or b""',
-        ]
-        generated = dissects_plainly(layer, Layer) and generate_reader(
-            layer, layer.read, layer.own_bytes, layer.sized_by, ending * has_payload, reader_of=self.__getitem__
-        )
-        read, variant_for = generated or layer.read, layer.variant_for
-
-        def read_variant(data: bytes, parent: Packet | None = None, underlayer: Packet | None = None) -> Any:
-            variant = variant_for(data)
-            return (read if variant is layer else self[variant])(data, parent, underlayer)
-
-        self[layer] = read if variant_for.__func__ is Layer.variant_for.__func__ else read_variant  # type: ignore[attr-defined]
-        return self[layer]
+@cache
+def _own_reader(layer: Any) -> Reader:
+    """Of this very class, not of a variant."""
+    has_payload = layer.extract_padding is not Layer.extract_padding
+    ending = ["payload, s = self.extract_padding(s)", "if payload: self.do_dissect_payload(payload)", 's = s or b""']
+    generated = dissects_plainly(layer, Layer) and generate_reader(
+        layer, layer.read, layer.own_bytes, layer.sized_by, ending * has_payload, reader_of=staticmethod(_reader)
+    )
+    return generated or layer.read
 
 
-_READERS = _Readers()
+@cache
+def _reader(layer: Any) -> Reader:
+    variant_for = layer.variant_for
+    if variant_for.__func__ is vars(Layer)["variant_for"].__func__:
+        return _own_reader(layer)
+    return lambda data, parent=None, underlayer=None: _own_reader(variant_for(data))(data, parent, underlayer)
+
+
+@cache
+def _payload_reader(layer: Any) -> Reader | None:
+    return _reader(layer) if issubclass(layer, Layer) and dissects_plainly(layer, Layer) else None
 
 
 def as_scapy(packet: Any) -> Packet:

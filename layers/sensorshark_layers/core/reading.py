@@ -44,6 +44,10 @@ class Reading(NamedTuple):
         return shown(self.value, self.text, self.series.suffix)
 
 
+_made = tuple.__new__
+"""Twice as quick as calling a named tuple's class."""
+
+
 def shown(value: float | None, text: str | None, suffix: str) -> str:
     if text is not None:
         return text + suffix if text else suffix[1:]
@@ -54,11 +58,11 @@ def reading(series: Series, time: int, measured: Measured, layer: object = None,
     """Sort a decoded value into the number and the text of a reading."""
     if isinstance(measured, float):
         if math.isfinite(measured):
-            return Reading(series, time, float(measured), label, layer)
+            return _made(Reading, (series, time, float(measured), label, layer))
         return Reading(series, time, None, label or non_finite_text(measured), layer)
     if isinstance(measured, int):
         inexact = abs(measured) > LARGEST_EXACT_INTEGER and float(measured) != measured
-        return Reading(series, time, float(measured), label or (str(measured) if inexact else None), layer)
+        return _made(Reading, (series, time, float(measured), label or (str(measured) if inexact else None), layer))
     if isinstance(measured, Decimal):
         return reading(series, time, float(measured), layer, label)
     if isinstance(measured, bytes):

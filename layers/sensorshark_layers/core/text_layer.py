@@ -12,8 +12,7 @@ from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.wording import decode_text, encode_text, printable
 
 _TOKEN = re.compile(rb"([^,\r\n]*),?")
-_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)?")
-_WHOLE_LINE = re.compile(rb"[^\r\n]*+(?:\r?\n|\r(?=[^\n]))")
+_USUAL_ENDINGS = {b"\n": "\n", b"\r\n": "\r\n"}
 
 
 class TextLayer(Layer):
@@ -40,8 +39,7 @@ class TextLayer(Layer):
 
 def first_line(data: bytes) -> bytes:
     """With its ending, if it has one."""
-    line = _LINE.match(data)
-    return line[0] if line else data
+    return data[: whole_line_size(data) or None]
 
 
 class LineLayer(TextLayer):
@@ -52,8 +50,9 @@ class LineLayer(TextLayer):
 
 def whole_line_size(data: bytes, start: int = 0) -> int:
     """0 until the line's ending has arrived."""
-    line = _WHOLE_LINE.match(data, start)
-    return line.end() - start if line else 0
+    end = data.find(b"\n", start) + 1
+    lone_return = data.find(b"\r", start, max((end - 1 if end else len(data)) - 1, 0)) + 1
+    return (lone_return or end or start) - start
 
 
 def split_ending(data: bytes) -> tuple[bytes, bytes]:
@@ -128,7 +127,7 @@ class PatternField(TokenField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, str | None]:
         found = self.pattern.match(s)
-        return (s[found.end() :], decode_text(found[0])) if found and found[0] else (s, None)
+        return (s[end:], decode_text(s[:end])) if found and (end := found.end()) else (s, None)
 
     def addfield(self, pkt: Packet, s: bytes, val: str | None) -> bytes:
         return s + self.i2m(pkt, val)
@@ -136,6 +135,8 @@ class PatternField(TokenField):
 
 class LineEndField(RestOfLineField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, str]:
+        if s in _USUAL_ENDINGS:
+            return b"", _USUAL_ENDINGS[s]
         ending, text = split_ending(s)
         if text.strip():
             raise DecodeError("syntax", f"Unexpected text at the end of the line: {excerpt(text)}")

@@ -25,8 +25,10 @@ _PYTHONS_OWN = {"__dict__", "__weakref__", "__slots__", "__orig_bases__", "__par
 class View:
     """Its attributes are its fields, so its `__dict__` is what Scapy calls `fields`."""
 
-    __slots__ = ("__dict__", "bytes_left", "original", "parent", "payload", "underlayer")
+    __slots__ = ("__dict__", "__weakref__", "bytes_left", "original", "parent", "payload", "underlayer")
 
+    fields: dict[str, Any]
+    default_fields: dict[str, Any]
     original: bytes
     parent: Packet | None
     bytes_left: Sequence[int]
@@ -36,6 +38,9 @@ class View:
 
     overloaded_fields = property(lambda _: {}, lambda *_: None)
     """Scapy sets it for building. It must not end up among the fields."""
+
+    def getfieldval(self, name: str) -> Any:
+        return self.fields[name] if name in self.fields else self.default_fields[name]
 
     @property
     def field_ends(self) -> list[int]:

@@ -19,12 +19,12 @@ class SectionFraming(Framing):
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         if self._format == DF11:
-            return Boundary(0, len(data))
+            return (0, len(data))
         for start in range(len(data)):
             size = _section_size(data, start)
             if size is not None and ((in_step and start == 0) or self._is_sound_section(data[start : start + size])):
-                return Boundary(start, size)
-        return Boundary(len(data) if in_step else 0, 0)
+                return (start, size)
+        return (len(data) if in_step else 0, 0)
 
     def _is_sound_section(self, data: bytes) -> bool:
         if not 2 < len(data) <= _LONGEST_SECTION_TO_RESYNCHRONISE_ON:

@@ -108,19 +108,19 @@ class UnitFraming(Framing):
         """In a datagram, what is not a frame runs to the end. In a stream it is terminal text."""
         if not in_step:
             start = next((at for at in range(len(data)) if is_sound_frame(data, at)), None)
-            return Boundary(0, 0) if start is None else Boundary(start, frame_end(data, start) - start)
+            return (0, 0) if start is None else (start, frame_end(data, start) - start)
         first = data[0]
         if first == PING:
-            return Boundary(0, len(data) - len(data.lstrip(b"\0")))
+            return (0, len(data) - len(data.lstrip(b"\0")))
         if not may_start_frame(data):
             runs_to_the_end = carrier is not Carrier.TCP and (first in USER_STREAMS or first >= LONG_TRANSPORT)
-            return Boundary(0, len(data) if runs_to_the_end else _text_end(data))
+            return (0, len(data) if runs_to_the_end else _text_end(data))
         if (end := frame_end(data)) > len(data):
-            return Boundary(0, 0)
+            return (0, 0)
         if crc_fits(data):
-            return Boundary(0, end)
+            return (0, end)
         # The length may be what is damaged, so the frame must not swallow the good ones after it.
-        return Boundary(0, next((at for at in range(1, end) if data[at] < 0xC0 and is_sound_frame(data, at)), end))
+        return (0, next((at for at in range(1, end) if data[at] < 0xC0 and is_sound_frame(data, at)), end))
 
     def continues(self, unfinished: bytes, datagram: bytes) -> bool:
         joined, stands_alone = unfinished + datagram, is_sound_frame(datagram)

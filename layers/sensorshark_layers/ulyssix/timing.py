@@ -3,7 +3,7 @@
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import DAY, MINUTE, SECOND
-from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, candidate_years, nearest, read_stamp
+from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, SAME_YEAR, candidate_years, nearest, read_stamp
 
 WORDS_SWAPPED = note("ulyssix.time_words", "The time's two words are in the table's order, not the appendix's")
 TAGS_A_DAY_LATE = note("ulyssix.day_offset", "The time tags lie one day after the header's time")
@@ -25,6 +25,8 @@ class Timing:
         self._first_tag = True
         self.problems: list[Problem] = [WORDS_SWAPPED] if swapped else []
         self.packet_time = received
+        self._usual = (0, 0, 0)
+        """Tags in this range count from that New Year."""
         if self._header is None:
             self.problems.append(BAD_STAMP)
         elif self._header.day == 0:
@@ -35,6 +37,9 @@ class Timing:
     def of_tag(self, tag: float) -> int:
         """Float tags are seconds and integer tags microseconds."""
         micros = tag if isinstance(tag, int) else tag * SECOND
+        earliest, latest, new_year = self._usual
+        if earliest <= micros < latest:
+            return new_year + round(micros)
         if not 0 <= micros < LONGEST_YEAR:  # NaN too
             if BAD_TAG not in self.problems:
                 self.problems.append(BAD_TAG)
@@ -47,4 +52,12 @@ class Timing:
             if self._first_tag and self._header.day and abs(after_header - DAY) < DAY_OFFSET_TOLERANCE:
                 self.problems.append(TAGS_A_DAY_LATE)
         self._first_tag = False
-        return nearest(since_new_year, self._new_years, self._received)
+        time = nearest(since_new_year, self._new_years, self._received)
+        if (
+            abs(time - self._received) < SAME_YEAR - DAY
+            and DAY < since_new_year < LONGEST_YEAR - DAY
+            and self._header
+            and self._header.day
+        ):
+            self._usual = (since_new_year - DAY, since_new_year + DAY, time - since_new_year)
+        return time

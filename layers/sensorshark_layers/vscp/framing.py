@@ -12,14 +12,14 @@ class LinkFraming(Framing):
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         if data[0] in _CLEAR_EVENTS and (in_step or layers.looks_like_frame(data[: layers.event_frame_size(data)])):
             size = layers.event_frame_size(data)
-            return Boundary(0, size if max(size, layers.HEADER_SIZE) <= len(data) else 0)
+            return (0, size if max(size, layers.HEADER_SIZE) <= len(data) else 0)
         if in_step and data[0] in _CLEAR_COMMANDS and (found := layers.command_size(data)):
-            return Boundary(0, found)
+            return (0, found)
         start = 0 if in_step or link.starts_line(data) else data.find(b"\n") + 1
         if not (in_step or start or link.starts_line(data)):
-            return Boundary(0, 0)
+            return (0, 0)
         if start and start == len(data):
-            return Boundary(start - 1, 0)  # the line end is kept, as proof that a line begins after it
+            return (start - 1, 0)  # the line end is kept, as proof that a line begins after it
         start = len(data) - len(data[start:].lstrip(b"\r\n"))
         size = whole_line_size(data, start)
-        return Boundary(start if size or in_step else 0, size)
+        return (start if size or in_step else 0, size)

@@ -35,6 +35,7 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     from sensorshark.background import in_background
     from sensorshark.capture.files.output import whole_file
     from sensorshark.decoding.analysis import open_file
+    from sensorshark.decoding.batch import Batch
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.export import format_for, write_readings
 
@@ -47,7 +48,7 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     def tables(show_progress: Callable[[float], None]) -> Iterator[ReadingTable]:
         for index, path in enumerate(files):
             with open_file(path) as capture, closing(setup.analyse(capture)) as analysis:
-                for table in in_background(display_filter.readings, analysis.batches(once=True)):
+                for table in in_background(display_filter.readings, analysis.batches(once=True), Batch.is_mostly_bulk):
                     yield table
                     show_progress((index + capture.progress * analysis.decided / len(capture)) / len(files))
                 report_hint(analysis)

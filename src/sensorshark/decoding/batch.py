@@ -75,6 +75,9 @@ class Batch:
 
     # In bulk
 
+    def is_mostly_bulk(self) -> bool:
+        return len(self.events) < len(self) // 2
+
     @cached_property
     def _has_events(self) -> Mask:
         marked = np.zeros(len(self), bool)

@@ -3,7 +3,7 @@
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ _OUT_OF_ORDER = note("tcp.out_of_order", "Bytes before this segment have not arr
 _PACKETS_TO_RECOGNISE = 256
 """After so many packets that no format claims, a flow is left alone."""
 _DATAGRAM_CARRIERS = (Carrier.UDP, Carrier.BARE)
+_OPENS_OR_CLOSES = tcp.SYN | tcp.FIN | tcp.RST
 _TCP_HEADER = struct.Struct(">4xIIxB")
 
 
@@ -106,8 +107,16 @@ class Follower:
         bulk = np.array([state.bulk_route if state else 0 for state in states], np.uint16)[payloads.flow]
         wanted = np.array([bool(state and (state.route or state.tries < _PACKETS_TO_RECOGNISE)) for state in states])
         rows = np.flatnonzero(wanted[payloads.flow] & (bulk == 0))
-        columns = (payloads.flow, payloads.start, payloads.end, frames.micros, payloads.truncated)
-        for row, flow, start, end, time, snapped in zip(
+        columns = (
+            payloads.flow,
+            payloads.start,
+            payloads.end,
+            frames.micros,
+            payloads.truncated,
+            payloads.missing,
+            frames.transport.at,
+        )
+        for row, flow, start, end, time, snapped, missing, header_at in zip(
             rows.tolist(), *(c[rows].tolist() for c in columns), strict=True
         ):
             if give_way:
@@ -116,8 +125,12 @@ class Follower:
             assert state
             frame, data = frames.start + row + 1, frames.buffer[start:end]
             if state.flow.carrier is Carrier.TCP:
-                header = _TCP_HEADER.unpack_from(frames.buffer, frames.transport.at[row])
-                self._segment(state, Segment(frame, time, data, int(payloads.missing[row])), *header)
+                sequence, acknowledged, flags = _TCP_HEADER.unpack_from(frames.buffer, header_at)
+                is_plain = data and state.splitter and not (missing or flags & _OPENS_OR_CLOSES or self._buffering)
+                if is_plain and state.stream and state.stream.takes_next(sequence, len(data)):
+                    self._feed(state, Piece(frame, time, data, 0), False)
+                else:
+                    self._segment(state, Segment(frame, time, data, missing), sequence, acknowledged, flags)
             elif data and (state.route or self._recognise(state, data, frame)):
                 if state.bulk_route:
                     bulk[row] = state.bulk_route
@@ -224,7 +237,7 @@ class Follower:
                 self._emit(segment.frame, Routed(state.route.number, None))
             elif stream.is_repeat(position, segment) and len(segment.data) > 1:  # one old byte is a keep-alive
                 self._emit(segment.frame, _RETRANSMISSION)
-        self._pieces(state, stream.add(position, segment._replace(closes=True) if flags & tcp.FIN else segment))
+        self._pieces(state, stream.add(position, replace(segment, closes=True) if flags & tcp.FIN else segment))
         if stream.held_size:
             self._buffering.add(state)
 
@@ -252,7 +265,7 @@ class Follower:
             assert state.route
             state.splitter = Splitter(state.route.decoder.framing, state.flow, in_step=state.from_start)
             state.unclaimed = b""
-            self._pieces(state, [piece._replace(data=data, offset=None) if earlier else piece])
+            self._pieces(state, [replace(piece, data=data, offset=None) if earlier else piece])
         else:
             state.from_start &= not (piece.lost or piece.missing) and len(data) <= SEARCH_WINDOW
             state.unclaimed = b"" if piece.missing or state.tries >= _PACKETS_TO_RECOGNISE else data[-SEARCH_WINDOW:]

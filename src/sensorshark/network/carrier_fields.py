@@ -333,21 +333,25 @@ def carrier_texts(name: str, frames: FrameRange, rows: Ints) -> list[list[str]]:
     """A field's values in each of these frames, as tshark prints them."""
     field = CARRIER_FIELDS[name]
     texts: list[list[str]] = [[] for _ in rows]
-    for present, values in field.read(frames):
-        if len(found := np.flatnonzero(present[rows])):
-            shown = (
-                [name] * len(found) if field.kind is Kind.PROTOCOL else map(field.text, values()[rows[found]].tolist())
-            )
-            for index, text in zip(found.tolist(), shown, strict=True):
-                texts[index].append(text)
+    for present, values in _columns(name, frames):
+        found = np.flatnonzero(present[rows])
+        for index, value in zip(found.tolist(), values[rows[found]].tolist(), strict=True):
+            texts[index].append(name if field.kind is Kind.PROTOCOL else field.text(value))
     return texts
 
 
-def carrier_texts_of_one(name: str, frames: FrameRange, row: int) -> list[str]:
-    """For going frame by frame: the field is read once for the whole range."""
-    field = CARRIER_FIELDS[name]
+def _columns(name: str, frames: FrameRange) -> list[tuple[Mask, np.ndarray]]:
     if (columns := frames.field_columns.get(name)) is None:
-        columns = frames.field_columns[name] = [(has, values()) for has, values in field.read(frames) if has.any()]
+        field = CARRIER_FIELDS[name]
+        found = (
+            (has, has if field.kind is Kind.PROTOCOL else values()) for has, values in field.read(frames) if has.any()
+        )
+        columns = frames.field_columns[name] = list(found)
+    return columns
+
+
+def carrier_texts_of_one(name: str, frames: FrameRange, row: int) -> list[str]:
+    field, columns = CARRIER_FIELDS[name], _columns(name, frames)
     return [
         name if field.kind is Kind.PROTOCOL else field.text(values.item(row)) for has, values in columns if has[row]
     ]

@@ -44,7 +44,7 @@ class FrameRange:
         self.reassembled: dict[int, bytes] = {}
         """By row."""
         self.field_columns: dict[str, list[tuple[Mask, np.ndarray]]] = {}
-        """The carriers' fields that have been read for single frames."""
+        """The carriers' fields that have been read as text."""
 
     def __len__(self) -> int:
         return self.stop - self.start

@@ -25,7 +25,7 @@ logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it reports odd packets 
 _LINKS = {Link.ETHERNET: Ether, Link.SLL: CookedLinux, Link.SLL2: CookedLinuxV2, Link.CAN: CAN}
 _TRANSPORTS = {ip_headers.UDP: UDP, ip_headers.TCP: TCP, ip_headers.ICMP: ICMP}
 _OUR_TRANSPORTS = (UDP, TCP)
-_VIEWED = (Ether, Dot1Q, CookedLinux, CookedLinuxV2, IP, UDP, TCP, Raw)
+_VIEWED = (Ether, Dot1Q, CookedLinux, CookedLinuxV2, IP, UDP, TCP)
 _TCP_FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
 _TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP", "NTPHeader": "NTP"}
 
@@ -51,7 +51,7 @@ def _refuse(*_: object) -> Any:
 
 @cache
 def _reader(layer: Any) -> Reader:
-    is_viewed = layer in _VIEWED and dissects_plainly(layer, Packet)
+    is_viewed = layer is Raw or (layer in _VIEWED and dissects_plainly(layer, Packet))
     return (generate_reader(layer, _refuse) if is_viewed else None) or _refuse
 
 

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from sensorshark import limits
 from sensorshark_layers.core.times import SECOND
@@ -15,7 +15,8 @@ _REORDERING_TIME = SECOND
 _SEGMENT_OVERHEAD = 128
 
 
-class Segment(NamedTuple):
+@dataclass(slots=True, order=True)
+class Segment:
     frame: int
     time: int
     data: bytes
@@ -24,7 +25,8 @@ class Segment(NamedTuple):
     closes: bool = False
 
 
-class Piece(NamedTuple):
+@dataclass(slots=True)
+class Piece:
     """The next bytes of the stream. `lost` bytes lie before them."""
 
     frame: int
@@ -54,6 +56,13 @@ class TcpStream:
     def position(self, sequence: int) -> int:
         return self._next + (sequence - self.first_sequence - self._next + _WRAP // 2) % _WRAP - _WRAP // 2
 
+    def takes_next(self, sequence: int, size: int) -> bool:
+        """The usual case, in which a segment simply follows on. If so, it has been added."""
+        if self._held or (self.first_sequence + self._next) % _WRAP != sequence:
+            return False
+        self._next += size
+        return True
+
     def is_ahead(self, position: int) -> bool:
         return position > self._next
 
@@ -69,7 +78,7 @@ class TcpStream:
         yield self._take(position, segment)
         while self._held and not self.is_ahead(self._held[0][0]):
             # A message belongs to the frame that completes it, which is the one that filled the hole.
-            yield self._take(*self._pop())._replace(frame=segment.frame, time=segment.time, offset=None)
+            yield replace(self._take(*self._pop()), frame=segment.frame, time=segment.time, offset=None)
 
     def acknowledge(self, sequence: int, now: int) -> Iterator[Piece]:
         if self._held:
@@ -94,7 +103,7 @@ class TcpStream:
         latest = piece
         while self._held and not self.is_ahead(self._held[0][0]):
             piece = self._take(*self._pop())
-            latest = piece if piece.frame >= latest.frame else piece._replace(frame=latest.frame, offset=None)
+            latest = piece if piece.frame >= latest.frame else replace(piece, frame=latest.frame, offset=None)
             yield latest
 
     def _pop(self) -> tuple[int, Segment]:
@@ -103,9 +112,9 @@ class TcpStream:
         return position, segment
 
     def _take(self, position: int, segment: Segment) -> Piece:
-        frame, time, data, missing, closes = segment
+        data, missing = segment.data, segment.missing
         seen, lost = max(self._next - position, 0), max(position - self._next, 0)
         end = position + len(data) + missing
         missing = max(min(missing, end - self._next), 0)
         self._next = max(self._next, end)
-        return Piece(frame, time, data[seen:], seen, lost, missing, closes)
+        return Piece(segment.frame, segment.time, data[seen:], seen, lost, missing, segment.closes)

@@ -37,6 +37,8 @@ _INTEGER = re.compile(r"-\d+")
 # JSON allows these as they are, but terminals obey them and some readers take them for line ends.
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
+_FEWEST_ROWS = 8192
+"""At once, to hide what each call to polars costs."""
 _LARGE_INPUT, _ROWS_IN_A_LARGE_GROUP = 8 * 1024 * limits.MIB, 1_000_000
 """Parquet's footer waits in memory and grows with each row group, so a large input gets larger, if slower, groups."""
 
@@ -130,6 +132,17 @@ def format_for(path: str) -> str:
     return endings.get(Path(path).suffix.lower(), "csv")
 
 
+def _gathered(tables: Iterable[ReadingTable]) -> Iterator[ReadingTable]:
+    waiting: list[ReadingTable] = []
+    for table in filter(len, tables):
+        waiting.append(table)
+        if sum(map(len, waiting)) >= _FEWEST_ROWS:
+            yield ReadingTable.join(waiting)
+            waiting = []
+    if waiting:
+        yield ReadingTable.join(waiting)
+
+
 def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str, input_size: int) -> None:
     """`input_size` is in bytes, as far as it is known."""
     writers: dict[str, Callable[[Iterable[ReadingTable], BinaryIO], None]] = {
@@ -137,4 +150,4 @@ def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: 
         "jsonl": _write_json_lines,
         "parquet": partial(_write_parquet, input_size=input_size),
     }
-    writers[file_format]((table for table in tables if len(table)), file)
+    writers[file_format](_gathered(tables), file)

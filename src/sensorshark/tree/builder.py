@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 
 from scapy.packet import Packet, Padding, Raw
 
@@ -98,8 +100,11 @@ class _TreeBuilder:
         for row in rows:
             if row.packet is None:
                 (walker.node_at(row.place, whole_layer=True) or nodes[0]).add(self._computed_node(row))
-        for reading in {(id(reading.layer), reading.series): reading for reading in decoded.readings}.values():
-            self._mark_series(reading)
+        series = layer = None
+        for reading in decoded.readings:
+            if reading.series is not series or reading.layer is not layer:
+                series, layer = reading.series, reading.layer
+                self._mark_series(reading)
         if decoded is self._frame.decoded[-1] or message.flow.carrier is not Carrier.UDP:
             nodes[-1].open_by_default = True
         return nodes
@@ -138,8 +143,8 @@ class _TreeBuilder:
 
     def _readings_node(self, readings: Sequence[Reading]) -> Node:
         by_series: defaultdict[Series, list[Reading]] = defaultdict(list)
-        for reading in readings:
-            by_series[reading.series].append(reading)
+        for series, run in groupby(readings, attrgetter("series")):
+            by_series[series] += run
         groups = list(by_series.values())
         node = Node("Readings", "Readings", str(len(readings)), name="reading", computed=True, open_by_default=True)
         node.make = lambda: grouped(range(len(groups)), lambda index: self._series_node(groups[index]), lambda _: None)
@@ -151,12 +156,12 @@ class _TreeBuilder:
 
         text = printable(f"{last} (last of {len(readings):,})" if len(readings) > 1 else str(last))
         node = Node(series.name, printable(series.name), text, span, "reading.name", Value(series.name), computed=True)
-        node.series, suffix = series, series.suffix
+        node.series, suffix = series, printable(series.suffix)
         node.items = Items(
             ["reading.text" if one.value is None else "reading.value" for one in readings],
             [one.text or "" if one.value is None else one.value for one in readings],
             lambda: [iso(one.time) for one in readings],
-            lambda: [printable(shown(one.value, one.text, suffix)) for one in readings],
+            lambda: [shown(one.value, one.text and printable(one.text), suffix) for one in readings],
             lambda _: span,
             computed=True,
         )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
@@ -44,7 +45,8 @@ HIDDEN = "(hidden)"
 Plain = int | float | str | bytes
 
 
-class Value(NamedTuple):
+@dataclass(slots=True)
+class Value:
     plain: Plain
     label: str | None = None
 

@@ -25,15 +25,15 @@ def ascii_of(data: bytes) -> str:
     return data.translate(_AS_ASCII).decode()
 
 
-class Span(NamedTuple):
+@dataclass(slots=True)
+class Span:
     source: int
     start: int
     end: int
 
     def part(self, start: int, end: int) -> Span:
         """Counted from this span's start, and kept inside it."""
-        source, base, limit = self
-        return Span(source, min(base + start, limit), min(base + end, limit))
+        return Span(self.source, min(self.start + start, self.end), min(self.start + end, self.end))
 
 
 @dataclass(slots=True)

@@ -16,12 +16,15 @@ def _ungrouped(node: Node) -> Items | None:
 def tree_lines(nodes: Iterable[Node], indent: str = "") -> list[str]:
     lines, deeper = [], indent + _TEXT_STEP
     for node in nodes:
-        lines.append(f"{indent}{node!s}")
-        if items := node.items and _ungrouped(node):
+        is_plain = node.text and node.label and not (node.computed or node.bits)
+        lines.append(f"{indent}{node.label}: {node.text}" if is_plain else f"{indent}{node!s}")
+        if not (node.made or node.make or node.items):
+            continue
+        if items := _ungrouped(node):
             lead, end = (f"{deeper}[", "]") if items.computed else (deeper, "")
             pairs = zip(items.labels(), items.texts(), strict=True)
             lines += [f"{lead}{label}: {text}{end}" if text else f"{lead}{label}{end}" for label, text in pairs]
-        elif node.made or node.make or node.items:
+        else:
             lines += tree_lines(node.children, deeper)
     return lines
 

@@ -1,5 +1,6 @@
 """How each field of a layer is titled and named in the tree. It is worked out once for each class of layer."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,7 @@ from scapy.packet import Packet
 from sensorshark.network.carrier_fields import CARRIER_FIELDS
 from sensorshark.network.lower_layers import layer_summary
 from sensorshark.tree.fields import FieldReader, field_label, is_field, prefix_of, short_name
+from sensorshark.tree.node import Node
 from sensorshark_layers.core.fields import VirtualField
 from sensorshark_layers.core.view import is_shown_as_held, unwrapped
 from sensorshark_layers.core.wording import printable
@@ -43,6 +45,9 @@ class FieldRow(FieldReader):
         self.is_array, self.is_virtual = hasattr(bare, "item_size"), isinstance(bare, VirtualField)
         self.has_names = hasattr(bare, "i2s") or hasattr(bare, "names")
         self.is_transcoded, self.is_reversed = getattr(bare, "transcoded", False), getattr(bare, "rev", False)
+        self.holds_packets, self.i2repr = field.holds_packets, field.i2repr
+        self.last: tuple[object, Sequence[Node]] | None = None
+        """Of a carrier's field: where it last stood with what bytes, and the rows that they gave."""
         self.locate = getattr(bare, "locate", None)
 
 
@@ -50,7 +55,7 @@ class LayerRows:
     """`format_name` is that of the message that the layer lies in, and None for a carrier."""
 
     def __init__(self, layer: type[Packet], format_name: str | None) -> None:
-        self._is_carrier = format_name is None and layer.__name__ in _WIRESHARK_NAMES
+        self.is_carrier = format_name is None and layer.__name__ in _WIRESHARK_NAMES
         renamed: dict[str, str] = {}
         if format_name:
             protocol = prefix_of(layer, format_name)
@@ -62,13 +67,13 @@ class LayerRows:
             short = short_name(layer, field.name)
             name = f"{protocol}.{renamed.get(short, short)}"
             # Scapy's names are made for typing: `sport`, `chksum`.
-            label = CARRIER_FIELDS[name].help if self._is_carrier and name in CARRIER_FIELDS else field_label(short)
+            label = CARRIER_FIELDS[name].help if self.is_carrier and name in CARRIER_FIELDS else field_label(short)
             self.fields.append(FieldRow(field, label, name if is_field(name) else None))
 
     def title(self, layer: Packet) -> tuple[str, str]:
         """The label and the text."""
         held = layer.fields
-        if self._is_carrier:
+        if self.is_carrier:
             if "vlan" in held:
                 return layer.name, f"VLAN {layer.vlan}"
             for source, destination in (("src", "dst"), ("sport", "dport")):

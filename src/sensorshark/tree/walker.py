@@ -61,7 +61,7 @@ class Walker:
             span = Span(span.source, node.span.end, span.end)
             if not isinstance(layer, View):  # it may begin after bytes that no field shows, or end before a trailer
                 found = self._data(span).find(layer.load if isinstance(layer, Raw) else layer.original)
-                span = span._replace(start=span.start + max(found, 0))
+                span = Span(span.source, span.start + max(found, 0), span.end)
 
     def _data(self, span: Span) -> bytes:
         return self.sources[span.source].data[span.start : span.end]
@@ -73,10 +73,11 @@ class Walker:
         return Node(title, title, text, span.part(0, len(load)), None, Value(load))
 
     def _layer(self, layer: Packet, span: Span, format_name: str | None) -> Node:
-        rows, (source, base, _) = layer_rows(layer.__class__, format_name), span
+        rows, source, base = layer_rows(layer.__class__, format_name), span.source, span.start
         data = self._data(span)[: len(layer.original) or None]
         ends = layer.field_ends if isinstance(layer, OURS) else _field_ends(layer, data)
         children: list[Node] = []
+        is_shared = rows.is_carrier and isinstance(layer, View)
         values, key, size, position = layer.fields, id(layer), 0, 0
         for row, end_bit in zip(rows.fields, ends, strict=False):
             start_bit, position = position, end_bit
@@ -89,17 +90,25 @@ class Walker:
             elif (start_bit | end_bit) & 7 and not row.is_reversed:
                 mask = (1 << end_bit - start_bit) - 1 << 8 * end - end_bit
             if end > size:
-                size = end = min(end, len(data))
-            node = self._nodes[key, row.key] = Node(
-                row.key, row.label, "", Span(source, base + start, base + end), row.name
-            )
+                size = end = end if end < len(data) else len(data)
+            if is_shared:  # most of its fields are as in the frame before, and nothing alters their rows
+                bytes_at = (source, base + start, data[start:end])
+                if row.last and row.last[0] == bytes_at:
+                    children += row.last[1]
+                    continue
+            node = Node(row.key, row.label, "", Span(source, base + start, base + end), row.name)
             if mask is not None:
                 node.bits = _bit_pattern(data[start:end], mask)
             if row.is_plain and type(held) is int:
-                node.text, node.value = str(held), Value(held, None)
-                children.append(node)
+                node.text, node.value = str(held), Value(held)
+                made: Sequence[Node] = (node,)
             else:
-                children += self._filled(node, layer, row, format_name)
+                made = self._filled(node, layer, row, format_name)
+            children += made
+            if not is_shared:
+                self._nodes[key, row.key] = node
+            elif not row.holds_packets:
+                row.last = (bytes_at, made)
         label, text = rows.title(layer)
         return Node(type(layer).__name__, label, text, Span(source, base, base + size), rows.name, made=children)
 
@@ -108,7 +117,9 @@ class Walker:
         assert node.span
         if row.is_array:
             return [_with_items(node, layer, row)] if held else []
-        if layers := [item for item in (held if type(held) is list else [held]) if isinstance(item, Packet)]:
+        if row.holds_packets and (
+            layers := [one for one in (held if type(held) is list else [held]) if isinstance(one, Packet)]
+        ):
             if not row.is_transcoded:
                 return self._held_layers(layers, node.span, format_name)
             self._transcoded += [(inner, format_name) for inner in layers]
@@ -171,8 +182,8 @@ def _fill_value(node: Node, layer: Packet, row: FieldRow) -> None:
         return
     held = layer.fields[row.key]
     try:
-        text = str(row.field.i2repr(layer, held))
-        values = [] if row.field.holds_packets else row.values(layer, held, text)
+        text = str(row.i2repr(layer, held))
+        values = [] if row.holds_packets else row.values(layer, held, text)
     except Exception:  # Scapy's fields assume well-formed values
         values, text = [], repr(held)
     node.value = values[0] if values else None
