@@ -1,6 +1,7 @@
 """The directions that docs/architecture.md gives."""
 
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -33,6 +34,16 @@ def test_layers_import_only_the_core(folder):
     names = set(imported_by(ROOT / "layers/sensorshark_layers" / folder))
     assert parts_of("sensorshark_layers", names) <= {"core", folder}
     assert not {name.split(".")[0] for name in names} & {"sensorshark", "textual", "rich", "polars"}
+
+
+def test_the_core_has_no_circle_of_imports():
+    """Those that are only for the type checker count too."""
+    core = ROOT / "layers/sensorshark_layers/core"
+    graph = {
+        path.stem: parts_of("core", (name.partition(".")[2] for name in imported_by(path)))
+        for path in core.glob("*.py")
+    }
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
 @pytest.mark.parametrize("tier", TIERS)

@@ -11,6 +11,8 @@ from tests.benchmarks.bench import Bench, row
 GROUPS = {
     group.__name__: group
     for group in (
+        speed.printing,
+        speed.fields,
         speed.filters,
         speed.exports,
         speed.formats,
@@ -29,7 +31,7 @@ def main():
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; by default all")
     parser.add_argument("--packets", type=int, default=500_000)
     parser.add_argument("--runs", type=int, default=3, help="of each command; the median counts")
-    parser.add_argument("--baseline", type=Path, help="a folder with make_ulyssix.py and ulyssix.lua")
+    parser.add_argument("--release", default="7bf0887", help="the commit to compare with; by default version 0.1.0")
     parser.add_argument("--folder", type=Path, help="keep the captures here between runs (about 8 GB)")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - GROUPS.keys():
@@ -38,11 +40,11 @@ def main():
         # Bytecode is part of an installation, and the user's own settings are not.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ |= {"XDG_CONFIG_HOME": scratch, "XDG_STATE_HOME": scratch}
-        folder = arguments.folder or Path(scratch)
+        folder = (arguments.folder or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        bench = Bench(folder, arguments.packets, arguments.runs, arguments.baseline)
-        row("Work", "Sensorshark", "Peer", "Result", "Goal")
-        row(*["---"] * 5)
+        bench = Bench(folder, arguments.packets, arguments.runs, arguments.release)
+        row("Work", "Sensorshark", "Release", "Peer", "Result", "Goal")
+        row(*["---"] * 6)
         for name in arguments.groups or GROUPS:
             GROUPS[name](bench)
 

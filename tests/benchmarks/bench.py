@@ -8,10 +8,22 @@ import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.benchmarks import captures
+from tests.support import ROOT
 
 SENSORSHARK = Path(sys.executable).with_name("sensorshark")
+TSHARK_WITH_LUA = ["tshark", "-X", f"lua_script:{Path(__file__).with_name('ulyssix.lua')}"]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory: int
+    """The peak resident size, in bytes."""
+
+    def __str__(self):
+        return f"{self.seconds:.2f} s, {self.memory / 1e6:.0f} MB"
 
 
 @dataclass
@@ -19,7 +31,7 @@ class Bench:
     folder: Path
     packets: int
     runs: int
-    baseline: Path | None
+    release: str
 
     def file(self, name, write, *arguments):
         path = self.folder / name
@@ -27,23 +39,36 @@ class Bench:
             write(path, *arguments)
         return path
 
-    @cached_property
-    def ulyssix(self):
-        if self.baseline is None:
-            return self.file("ulyssix.pcap", captures.write_ulyssix, self.packets)
-        generator = [sys.executable, self.baseline / "make_ulyssix.py", self.packets]
-        return self.file("ulyssix.pcap", lambda path: run([*generator, path]))
+    def ulyssix(self, packets=None, flows=1):
+        packets = packets or self.packets
+        return self.file(f"ulyssix-{packets}-{flows}.pcap", captures.write_ulyssix, packets, flows)
+
+    def simulated(self, name, packets):
+        """The capture, and the flags that it needs."""
+        if name == "can":
+            return [self.file(f"can-{packets}.pcapng", captures.write_vscp_can, packets), "-d", "can.subdissector,vscp"]
+        return [self.file(f"{name}-{packets}.pcapng", captures.write_simulated, name, packets)]
 
     @cached_property
-    def tenfold(self):
-        return self.file("tenfold.pcap", captures.write_ulyssix, 10 * self.packets)
+    def released(self):
+        """The command of the release that is compared with."""
 
-    def seconds(self, command, runs=None):
-        """The median wall time of the whole process. What it prints goes to a file."""
-        return statistics.median(self.once(command)[0] for _ in range(runs or self.runs))
+        def install(folder):
+            run([sys.executable, "-m", "venv", folder])
+            run([folder / "bin/pip", "install", f"git+{ROOT.as_uri()}@{self.release}"])
 
-    def once(self, command):
-        """Seconds, and the peak resident size in bytes."""
+        return self.file(f"release-{self.release}", install) / "bin/sensorshark"
+
+    def costs(self, *commands, runs=None):
+        """The median of each. They take turns, so that a busy spell of the machine slows all alike."""
+        rounds = [[self._once(command) for command in commands] for _ in range(runs or self.runs)]
+        return [Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True)]
+
+    def now_and_released(self, arguments, *peers, runs=None):
+        return self.costs([SENSORSHARK, *arguments], [self.released, *arguments], *peers, runs=runs)
+
+    def _once(self, command):
+        """Of the whole process. What it prints goes to a file."""
         for output in self.folder.glob("out.*"):
             output.unlink()
         with (self.folder / "out.txt").open("wb") as printed:
@@ -53,22 +78,24 @@ class Bench:
             seconds = time.perf_counter() - began
         if status:
             raise RuntimeError(f"{command} failed")
-        return seconds, usage.ru_maxrss * 1024
+        return Cost(seconds, usage.ru_maxrss * 1024)
 
-    def export(self, capture, kind="parquet", *flags):
-        return [SENSORSHARK, "export", capture, *flags, "-w", self.folder / f"out.{kind}"]
+    def export(self, *capture, kind="parquet"):
+        return ["export", *capture, "-w", self.folder / f"out.{kind}"]
 
 
 def run(command):
     return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
 
 
-def row(work, ours, peer="", result="", goal=""):
-    print(f"| {work} | {ours} | {peer} | {result} | {goal} |", flush=True)
+def row(work, ours, released="", peer="", result="", goal=""):
+    print(f"| {work} | {ours} | {released} | {peer} | {result} | {goal} |", flush=True)
 
 
-def race(work, ours, peer_name, peer, goal):
-    row(work, f"{ours:.2f} s", f"{peer_name}: {peer:.1f} s", f"{peer / ours:.1f}x", f"{goal}x")
+def race(work, goal, ours, released, peer=None, peer_name="tshark with Lua"):
+    """Against the peer, or without one against the release."""
+    shown = f"{peer_name}: {peer.seconds:.1f} s" if peer else ""
+    row(work, ours, released, shown, f"{(peer or released).seconds / ours.seconds:.2f}x", f"{goal}x")
 
 
 def percentile_95(seconds):

@@ -6,14 +6,13 @@ import time
 from collections import defaultdict
 from random import Random
 
-from tests.benchmarks import captures
 from tests.benchmarks.bench import SENSORSHARK, percentile_95, row
 from tests.terminal import Terminal
 
 _FIRST_ROW = r"19[28]\.\d+\.\d+\.\d+ +192\.0\.2\.2"
 _FIRST, _LAST, _DOWN, _PAGE = "g", "G", "j", "\x1b[6~"
 _ROUND = [_LAST, _FIRST, *[_PAGE] * 3, *[_DOWN] * 3]
-_ROUNDS = 60
+_ROUNDS = 24
 _PAUSE = (0.12, 0.2)
 """Long enough for loading to go on, so that keys interrupt it."""
 
@@ -29,15 +28,19 @@ def _first_rows(bench, program, capture, *patterns):
 
 
 def first_rows(bench):
-    peer = ""
-    if shutil.which("termshark"):
-        peer = "termshark: {:.2f} s".format(*_first_rows(bench, "termshark", bench.ulyssix, _FIRST_ROW))
-    for work, capture, goal in (
-        ("First rows on screen", bench.ulyssix, "sooner"),
-        ("The same, ten times the size", bench.tenfold, "no later"),
+    for work, packets, goal in (
+        ("First rows on screen", 1, "sooner"),
+        ("The same, ten times the size", 10, "no later"),
     ):
-        listed, decoded = _first_rows(bench, SENSORSHARK, capture, _FIRST_ROW, "Altitude=")
-        row(work, f"{listed:.2f} s; decoded at {decoded:.2f} s", peer if capture is bench.ulyssix else "", "", goal)
+        capture, peer = bench.ulyssix(packets * bench.packets), ""
+        if packets == 1 and shutil.which("termshark"):
+            peer = "termshark: {:.2f} s".format(*_first_rows(bench, "termshark", capture, _FIRST_ROW))
+        times = (_first_rows(bench, program, capture, _FIRST_ROW, "Altitude=") for program in _programs(bench))
+        row(work, *("{:.2f} s; decoded at {:.2f} s".format(*pair) for pair in times), peer, "", goal)
+
+
+def _programs(bench):
+    return SENSORSHARK, bench.released
 
 
 def _press_keys(terminal, rounds, answers):
@@ -59,27 +62,33 @@ def _wait_until_loaded(terminal):
             return
 
 
-def keys(bench):
+def _key_times(program, capture):
+    """By the state of loading, and then by key."""
     loading, loaded = defaultdict(list), defaultdict(list)
     for _ in range(_ROUNDS // 4):  # loading would not last for more
-        with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
+        with Terminal([program, capture]) as terminal:
             terminal.wait_for("Frame 1─")
             _press_keys(terminal, 4, loading)
             terminal.wait_for("Loading")  # it must still have been
-    with Terminal([SENSORSHARK, bench.tenfold]) as terminal:
+    with Terminal([program, capture]) as terminal:
         terminal.wait_for("Frame 1─")
         _wait_until_loaded(terminal)
         _press_keys(terminal, _ROUNDS, loaded)
+    return {"once loaded": loaded, "while loading": loading}
+
+
+def keys(bench):
+    measured = [_key_times(program, bench.ulyssix(10 * bench.packets)) for program in _programs(bench)]
     for work, key in (("A step down", _DOWN), ("A page down", _PAGE), ("A jump to the last frame", _LAST)):
-        for state, answers in (("once loaded", loaded), ("while loading", loading)):
-            seconds, whole = zip(*answers[key], strict=True)
-            at_once = f"{statistics.mean(whole):.0%} drawn at once"
-            row(f"{work} {state}, 95th percentile", percentile_95(seconds), "", at_once, "50 ms")
+        for state in measured[0]:
+            columns = (zip(*times[state][key], strict=True) for times in measured)
+            cells = (f"{percentile_95(seconds)}, {statistics.mean(whole):.0%} at once" for seconds, whole in columns)
+            row(f"{work} {state}", *cells, "", "", "50 ms")
 
 
-def _memory(capture):
+def _memory(program, capture):
     """Once loaded, and again after the sensors view and a plot."""
-    with Terminal([SENSORSHARK, capture]) as terminal:
+    with Terminal([program, capture]) as terminal:
         terminal.wait_for("Frame 1─")
         _wait_until_loaded(terminal)
         opened = terminal.memory()
@@ -90,14 +99,9 @@ def _memory(capture):
 
 
 def memory(bench):
-    idle, _ = _memory(bench.file("tiny.pcap", captures.write_ulyssix, 100))
-    for capture, packets in ((bench.ulyssix, bench.packets), (bench.tenfold, 10 * bench.packets)):
-        opened, plotted = _memory(capture)
-        ours = f"{opened / 1e6:.0f} MB; {plotted / 1e6:.0f} MB with sensors and a plot"
-        row(
-            f"Memory with {packets:,} packets open",
-            ours,
-            f"idle: {idle / 1e6:.0f} MB",
-            f"{(opened - idle) / packets:.0f} bytes a packet",
-            "100",
-        )
+    idle, _ = _memory(SENSORSHARK, bench.ulyssix(100))
+    for packets in (bench.packets, 10 * bench.packets):
+        sizes = [_memory(program, bench.ulyssix(packets)) for program in _programs(bench)]
+        cells = (f"{opened / 1e6:.0f} MB; {plotted / 1e6:.0f} MB with a plot" for opened, plotted in sizes)
+        each = f"{(sizes[0][0] - idle) / packets:.0f} bytes a packet"
+        row(f"Memory, {packets:,} packets open", *cells, f"idle: {idle / 1e6:.0f} MB", each, "100")

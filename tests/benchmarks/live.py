@@ -86,4 +86,4 @@ def live(bench):
             start_sending().join()
             sniffed = int(sniffer.communicate()[0])
     peers = f"dumpcap: {_count(output):,}; `sniff`: {sniffed:,}"
-    row(f"Live: {PACKETS:,} packets at {rate:,.0f}/s, TUI open", ours, peers, "", "none lost")
+    row(f"Live: {PACKETS:,} packets at {rate:,.0f}/s, TUI open", ours, "", peers, "", "none lost")

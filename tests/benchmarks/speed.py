@@ -1,108 +1,108 @@
-"""Filtering and export beside tshark, and readings beside `rdpcap`."""
+"""Printing, filtering and export, beside tshark, `rdpcap` and the release."""
 
-import statistics
 import sys
 
-from tests.benchmarks import captures
-from tests.benchmarks.bench import SENSORSHARK, race, row, run
+from tests.benchmarks.bench import SENSORSHARK, TSHARK_WITH_LUA, race, row, run
 
-_RDPCAP_PACKETS = 50_000
-"""It holds every packet in memory and only slows down as it goes, so its rate is taken on the first ones."""
-_RDPCAP = f"""
+_LINES, _TREES, _MESSAGES = 60_000, 4_000, 50_000
+_LUA_SAMPLES = ["-T", "fields", "-e", "lua_ulyssix.sample", "-e", "lua_ulyssix.tag"]
+_FORMATS = {
+    # The title, a filter on a field of a layer, and one on a computed field. They match few frames or none.
+    "alert2": ("ALERT2 over TCP", "alert2.accumulator > 60000", "alert2.repeats > 0"),
+    "gpayload": ("Generic Payload", "gpayload.value > 1000000", "gpayload.response_time > 5"),
+    "isn": ("ISN", "isn.number == 77", "isn.value > 1000"),
+    "vscp": ("VSCP on UDP", "vscp.value > 5000", 'vscp.quantity == "mass"'),
+    "can": ("VSCP on CAN", "vscp.value > 5000", 'vscp.quantity == "mass"'),
+}
+_RDPCAP = """
 import sys, time
 from scapy.utils import rdpcap
 from sensorshark_layers.all import *
 bind_vscp_can()
 began = time.perf_counter()
-packets = rdpcap(sys.argv[1], {_RDPCAP_PACKETS})
+packets = rdpcap(sys.argv[1], 20_000)
 print(len(packets) / (time.perf_counter() - began))
 """
 
 
+def printing(bench):
+    capture = ["-r", bench.ulyssix(_LINES)]
+    readings = ["-T", "fields", "-e", "reading.value", "-e", "reading.time"]
+    for work, flags, lua_flags, goal in (
+        (f"Summary lines, {_LINES:,} packets", [], [], 2),
+        (f"`{' '.join(readings)}`", readings, _LUA_SAMPLES, 5),
+        ("`-Y 'ulyssix.samples > 1000'`", ["-Y", "ulyssix.samples > 1000"], ["-Y", "lua_ulyssix.sample > 1000"], 2),
+    ):
+        ours, peer = bench.costs([SENSORSHARK, *capture, *flags], [*TSHARK_WITH_LUA, *capture, *lua_flags])
+        race(work, goal, ours, *bench.costs([bench.released, *capture, *flags], runs=1), peer)
+    for flags in (["-V"], ["-T", "json"]):
+        race(
+            f"`{' '.join(flags)}`, {_TREES:,} packets",
+            5,
+            *bench.now_and_released(["-r", bench.ulyssix(_TREES), *flags]),
+        )
+
+
+def fields(bench):
+    for name, (title, *filters) in _FORMATS.items():
+        capture = ["-r", *bench.simulated(name, _MESSAGES)]
+        race(f"{title}: summary lines", 3, *bench.now_and_released(capture))
+        for text in filters:
+            race(f"{title}: `{text}`", 4, *bench.now_and_released([*capture, "-Y", text]))
+
+
 def filters(bench):
-    pcapng = bench.file("ulyssix.pcapng", lambda path: run(["editcap", "-F", "pcapng", bench.ulyssix, path]))
-    for capture in (bench.ulyssix, pcapng):
+    pcapng = bench.file("ulyssix.pcapng", lambda path: run(["editcap", "-F", "pcapng", bench.ulyssix(), path]))
+    for capture in (bench.ulyssix(), pcapng):
         flags = ["-r", capture, "-Y", "udp.port == 5001"]
-        ours, peer = (bench.seconds([program, *flags]) for program in (SENSORSHARK, "tshark"))
-        race(f"`-Y 'udp.port == 5001'`, {capture.suffix[1:]}", ours, "tshark", peer, 6)
+        race(
+            f"`-Y 'udp.port == 5001'`, {capture.suffix[1:]}",
+            6,
+            *bench.now_and_released(flags, ["tshark", *flags]),
+            "tshark",
+        )
 
 
 def exports(bench):
-    reading_filter = [SENSORSHARK, "-r", bench.ulyssix, "-Y", 'reading.name == "EGT" and reading.value > 99.99']
-    works = [
-        ("`export` to Parquet", bench.export(bench.ulyssix), 15),
-        ("`export` to CSV", bench.export(bench.ulyssix, "csv"), 8),
-        (
-            "Filter on `reading.name` and `reading.value`, frame numbers",
-            [*reading_filter, "-T", "fields", "-e", "frame.number"],
-            15,
-        ),
-        ("The same, printing a summary line for each match", reading_filter, 15),
-    ]
-    peer = None
-    if bench.baseline:
-        script = f"lua_script:{bench.baseline / 'ulyssix.lua'}"
-        peer = bench.seconds(
-            ["tshark", "-X", script, "-r", bench.ulyssix, "-T", "fields", "-e", "uly.value", "-e", "uly.time"]
-        )
-    for work, command, goal in works:
-        if peer:
-            race(work, bench.seconds(command), "tshark with Lua", peer, goal)
-        else:
-            row(work, f"{bench.seconds(command):.2f} s", "needs --baseline")
+    capture = bench.ulyssix()
+    reading_filter = ["-r", capture, "-Y", 'reading.name == "EGT" and reading.value > 99.99']
+    (peer,) = bench.costs([*TSHARK_WITH_LUA, "-r", capture, *_LUA_SAMPLES], runs=1)
+    for work, arguments, goal in (
+        ("`export` to Parquet", bench.export(capture), 15),
+        ("`export` to CSV", bench.export(capture, kind="csv"), 8),
+        ("Filter on `reading.name` and `reading.value`", [*reading_filter, "-T", "fields", "-e", "frame.number"], 15),
+        ("The same, with a summary line for each match", reading_filter, 15),
+    ):
+        race(work, goal, *bench.now_and_released(arguments), peer)
 
 
 def formats(bench):
-    can = bench.file("can.pcapng", captures.write_vscp_can, bench.packets)
-    works = [("VSCP on CAN", can, ["-d", "can.subdissector,vscp"], 30)]
-    for title, name in (("ALERT2 over TCP", "alert2"), ("Generic Payload", "gpayload"), ("ISN", "isn")):
-        works.append((title, bench.file(f"{name}.pcapng", captures.write_simulated, name, bench.packets), [], 3))
-    for title, capture, flags, goal in works:
-        export, rdpcap = bench.export(capture, "parquet", *flags), [sys.executable, "-c", _RDPCAP, capture]
-        in_turns = [(bench.packets / bench.seconds(export, 1), float(run(rdpcap))) for _ in range(bench.runs)]
-        ours, peer = map(statistics.median, zip(*in_turns, strict=True))
-        row(
-            f"Readings from {title}",
-            f"{ours:,.0f} packets/s",
-            f"`rdpcap`: {peer:,.0f}/s",
-            f"{ours / peer:.1f}x",
-            f"{goal}x",
-        )
+    for name, (title, *_) in _FORMATS.items():
+        packets = bench.packets if name == "can" else _MESSAGES
+        capture = bench.simulated(name, packets)
+        ours, released = bench.now_and_released(bench.export(*capture))
+        peer = float(run([sys.executable, "-c", _RDPCAP, capture[0]]))
+        work, rates = f"`export` of {packets:,} packets, {title}", f"{packets / ours.seconds / peer:.1f}x"
+        row(work, ours, released, f"`rdpcap`: {peer:,.0f}/s", rates, "30x" if name == "can" else "3x")
 
 
 def scaling(bench):
-    """A tenth of the size against the whole, or the whole against ten times that."""
     base, tenth = bench.packets, bench.packets // 10
-    pairs = [
-        ("one flow", bench.file("onefold.pcap", captures.write_ulyssix, base), bench.tenfold, base),
-        (
-            "10,000 flows",
-            *(bench.file(f"flows{n}.pcap", captures.write_ulyssix, n, 10_000) for n in (base, 10 * base)),
-            base,
-        ),
-    ]
-    for title, name in (("one ALERT2 TCP stream", "alert2"), ("Generic Payload", "gpayload"), ("ISN", "isn")):
-        small = bench.file(f"{name}-tenth.pcapng", captures.write_simulated, name, tenth)
-        pairs.append((title, small, bench.file(f"{name}.pcapng", captures.write_simulated, name, base), tenth))
-    for title, small, large, packets in pairs:
-        (short, first_peak), (long, peak) = (bench.once(bench.export(capture)) for capture in (small, large))
-        work = f"`export`, {title}: {packets:,} and {10 * packets:,} packets"
-        row(
-            work,
-            f"{short:.1f} s and {long:.1f} s",
-            "",
-            f"{long / short:.1f}x the time; {first_peak / 1e6:.0f} and {peak / 1e6:.0f} MB",
-            "10x, 1 GB",
-        )
+    pairs = {
+        "one Ulyssix flow": (base, lambda packets: [bench.ulyssix(packets)]),
+        "10,000 flows": (base, lambda packets: [bench.ulyssix(packets, 10_000)]),
+        **{
+            _FORMATS[name][0]: (tenth, lambda packets, name=name: bench.simulated(name, packets))
+            for name in ("alert2", "gpayload", "isn")
+        },
+    }
+    for title, (packets, capture) in pairs.items():
+        (short,) = bench.costs([SENSORSHARK, *bench.export(*capture(packets))], runs=1)
+        ours, released = bench.now_and_released(bench.export(*capture(10 * packets)), runs=1)
+        growth = f"{ours.seconds / short.seconds:.1f}x the time of a tenth"
+        row(f"`export` of {10 * packets:,} packets, {title}", ours, released, "", growth, "10x, 1 GB")
 
 
 def start_up(bench):
-    script = "import sys; from sensorshark.cli.main import run; run(['--help']); print(*sys.modules)"
-    heavy = {"scapy", "textual", "polars", "numpy"} & set(run([sys.executable, "-c", script]).split())
-    row(
-        "`--help`",
-        f"{bench.seconds([SENSORSHARK, '--help']):.2f} s",
-        "",
-        f"imports {', '.join(heavy) or 'none of them'}",
-        "no Scapy, Textual or polars",
-    )
+    ours, released = bench.now_and_released(["--help"])
+    row("`--help`", f"{ours.seconds:.2f} s", f"{released.seconds:.2f} s")

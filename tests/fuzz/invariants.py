@@ -3,27 +3,60 @@
 import json
 from collections import Counter
 
+import numpy as np
+from scapy.packet import Packet
+
+from sensorshark.decoding.listing import listing
 from sensorshark.reports.devices import device_pages
 from sensorshark.tree.builder import field_tree
-from sensorshark_layers.core.layer import Layer
+from sensorshark.tree.columns import FieldTexts
+from sensorshark_layers.core.layer import Layer, as_scapy
 from sensorshark_layers.core.times import iso
 from tests.support import rebuilt
 
 _MOST_FRAMES = 40
+_LISTED_FIELDS = ("reading.value", "reading.time", "reading.text", "reading.unit", "ulyssix.samples", "ulyssix.counter")
+_LISTED_FIELDS += ("ulyssix.timestamp", "vscp.class", "vscp.sensor", "vscp.zone", "vscp.length")
 
 
-def check_both_paths_agree(analysed):
-    """The bulk path, with its short cuts, against each frame through Scapy."""
-    through_scapy = [(frame.number, reading[:4]) for frame in analysed.frames for reading in frame.readings]
-    assert [(number, reading[:4]) for number, reading in analysed.numbered_readings] == through_scapy
+def described(layer):
+    """All that a dissection gives. NaNs and odd spellings compare by their text."""
+    if isinstance(layer, list):
+        return list(map(described, layer))
+    if not isinstance(layer, Packet):
+        return repr(layer), getattr(layer, "wire", None)
+    held = {name: described(value) for name, value in layer.fields.items()}
+    shown = [described(getattr(layer, field.name)) for field in layer.fields_desc if not field.holds_packets]
+    ends = layer.field_ends if isinstance(layer, Layer) else None
+    return layer.__class__, layer.original, held, shown, ends, layer.payload and described(layer.payload)
+
+
+def check_view(view):
+    """A generated reader against Scapy's dissection."""
+    layer = as_scapy(view)
+    assert described(view) == described(layer)
+    assert view.problems() == layer.problems()
+    assert view.summary() == layer.summary()
+
+
+def check_bulk(analysed):
+    """NumPy's short cuts against each frame through the layers."""
+    through_layers = [(frame.number, reading[:4]) for frame in analysed.frames for reading in frame.readings]
+    assert [(number, reading[:4]) for number, reading in analysed.numbered_readings] == through_layers
     problems = Counter((frame.number, problem) for frame in analysed.frames for problem in frame.problems)
     assert Counter(analysed.problems) == problems
+    wholes = [(batch, np.arange(len(batch))) for batch in analysed.batches]
+    listed = [row for whole in wholes for row in listing(*whole)]
+    assert listed == [(frame.addresses, frame.protocol, frame.info) for frame in analysed.frames]
+    for name in _LISTED_FIELDS:
+        assert [text for whole in wholes for text in FieldTexts(*whole).of(name)] == analysed.field(name)
 
 
 def check_frame(frame):
     assert "".join((frame.info, frame.protocol, *frame.addresses)).isprintable()
     for decoded in frame.decoded:
         if isinstance(decoded.packet, Layer):
+            check_view(decoded.packet)
             assert rebuilt(decoded.packet) == decoded.message.data
     for reading in frame.readings:
         assert iso(reading.time)
@@ -36,7 +69,7 @@ def check_frame(frame):
 
 
 def check(analysed):
-    check_both_paths_agree(analysed)
+    check_bulk(analysed)
     for frame in analysed.frames[:_MOST_FRAMES]:
         check_frame(frame)
     for page in device_pages(analysed.analysis, len(analysed.frames)):

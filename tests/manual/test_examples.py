@@ -18,6 +18,7 @@ from sensorshark.settings import Settings
 from tests.support import ROOT, SAMPLES, hexed, udp, write_capture
 
 DOCS = ROOT / "docs"
+RELEASED_FORMAT = ROOT / "tests/stored/format-0.1.py"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
@@ -58,9 +59,10 @@ def test_python_sessions(page):
     assert done.returncode == 0, done.stdout
 
 
-def test_the_example_format(tmp_path, monkeypatch):
+@pytest.mark.parametrize("released", [False, True])
+def test_the_example_format(tmp_path, monkeypatch, released):
     page = DOCS / "adding-a-format.md"
-    (tmp_path / "thermo.py").write_text(blocks(page, "python")[0])
+    (tmp_path / "thermo.py").write_text(RELEASED_FORMAT.read_text() if released else blocks(page, "python")[0])
     (installed := tmp_path / "thermo-1.dist-info").mkdir()
     (installed / "METADATA").write_text("Name: thermo\nVersion: 1\n")
     (installed / "entry_points.txt").write_text(re.sub(r'project\.entry-points\.|"', "", blocks(page, "toml")[0]))

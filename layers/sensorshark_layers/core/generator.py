@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from keyword import iskeyword
 from typing import Any, NamedTuple
 from weakref import proxy
 
@@ -11,7 +10,7 @@ from scapy.fields import BitField, ConditionalField, Field, _BitField
 from scapy.packet import Packet
 
 from sensorshark_layers.core.fields import OctetsField
-from sensorshark_layers.core.view import NO_PAYLOAD, is_shown_as_held, unwrapped, view_class
+from sensorshark_layers.core.view import NO_PAYLOAD, is_shown_as_held, method_of, unwrapped, view_class
 
 Reader = Callable[..., tuple[bytes, Any]]
 """From the data, and optionally the parent and the layer below, to the bytes that are left and the dissected layer."""
@@ -39,9 +38,13 @@ def _is_bits(field: Any) -> bool:
 def _word_of(field: Any) -> _Word | None:
     """If its size is fixed, and it is read in the ordinary way."""
     bare = unwrapped(field)
-    if type(bare).getfield is OctetsField.getfield and isinstance(bare.size, int):
+    if method_of(field, "getfield") is OctetsField.getfield and isinstance(bare.size, int):
         return _Word("", f"{bare.size}s", [field])
-    if type(bare).getfield is Field.getfield and bare.fmt[0] in "!<>" and len(bare.struct.unpack(bytes(bare.sz))) == 1:
+    if (
+        method_of(field, "getfield") is Field.getfield
+        and bare.fmt[0] in "!<>"
+        and len(bare.struct.unpack(bytes(bare.sz))) == 1
+    ):
         return _Word("" if bare.sz == 1 else bare.fmt[0].replace("!", ">"), bare.fmt[1:], [field])
     return None
 
@@ -49,7 +52,7 @@ def _word_of(field: Any) -> _Word | None:
 def _bit_words(fields: Iterator[Any]) -> Iterator[_Word]:
     shared: list[Any] = []
     for field in fields:
-        if field.isconditional or field.rev or type(unwrapped(field)).getfield is not BitField.getfield:
+        if field.isconditional or field.rev or method_of(field, "getfield") is not BitField.getfield:
             raise _NoReaderError
         shared.append(field)
         if (bits := sum(one.size for one in shared)) % 8 == 0:
@@ -127,7 +130,7 @@ class _Writer:
                 if len(fields) > 1:
                     shift -= field.size
                     value = f"{item} >> {shift} & {2**field.size - 1}"
-                if type(unwrapped(field)).m2i is Field.m2i:
+                if method_of(field, "m2i") is Field.m2i:
                     lines.append(self._store(field, value))
                 else:
                     lines += [f"value = {self._name(field.m2i)}(self, {value})", self._store(field)]
@@ -135,8 +138,7 @@ class _Writer:
 
     def _store(self, field: Any, certain: str | None = None) -> str:
         """Of an expression that is never None, or else of `value`."""
-        plain = field.name.isidentifier() and not iskeyword(field.name) and is_shown_as_held(field)
-        target = f"self.{field.name}" if plain else f"self.fields[{field.name!r}]"
+        target = f"self.{field.name}" if is_shown_as_held(field) else f"self.fields[{field.name!r}]"
         return f"{target} = {certain}" if certain else f"if value is not None: {target} = value"
 
     def _name(self, member: object) -> str:

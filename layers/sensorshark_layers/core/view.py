@@ -65,9 +65,14 @@ def unwrapped(field: Any) -> Any:
     return field
 
 
+def method_of(field: Any, name: str) -> object:
+    """The function in its class. None for a container of fields that only passes the call on."""
+    return getattr(type(unwrapped(field)), name, None)
+
+
 def is_shown_as_held(field: Any) -> bool:
     """Is the attribute simply the dissected value?"""
-    return type(unwrapped(field)).i2h in (Field.i2h, Derived.i2h)
+    return method_of(field, "i2h") in (Field.i2h, Derived.i2h)
 
 
 def view_class(layer: Any, **members: object) -> type[View] | None:

@@ -12,7 +12,7 @@ from sensorshark.network.lower_layers import layer_summary
 from sensorshark.tree.fields import FieldReader, field_label, is_field, prefix_of, short_name
 from sensorshark.tree.node import Node
 from sensorshark_layers.core.fields import VirtualField
-from sensorshark_layers.core.view import is_shown_as_held, unwrapped
+from sensorshark_layers.core.view import is_shown_as_held, method_of, unwrapped
 from sensorshark_layers.core.wording import printable
 
 _PORTS = {"sport": "srcport", "dport": "dstport", "chksum": "checksum"}
@@ -40,7 +40,7 @@ class FieldRow(FieldReader):
         super().__init__(field)
         self.label, self.name = label, name
         bare = unwrapped(field)
-        self.is_plain = type(bare).i2repr is Field.i2repr and is_shown_as_held(field) and not self._convert
+        self.is_plain = method_of(field, "i2repr") is Field.i2repr and is_shown_as_held(field) and not self._convert
         """A number in it shows as its digits."""
         self.is_array, self.is_virtual = hasattr(bare, "item_size"), isinstance(bare, VirtualField)
         self.has_names = hasattr(bare, "i2s") or hasattr(bare, "names")

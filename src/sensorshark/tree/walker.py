@@ -124,7 +124,7 @@ class Walker:
                 return self._held_layers(layers, node.span, format_name)
             self._transcoded += [(inner, format_name) for inner in layers]
             node.text = plural(len(held.original), "byte")
-        elif isinstance(held, list | str | bytes) and not held:
+        elif held in ([], "", b""):
             return []
         else:
             _fill_value(node, layer, row)

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from sensorshark_layers.alert2 import MANT, AirLink, ALERT2AirLinkLine, ALERT2MANTLine
 from sensorshark_layers.core.times import SECOND
-from tests.fuzz.invariants import check_both_paths_agree
+from tests.fuzz.invariants import check_bulk
 from tests.layers.alert2 import samples
 from tests.support import NOON, analyse, analyse_file, hexed, pieces, tcp, udp
 
@@ -165,5 +165,5 @@ def test_the_fast_path_gives_what_the_layers_give(choices):
         }
         lines.append(bytes(line.get(kind, samples.BARE_LINES[0] + b"\n")))
         bare.append(udp(pdu))
-    check_both_paths_agree(analyse(tcp(*lines), "tcp.port==6000,alert2"))
-    check_both_paths_agree(analyse(bare, "udp.port==6000,mant"))
+    check_bulk(analyse(tcp(*lines), "tcp.port==6000,alert2"))
+    check_bulk(analyse(bare, "udp.port==6000,mant"))

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sensorshark_layers.generic_payload import DataObject, GenericPayload, PayloadSection
-from tests.fuzz.invariants import check_both_paths_agree
+from tests.fuzz.invariants import check_bulk
 from tests.layers.generic_payload import samples
 from tests.support import analyse, hexed, pieces, tcp, udp
 
@@ -144,4 +144,4 @@ OBJECTS = st.builds(
 )
 def test_the_fast_path_gives_what_the_layers_give(data_format, bodies):
     frames = [udp(bytes([0] if data_format == "df1.1" else [0, len(body)]) + body) for body in bodies]
-    check_both_paths_agree(read(frames, data_format, 1))
+    check_bulk(read(frames, data_format, 1))

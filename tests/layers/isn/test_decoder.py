@@ -8,7 +8,7 @@ from sensorshark.reports.devices import device_pages
 from sensorshark_layers import isn
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.isn import ISNDevice, ISNMessage
-from tests.fuzz.invariants import check_both_paths_agree
+from tests.fuzz.invariants import check_bulk
 from tests.support import analyse, analyse_file, hexed, pieces, tcp, udp, write_capture
 
 
@@ -243,6 +243,4 @@ FORMULAS = [
 def test_the_fast_path_gives_what_the_layers_give(formulas, bodies):
     text = "".join(f"{{{'#' if at == 1 else ':'}v{at}}}={formula}" for at, formula in enumerate(formulas))
     size = ISNDevice([text]).size_of(0)
-    check_both_paths_agree(
-        analyse([device(descriptor(1, text)), *(device(b"\x7f\x01" + body[:size]) for body in bodies)])
-    )
+    check_bulk(analyse([device(descriptor(1, text)), *(device(b"\x7f\x01" + body[:size]) for body in bodies)]))

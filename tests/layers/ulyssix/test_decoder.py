@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sensorshark_layers.core.times import to_micros
 from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
 from sensorshark_layers.ulyssix.clock import swap_words
-from tests.fuzz.invariants import check_both_paths_agree
+from tests.fuzz.invariants import check_bulk
 from tests.support import analyse, udp
 
 NOON = PacketTime(60, 12)
@@ -77,7 +77,7 @@ def test_loss_is_counted_and_duplicates_are_flagged():
 def test_times(fields, options, time, codes):
     found = analyse([packet(**fields)], options=options)
     assert (found.times, [code for _, code in found.codes]) == ([time], codes)
-    check_both_paths_agree(found)
+    check_bulk(found)
 
 
 def test_the_year_is_the_one_nearest_the_capture():
@@ -146,7 +146,7 @@ def any_packet(draw):
 
 @given(st.lists(any_packet(), min_size=1, max_size=8))
 def test_the_fast_path_gives_what_the_layers_give(frames):
-    check_both_paths_agree(analyse(frames))
+    check_bulk(analyse(frames))
 
 
 @given(st.lists(st.integers(0, 8), min_size=1, max_size=12))

@@ -7,7 +7,7 @@ from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 from sensorshark.capture.records import Link
 from sensorshark_layers.vscp import VSCPCAN, VSCPFrame, VSCPMeasurement
 from sensorshark_layers.vscp.bulk import shortest_singles
-from tests.fuzz.invariants import check_both_paths_agree
+from tests.fuzz.invariants import check_bulk
 from tests.support import analyse, hexed, pieces, tcp, udp
 
 WARM = VSCPFrame(vscp_type=6) / VSCPMeasurement(unit=1, value=26.3)
@@ -193,7 +193,7 @@ CAN_EVENTS = st.builds(
 
 @given(st.lists(CAN_EVENTS | st.binary(min_size=8, max_size=16), min_size=1, max_size=30))
 def test_the_fast_path_gives_what_the_layers_give(frames):
-    check_both_paths_agree(analyse(frames, "can.subdissector,vscp", link=Link.CAN))
+    check_bulk(analyse(frames, "can.subdissector,vscp", link=Link.CAN))
 
 
 @given(st.lists(st.floats(width=32, allow_nan=False) | st.floats(2**-11, 2**21, width=32)))
