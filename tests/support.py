@@ -44,17 +44,13 @@ def ulyssix(counter=0, **samples):
     return bytes(Ulyssix(counter=counter, timestamp=time, named=1, names=list(samples), parameters=parameters))
 
 
-def flow(carrier, port, source_port, reply):
-    forward = Flow(carrier, Endpoint(DEVICE, source_port), Endpoint(STATION, port))
-    return forward.reversed() if reply else forward
+def udp(data, port=6000, source_port=40000, reply=False, to=STATION):
+    forward = Flow(Carrier.UDP, Endpoint(DEVICE, source_port), Endpoint(to, port))
+    return wrapping.in_ethernet(wrapping.udp_packet(forward.reversed() if reply else forward, bytes(data)))
 
 
-def udp(data, port=6000, source_port=40000, reply=False):
-    return wrapping.in_ethernet(wrapping.udp_packet(flow(Carrier.UDP, port, source_port, reply), bytes(data)))
-
-
-def tcp(*segments, port=6000, syn=True):
-    sender = wrapping.TcpSender(flow(Carrier.TCP, port, 40000, False))
+def tcp(*segments, port=6000, syn=True, source=DEVICE, source_port=40000, to=STATION):
+    sender = wrapping.TcpSender(Flow(Carrier.TCP, Endpoint(source, source_port), Endpoint(to, port)))
     opening = [sender.packet(flags=wrapping.SYN)] if syn else []
     return [wrapping.in_ethernet(packet) for packet in (*opening, *map(sender.packet, segments))]
 
@@ -113,6 +109,14 @@ class Analysed:
     @property
     def values(self):
         return [reading.value for reading in self.readings]
+
+    @property
+    def fresh(self):
+        return [reading for reading in self.readings if not reading.series.has("DUPLICATE")]
+
+    @property
+    def sources(self):
+        return [reading.series.source for reading in self.readings]
 
     @property
     def named(self):

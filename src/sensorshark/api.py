@@ -12,6 +12,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.readings.names_file import read_names
+from sensorshark.reports.omissions import Omissions
 from sensorshark_layers.core.problem import Problem
 
 if TYPE_CHECKING:
@@ -51,13 +52,19 @@ class CaptureFile:
         self._analysis.capture.close()
 
     def readings(self, display_filter: str = "") -> pl.DataFrame:
-        """A row for each reading, with the columns that `sensorshark export` writes."""
+        """A row for each reading, with the columns that `sensorshark export` writes. What is left out is warned of."""
         import polars as pl
 
         from sensorshark.readings.export import SCHEMA, data_frame
 
-        tables = map(DisplayFilter(display_filter).readings, self._batches())
-        return pl.concat([pl.DataFrame(schema=SCHEMA), *(data_frame(table) for table in tables if len(table))])
+        chosen, omissions, parts = DisplayFilter(display_filter), Omissions(), [pl.DataFrame(schema=SCHEMA)]
+        for batch in self._batches():
+            omissions.add(batch)
+            if len(table := chosen.readings(batch)):
+                parts.append(data_frame(table))
+        for line in filter(None, (*omissions.lines(self._analysis), self._analysis.names.unused_rows())):
+            warn(line, stacklevel=2)
+        return pl.concat(parts)
 
     def messages(self, display_filter: str = "") -> Iterator[Message]:
         """Each whole message, reassembled and decrypted, as Scapy layers."""

@@ -60,7 +60,7 @@ def check_frame(frame):
             assert rebuilt(decoded.packet) == decoded.message.data
     for reading in frame.readings:
         assert iso(reading.time)
-        assert "".join(filter(None, (*reading.series, reading.text))).encode()
+        assert "".join(filter(None, (*reading.series[:5], reading.text))).encode()
     tree = field_tree(frame)
     for _, node in (pair for root in tree.roots for pair in root.walk()):
         assert str(node).isprintable()

@@ -50,7 +50,7 @@ async def test_decode_as_applies_at_once_and_can_be_saved(tui):
 
 async def test_an_option_applies_at_once(tui):
     async with tui(FRAMES) as user:
-        await user.press("d", "tab", "enter", *"ulyssix.y", "enter", see="The year of the times")
+        await user.press("d", "tab", "enter", *"ulyssix.y", "enter", see="The year of the first")
         await user.answer("never", see="✗")
         await user.answer("2021", see="2021-03-01")
 

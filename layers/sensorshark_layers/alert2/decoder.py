@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
+from sensorshark_layers.alert2 import remarks
 from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
 from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.framing import LegacyFraming, MANTFraming, ReceiverFraming
@@ -11,11 +12,11 @@ from sensorshark_layers.alert2.legacy import LegacyALERT
 from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
 from sensorshark_layers.alert2.reports import GeneralReport
-from sensorshark_layers.alert2.state import ReceiverState, Repeats
+from sensorshark_layers.alert2.state import ReceiverState, Stations
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import note
 from sensorshark_layers.core.reading import Series, reading
@@ -24,8 +25,8 @@ from sensorshark_layers.core.times import iso
 
 class PDUDecoder(Decoder):
     layer: ClassVar[type[Layer]]
-    state_class = Repeats
-    state: Repeats
+    state_class = Stations
+    state: Stations
 
     def __init__(self, options: Options, memory: Memory) -> None:
         super().__init__(options, memory)
@@ -42,17 +43,27 @@ class PDUDecoder(Decoder):
     def interpret(self, message: Message, packet: Layer) -> Findings:
         findings = Findings([], packet.problems())
         delivered, repeats = self._counted(message, packet)
-        for index, (source, received, pdu) in enumerate(delivered):
-            findings.readings += pdu_readings(pdu, source, received, index in repeats)
+        for index, (stated, received, pdu) in enumerate(delivered):
+            source, sent = stated or self.senders.name(message.flow, message.frame), sent_at(pdu, received)
+            findings.readings += pdu_readings(pdu, source, sent, index in repeats)
             if index in repeats:
                 text = f"APDU {pdu.apdu_id} from {source} repeats frame {repeats[index]}"
                 findings.problems.append(note("alert2.duplicate", text, pdu.at("apdu_id")))
+            elif gap := self.state.gaps.get((message.frame, stated, pdu.original)):
+                findings.problems += remarks.on_gap(gap, source, pdu)
+            if not received and message.flow.carrier is not Carrier.BARE:
+                findings.problems.append(remarks.NO_CLOCK)
+            elif received and sent - received > remarks.LARGEST_LEAD:
+                findings.problems.append(remarks.on_early_arrival(pdu, sent - received))
         return findings
 
     def summarise(self, message: Message, packet: Layer) -> Summary:
         for source, _, pdu in self._counted(message, packet)[0]:
-            return Summary("Concentration" if isinstance(pdu, ALERT2Concentration) else "Report", source)
+            return Summary("Concentration" if isinstance(pdu, ALERT2Concentration) else "Report", source or None)
         return Summary(packet.mysummary())
+
+    def counts_losses(self, protocol: str, source: str) -> bool:
+        return protocol == "alert2" and source in self.state.stations and self.state.stations[source].counts_losses
 
     def computed(self, message: Message, packet: Layer, only: str | None) -> Iterator[Computed]:
         delivered, repeats = self._counted(message, packet)
@@ -97,7 +108,7 @@ class LegacyDecoder(Decoder):
     def interpret(self, message: Message, packet: LegacyALERT) -> Findings:
         if problems := packet.problems():
             return Findings(problems=problems)
-        series = Series("alert2", message.flow.source.address, legacy_name(packet.address))
+        series = Series("alert2", self.senders.name(message.flow, message.frame), legacy_name(packet.address))
         return Findings([reading(series, message.time, packet.value, packet)])
 
     def summarise(self, message: Message, packet: LegacyALERT) -> Summary:

@@ -12,7 +12,7 @@ from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.times import SECOND
 
 Delivery = tuple[str, int, ApplicationPDU]
-"""The source, the time of receipt and the PDU."""
+"""The source, the time of receipt and the PDU. The source is empty if only the carrier tells it."""
 
 
 def deliveries(message: Message, packet: Packet) -> list[Delivery]:
@@ -28,7 +28,7 @@ def deliveries(message: Message, packet: Packet) -> list[Delivery]:
     elif isinstance(packet, ALERT2BinaryFrame):
         return list(_in_binary_frame(message, packet))
     else:
-        return [(message.flow.source.address, message.time, packet)] if isinstance(packet, ApplicationPDU) else []
+        return [("", message.time, packet)] if isinstance(packet, ApplicationPDU) else []
     return [(str(pdu.source), received, pdu.payload) for pdu in pdus if isinstance(pdu.payload, ApplicationPDU)]
 
 
@@ -39,7 +39,7 @@ def _in_binary_frame(message: Message, frame: ALERT2BinaryFrame) -> Iterator[Del
     }
     received = numbers.get(RECEIVE_TIME, 0) * SECOND or message.time
     # A logger hands its PDU to the IND, which sends it under its own address.
-    own_address = str(numbers.get(IND_ADDRESS, message.flow.source.address))
+    own_address = str(numbers.get(IND_ADDRESS, ""))
     for index, tlv in enumerate(tlvs):
         if pdu := tlv.fields.get("pdu"):
             source = str(tlvs[index - 1].header.source) if tlv.tlv_type == MANT_PAYLOAD else own_address

@@ -3,7 +3,7 @@
 import re
 
 from sensorshark_layers.alert2.binary import PREFIX, frame_extent, is_sound_frame
-from sensorshark_layers.alert2.legacy import MESSAGE_SIZE
+from sensorshark_layers.alert2.legacy import MESSAGE_SIZE, ALERTBinary, LegacyALERT, is_sound_word
 from sensorshark_layers.alert2.lines import RECORD_START, ALERT2Line, ALERT2MANTLine
 from sensorshark_layers.alert2.mant import pdu_size
 from sensorshark_layers.core.decoder import Boundary, Framing
@@ -70,4 +70,21 @@ class LegacyFraming(Framing):
     spans_datagrams = True
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
-        return (0, 0 if carrier is Carrier.TCP and len(data) < MESSAGE_SIZE else min(len(data), MESSAGE_SIZE))
+        if len(data) < MESSAGE_SIZE:
+            return (0, 0 if carrier is Carrier.TCP else len(data))
+        is_aligned = in_step and is_sound_word(data[:MESSAGE_SIZE])
+        overlapping = range(1, MESSAGE_SIZE) if is_aligned else range(len(data))
+        if is_aligned and _is_certain(data, 0):
+            return (0, MESSAGE_SIZE)
+        start = next((at for at in overlapping if _is_certain(data, at)), None)
+        if is_aligned or (in_step and carrier is not Carrier.TCP and start is None and not len(data) % MESSAGE_SIZE):
+            return (start or 0, MESSAGE_SIZE)
+        if start is None:
+            return (0, 0) if carrier is Carrier.TCP else (len(data), 0)
+        return (0 if in_step and start and not start % MESSAGE_SIZE else start, MESSAGE_SIZE)
+
+
+def _is_certain(data: bytes, at: int) -> bool:
+    """Marker bits fix where a binary word begins. A CRC of six bits matches by chance, and ASCII words overlap."""
+    word, following = data[at : at + MESSAGE_SIZE], data[at + MESSAGE_SIZE : at + 2 * MESSAGE_SIZE]
+    return is_sound_word(word) and (LegacyALERT.variant_for(word) is ALERTBinary or is_sound_word(following))

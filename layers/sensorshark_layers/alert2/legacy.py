@@ -51,6 +51,10 @@ class LegacyALERT(Layer):
         return f"{self.name} {self.address}: {self.value}"
 
 
+def is_sound_word(data: bytes) -> bool:
+    return len(data) == MESSAGE_SIZE and not LegacyALERT.view(data).problems()
+
+
 class ALERTBinary(LegacyALERT):
     name = "ALERT binary"
     fields_desc = [

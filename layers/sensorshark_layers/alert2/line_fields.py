@@ -13,7 +13,7 @@ from scapy.packet import Packet
 from sensorshark_layers.alert2.mant import FIXED_SIZE, MANT, RELIABLE, AirLink
 from sensorshark_layers.core.fields import DecodeError, Location, VirtualField
 from sensorshark_layers.core.text_layer import excerpt, split_ending
-from sensorshark_layers.core.times import from_calendar, iso
+from sensorshark_layers.core.times import from_calendar, in_utc, iso
 
 TIME_PATTERN = rb"(\d{1,4},\d\d?,\d\d?,\d\d?,\d\d?),(\d\d?(?:\.\d{1,9})?)"
 _TIME = re.compile(TIME_PATTERN + rb"(?:,|(?![^\r\n]))")
@@ -55,6 +55,7 @@ class LineTime(NamedTuple):
 class TimeField(Field):
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         if isinstance(x, datetime):
+            x = in_utc(x)
             return LineTime(x.year, x.month, x.day, x.hour, x.minute, x.second + x.microsecond / 1e6)
         return x
 

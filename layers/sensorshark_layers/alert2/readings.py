@@ -12,10 +12,12 @@ from sensorshark_layers.alert2.reports import (
     SensorValue,
     TimeSeriesReport,
 )
-from sensorshark_layers.core.reading import Measured, Reading, Series, reading
-from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.reading import DUPLICATE, Measured, Reading, Series, reading
+from sensorshark_layers.core.times import MINUTE, SECOND
 
 HALF_DAY = HALF_DAY_SECONDS * SECOND
+_CLOCK_SLACK = 5 * MINUTE
+"""By which a station's history may seem to follow the transmission, if another clock timed that."""
 
 Measurement = tuple[str, int, Measured, str | None, object]
 """Name, time, value, unit and layer."""
@@ -39,14 +41,14 @@ def legacy_name(address: int) -> str:
     return f"alert{address}"
 
 
-def pdu_readings(pdu: ApplicationPDU, source: str, received: int, duplicate: bool) -> list[Reading]:
+def pdu_readings(pdu: ApplicationPDU, source: str, sent: int, duplicate: bool) -> list[Reading]:
     if pdu.damage:
         return []
     quality, found = "TEST" if pdu.test else None, []
-    for name, time, value, unit, layer in _measurements(pdu, sent_at(pdu, received)):
+    for name, time, value, unit, layer in _measurements(pdu, sent):
         if not isinstance(value, bytes):
             series = Series("alert2", source, name, unit, quality)
-            found.append(reading(series.flagged("DUPLICATE") if duplicate else series, time, value, layer))
+            found.append(reading(series.flagged(DUPLICATE) if duplicate else series, time, value, layer))
     return found
 
 
@@ -89,16 +91,16 @@ def historical_time(element: SensorValue, sent: int) -> int:
     if element.value_format == values.SECONDS_BEFORE:
         return sent - element.value * SECOND
     if element.value_format == values.SECONDS_OF_HALF_DAY:
-        return resolve_half_day(element.value, sent)
+        return resolve_half_day(element.value, sent + _CLOCK_SLACK - HALF_DAY // 2)  # the latest before it
     return element.value * SECOND
 
 
 def _tips(report: RainGaugeReport, total: float, time: int) -> Iterator[Measurement]:
     name, offsets = sensor_name(report.sensor), report.tip_offsets
-    if not offsets:
+    if not offsets or not report.counts_tips:  # what a tip adds to a float is not on the wire
         yield name, time, total, None, report
+        return
+    span = 256**report.value_length
+    lowest = -span // 2 if report.value_format == values.SIGNED else 0
     for index, offset in enumerate(offsets, 1 - len(offsets)):
-        count = total + index
-        if report.value_format == values.UNSIGNED:
-            count %= 256**report.value_length  # the accumulator rolls over
-        yield name, time - offset * SECOND, count, None, report
+        yield name, time - offset * SECOND, (total + index - lowest) % span + lowest, None, report

@@ -12,7 +12,7 @@ from sensorshark_layers.core.fields import DerivedBits, IntegerArrayField, Octet
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
-from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
+from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, iso
 from sensorshark_layers.core.wording import plural
 
 REPORT_TYPES = {
@@ -111,9 +111,15 @@ class RainGaugeReport(Report):
         IntegerArrayField("tip_offsets", 1),
     ]
 
+    @property
+    def counts_tips(self) -> bool:
+        return self.value_format in (values.UNSIGNED, values.SIGNED) and type(self.fields.get("accumulator")) is int
+
     def check(self) -> Iterator[Problem]:
         if isinstance(self.accumulator, (bytes, str)):
             yield _unknown_code(self)
+        if len(offsets := self.tip_offsets) > 1 and offsets != sorted(offsets, reverse=True):
+            yield note("alert2.tip_order", "The tips are not listed oldest first", self.at("tip_offsets"))
 
     def mysummary(self) -> str:
         return f"{self.name}: {plural(len(self.tip_offsets), 'tip')}"
@@ -166,7 +172,7 @@ class StatusReport(MultiSensorReport):
     measures = [
         Measure("clock_status", 1),
         Measure("battery", 1, 10, "V"),
-        Measure("ind_temperature", 2, 10, "°C"),
+        Measure("ind_temperature", 2, 10, "°C", signed=True),
         Measure("messages_received", 2),
         Measure("messages_sent", 2),
         Measure("status_bits", 1),
@@ -178,6 +184,10 @@ class _LastTimeField(Field):
     """An optional POSIX time, announced by sensor 255 and format/length F4."""
 
     lead = b"\xff\xf4"
+
+    @staticmethod
+    def instant(seconds: int) -> str:
+        return iso(seconds * SECOND)
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int | None]:
         if not s.startswith(self.lead):

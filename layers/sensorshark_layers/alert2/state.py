@@ -1,80 +1,75 @@
-"""Telling by the APDU id that a PDU has come before, over another path."""
+"""Following each station's PDUs, in whichever messages they are delivered."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 
 from scapy.packet import Packet
 
-from sensorshark_layers.alert2.application import NO_APDU_ID
 from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.lines import ALERT2AirLinkLine, ALERT2MANTLine, MetaLine
+from sensorshark_layers.alert2.readings import sent_at
+from sensorshark_layers.alert2.station import LONGEST_DELAY, Gap, Heard, Station, is_same_pdu
 from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Flow, Message
-from sensorshark_layers.core.times import MINUTE
 
-REPEAT_WINDOW = 5 * MINUTE
-_IDS_REMEMBERED = 6
-"""One fewer than there are ids: a PDU whose id has come round again is new."""
+_MOST_FRAMES_LATE = 1000
 
 
-@dataclass(slots=True)
-class Fingerprint:
-    source: str
-    apdu_id: int
-    body: bytes
-    stamp: int | None
-    received: int
-
-    @classmethod
-    def of(cls, delivery: Delivery) -> "Fingerprint":
-        source, received, pdu = delivery
-        apdu_id = NO_APDU_ID if pdu.damage else pdu.apdu_id
-        return cls(source, apdu_id, pdu.original[pdu.header_size :], pdu.fields.get("timestamp"), received)
-
-    def repeats(self, earlier: "Fingerprint") -> bool:
-        # A repeater may add the stamp that the first copy lacked.
-        same_stamp = self.stamp == earlier.stamp or None in (self.stamp, earlier.stamp)
-        return self.body == earlier.body and same_stamp and abs(self.received - earlier.received) <= REPEAT_WINDOW
-
-
-class Repeats(State):
+class Stations(State):
     """A message's context maps the position of each repeated PDU in it to the frame that first carried it."""
 
     def __init__(self, dissect: Callable[[Message], Packet], memory: Memory) -> None:
         self._dissect, self._memory = dissect, memory
-        self._seen: defaultdict[str, deque[tuple[Fingerprint, int]]] = defaultdict(
-            lambda: deque(maxlen=_IDS_REMEMBERED)
-        )
+        self.stations: defaultdict[str, Station] = defaultdict(Station)
+        self.gaps: dict[tuple[int, str, bytes], Gap] = memory.by_frame()
+        """By the frame, the source and the bytes of the PDU after each."""
+        self._open: deque[tuple[Heard, Station]] = deque()
 
     def follow(self, message: Message) -> object:
-        return self._among(self._fingerprints(message), message.frame) or None
+        packet = message.packet = self._dissect(message)
+        return self._among(deliveries(message, packet), message) or None
 
     def counted(self, message: Message) -> Mapping[int, int] | None:
         """Which PDUs of a message are repeats. None if its PDUs count in other messages."""
         return message.context or {}
 
-    def _fingerprints(self, message: Message) -> list[Fingerprint]:
-        message.packet = self._dissect(message)
-        return [Fingerprint.of(delivery) for delivery in deliveries(message, message.packet)]
+    def undecided_from(self) -> int | None:
+        return min((heard.frame for heard, _ in self._open), default=None)
 
-    def _among(self, pdus: Iterable[Fingerprint], frame: int) -> dict[int, int]:
-        found = {}
-        for index, pdu in enumerate(pdus):
-            if pdu.apdu_id == NO_APDU_ID:
+    def finish(self) -> None:
+        self._open.clear()
+
+    def _among(self, delivered: list[Delivery], message: Message) -> dict[int, int]:
+        repeats = {}
+        for index, (source, received, pdu) in enumerate(delivered):
+            if pdu.damage:
                 continue
-            seen = self._seen[pdu.source]
-            for earlier, first_frame in seen:
-                if earlier.apdu_id == pdu.apdu_id and pdu.repeats(earlier):
-                    found[index] = first_frame
-                    break
-            else:
-                seen.append((pdu, frame))
-        return found
+            path = pdu.underlayer.fields.get("path") if pdu.underlayer else None
+            heard = Heard(pdu, message.frame, received, sent_at(pdu, received), [(message.flow, path)])
+            station = self.stations[source or str(message.flow.source)]
+            if self._open:
+                self._close_gaps_before(heard)
+            if first := station.original_of(heard):
+                repeats[index] = first
+            elif gap := station.gap_before(heard):
+                self.gaps[message.frame, source, pdu.original] = gap
+                station.open_gaps.append(gap)
+                self._open.append((heard, station))
+            elif station.open_gaps:
+                self._memory.revise()
+        return repeats
+
+    def _close_gaps_before(self, now: Heard) -> None:
+        while self._open:
+            heard, station = self._open[0]
+            if now.received - heard.received <= LONGEST_DELAY and now.frame - heard.frame <= _MOST_FRAMES_LATE:
+                return
+            self._open.popleft()
+            station.open_gaps.popleft()
 
 
-class ReceiverState(Repeats):
+class ReceiverState(Stations):
     """A P line and its N lines hold the same PDUs. The N lines count, and the P line only if it has none.
 
     The context of a P line is a serial number.
@@ -83,31 +78,25 @@ class ReceiverState(Repeats):
     def __init__(self, dissect: Callable[[Message], Packet], memory: Memory) -> None:
         super().__init__(dissect, memory)
         self._serial = 0
-        self._waiting: dict[Flow, tuple[int, int, list[Fingerprint]]] = {}
-        """By flow: the serial number, the frame and the PDUs of a P line."""
+        self._waiting: dict[Flow, tuple[int, Message, list[Delivery]]] = {}
+        """By flow: the serial number, the message and the PDUs of a P line."""
         self._alone: dict[tuple[int, int], dict[int, int]] = memory.by_frame()
         """By frame and serial number: the P lines without N lines, and which of their PDUs are repeats."""
 
     def follow(self, message: Message) -> object:
-        pdus, kind = self._fingerprints(message), message.packet.__class__
+        packet = message.packet = self._dissect(message)
+        pdus, kind = deliveries(message, packet), packet.__class__
         if kind is ALERT2MANTLine:
-            waiting = self._waiting.get(message.flow) if self._waiting else None
-            if (
-                waiting
-                and pdus
-                and any(
-                    (other.source, other.apdu_id, other.body) == (pdus[0].source, pdus[0].apdu_id, pdus[0].body)
-                    for other in waiting[2]
-                )
-            ):
+            waiting = self._waiting.get(message.flow) if self._waiting and pdus else None
+            if waiting and any(_is_same_delivery(pdus[0], other) for other in waiting[2]):
                 del self._waiting[message.flow]
         elif kind is not MetaLine:
             self._give_up_waiting(message.flow)
         if kind is not ALERT2AirLinkLine:
-            return self._among(pdus, message.frame) or None
+            return self._among(pdus, message) or None
         self._serial += 1
         if pdus:
-            self._waiting[message.flow] = (self._serial, message.frame, pdus)
+            self._waiting[message.flow] = (self._serial, message, pdus)
         return self._serial
 
     def counted(self, message: Message) -> Mapping[int, int] | None:
@@ -116,13 +105,19 @@ class ReceiverState(Repeats):
 
     def _give_up_waiting(self, flow: Flow) -> None:
         if waiting := self._waiting.pop(flow, None):
-            serial, frame, pdus = waiting
-            self._alone[frame, serial] = self._among(pdus, frame)
+            serial, message, pdus = waiting
+            self._alone[message.frame, serial] = self._among(pdus, message)
             self._memory.revise()
 
     def undecided_from(self) -> int | None:
-        return min((frame for _, frame, _ in self._waiting.values()), default=None)
+        frames = (super().undecided_from(), *(message.frame for _, message, _ in self._waiting.values()))
+        return min(filter(None, frames), default=None)
 
     def finish(self) -> None:
         for flow in list(self._waiting):
             self._give_up_waiting(flow)
+        super().finish()
+
+
+def _is_same_delivery(one: Delivery, other: Delivery) -> bool:
+    return one[0] == other[0] and (one[2].original == other[2].original or is_same_pdu(one[2], other[2]))

@@ -2,7 +2,7 @@
 
 import math
 
-from sensorshark_layers.core.fields import pack_float, spelled, unpack_float, wire_of
+from sensorshark_layers.core.fields import pack_float, pack_integer, spelled, unpack_float, wire_of
 from sensorshark_layers.core.wording import decode_text, encode_text
 
 UNSIGNED, SIGNED, FLOAT, TEXT = 1, 2, 3, 4
@@ -44,7 +44,7 @@ def encode(value_format: int, size: int, value: Value) -> bytes:
         return _encode_fp2(value) if size == 2 else pack_float(value, size)
     if value != int(value):
         raise ValueError(f"{value} is not a whole number, so its value_format must be float")
-    return int(value).to_bytes(size, signed=value_format == SIGNED)
+    return pack_integer(value, size, value_format == SIGNED, "the value")
 
 
 def natural_size(value_format: int, value: Value) -> int:

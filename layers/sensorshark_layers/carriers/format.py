@@ -2,8 +2,11 @@
 
 from scapy.contrib.mqtt import MQTT, MQTTConnack, MQTTConnect, MQTTPublish, MQTTTopicQOS
 
-from sensorshark_layers.carriers import layers, lorawan, mqtt
-from sensorshark_layers.carriers.decoder import SemtechDecoder, parse_keys
+from sensorshark_layers.carriers import layers, lorawan
+from sensorshark_layers.carriers.counters import parse_keys
+from sensorshark_layers.carriers.decoder import SemtechDecoder
+from sensorshark_layers.carriers.mqtt import framing, version5
+from sensorshark_layers.carriers.mqtt.decoder import MQTTDecoder
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
@@ -33,10 +36,10 @@ FORMATS = [
     Format(
         name="mqtt",
         title="MQTT",
-        decoder=mqtt.MQTTDecoder,
+        decoder=MQTTDecoder,
         carriers=frozenset({Carrier.TCP}),
-        layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS],
-        ports=[(Carrier.TCP, mqtt.DEFAULT_PORT)],
-        recognises=lambda data, _: mqtt.is_connect(data),
+        layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS, *layers_in(version5)],
+        ports=[(Carrier.TCP, framing.DEFAULT_PORT)],
+        recognises=lambda data, _: framing.is_connect(data),
     ),
 ]

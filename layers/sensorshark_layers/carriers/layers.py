@@ -44,10 +44,27 @@ class _RadioPayloadField(MemberField):
     holds_packets = 1
     transcoded = True
 
-    def read(self, pkt: Packet, member: Any) -> Layer:
+    def read(self, pkt: Packet, member: Any) -> Layer | None:
         """Forwarders leave the padding out, and mix the two alphabets."""
         text = _TEXT(member).rstrip("=")
-        return LoRaWAN.parse(base64.b64decode(text + "=" * (-len(text) % 4), b"-_", validate=True), pkt)
+        data = base64.b64decode(text + "=" * (-len(text) % 4), b"-_", validate=True)
+        return LoRaWAN.parse(data, pkt) if data else None
+
+
+class _SignalField(MemberField):
+    """Version 2 forwarders give it for each antenna, in `rsig`. The best is taken."""
+
+    __slots__ = ["key_in_rsig"]
+
+    def __init__(self, name: str, key_in_rsig: str) -> None:
+        self.key_in_rsig = key_in_rsig
+        super().__init__(name, _NUMBER, keys=[name, "rsig"])
+
+    def read(self, pkt: Packet, member: Any) -> float | None:
+        if not isinstance(member, list):
+            return _NUMBER(member)
+        found = [_NUMBER(antenna[self.key_in_rsig]) for antenna in member if self.key_in_rsig in antenna]
+        return max(found, default=None)
 
 
 class SemtechRadioPacket(DocumentLayer):
@@ -62,7 +79,9 @@ class SemtechRadioPacket(DocumentLayer):
         MemberField("modu", _TEXT),
         MemberField("datr", of_type(str, int, float)),
         MemberField("codr", _TEXT),
-        *(MemberField(name, _NUMBER) for name in ("rssi", "lsnr", "fdev", "prea", "size")),
+        _SignalField("rssi", "rssic"),
+        _SignalField("lsnr", "lsnr"),
+        *(MemberField(name, _NUMBER) for name in ("fdev", "prea", "size")),
         *(MemberField(name, _FLAG) for name in ("ipol", "ncrc")),
         _RadioPayloadField("data", bytes, lambda frame: base64.b64encode(bytes(frame)).decode()),
     ]
@@ -183,6 +202,16 @@ class Semtech(Layer):
 
     def guess_payload_class(self, payload: bytes) -> type[Packet]:
         return SemtechJSON
+
+    @property
+    def radio_packets(self) -> list[SemtechRadioPacket]:
+        """Those that passed their CRC."""
+        body = self.payload
+        return [radio for radio in body.radio_packets if not radio.has_bad_crc] if isinstance(body, SemtechJSON) else []
+
+    @property
+    def data_frames(self) -> list[LoRaWAN]:
+        return [radio.data for radio in self.radio_packets if isinstance(radio.data, LoRaWAN) and not radio.data.damage]
 
     def check(self) -> Iterator[Problem]:
         if self.version not in (1, 2) or self.kind not in KINDS:

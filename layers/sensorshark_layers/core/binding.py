@@ -1,13 +1,19 @@
 """Binding a layer to a port in a Scapy session."""
 
 from collections.abc import Callable
+from typing import Any
 
 from scapy.config import conf
 from scapy.packet import Packet, bind_bottom_up, bind_top_down
 
+from sensorshark_layers.core.message import SERVICE_PORTS
+
+_bound_ports: set[int] = set()
+
 
 def bind_port(transport: type[Packet], layer: type[Packet], port: int, default: bool = False) -> None:
     """Dissect traffic from or to a port as `layer`. The `default` port is also used when building."""
+    _bound_ports.add(port)
     for side in ("dport", "sport"):
         if ({side: port}, layer) not in transport.payload_guess:
             bind_bottom_up(transport, layer, **{side: port})
@@ -19,6 +25,10 @@ def unless_foreign(
     layer: type[Packet], data: bytes | None, arguments: dict[str, object], fits: Callable[[bytes], bool]
 ) -> type[Packet]:
     """For `dispatch_hook`: other traffic on a bound port stays `Raw`, while `layer(data)` always tries."""
-    if data and arguments.get("_underlayer") is not None and not fits(data):
-        return conf.raw_layer
-    return layer
+    below = arguments.get("_underlayer")
+    return conf.raw_layer if data and below is not None and (_is_another_service(below) or not fits(data)) else layer
+
+
+def _is_another_service(below: Any) -> bool:
+    port = min(below.fields.get("sport", SERVICE_PORTS), below.fields.get("dport", SERVICE_PORTS))
+    return port < SERVICE_PORTS and port not in _bound_ports

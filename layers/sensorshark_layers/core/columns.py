@@ -11,14 +11,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorshark_layers.core.message import Flow
-from sensorshark_layers.core.reading import Reading, Series
+from sensorshark_layers.core.message import Flow, Message
+from sensorshark_layers.core.reading import DUPLICATE, Reading, Series
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 
+EXACT_POWERS = np.array([float(10**power) for power in range(23)])
+"""Multiplying or dividing an exact integer by one of these rounds just as reading the decimal would."""
+_SINGLE_DIGITS = range(6, 10)
+"""A float32 tells all decimals of six digits apart, and nine digits tell all float32s apart."""
 ISO_TIME_SIZE = 27
 # Four bytes are copied much faster than three, so the milliseconds bring a Z that the microseconds then overwrite.
 _THREE_DIGITS = np.array([b"%03dZ" % number for number in range(1000)]).view(np.uint32)
@@ -57,6 +61,24 @@ def factorize(values: Ints) -> tuple[Ints, Ints]:
     return distinct, np.searchsorted(distinct, values)
 
 
+def shortest_singles(singles: np.ndarray) -> Floats:
+    """`reading.shortest_single` for many. Printing is slow, so everyday sizes are rounded until they read back."""
+    wide = singles.astype(np.float64)
+    size = np.abs(wide)
+    everyday = (size >= 1e-3) & (size < 1e6)  # here, scaling by a power of ten is exact
+    rest = np.flatnonzero(~everyday & (size != 0))
+    wide[rest] = singles[rest].astype(str).astype(np.float64)
+
+    rows = np.flatnonzero(everyday)
+    for digits in _SINGLE_DIGITS:
+        scale = EXACT_POWERS[digits - 1 - np.floor(np.log10(size[rows])).astype(np.int64)]
+        rounded = np.rint(wide[rows] * scale) / scale
+        reads_back = rounded.astype(np.float32) == singles[rows]
+        wide[rows[reads_back]] = rounded[reads_back]
+        rows = rows[~reads_back]
+    return wide
+
+
 def iso_times(micros: Ints, ending: bytes = b"") -> NDArray[np.bytes_]:
     """`times.iso` for many. Each second is formatted once, and the digits of its fraction are looked up."""
     millis = micros // 1000
@@ -91,6 +113,11 @@ class Datagrams:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @classmethod
+    def of(cls, message: Message) -> Datagrams:
+        start, end, frame, time, flow = np.array([[0], [len(message.data)], [message.frame], [message.time], [0]])
+        return cls(message.data, start, end, frame, time, flow, [message.flow])
 
     def take(self, rows: Ints | Mask) -> Datagrams:
         columns = (column[rows] for column in (self.start, self.end, self.frame, self.time, self.flow))
@@ -147,6 +174,10 @@ class ReadingTable:
         columns = (self.frame, self.key, self.time, self.value, self.texts())
         for frame, key, time, value, text in zip(*(column.tolist() for column in columns), strict=True):
             yield frame, Reading(self.series[key], time, value if value == value else None, text)
+
+    def without_copies(self) -> ReadingTable:
+        is_copy = np.array([series.has(DUPLICATE) for series in self.series], bool)
+        return self.take(~is_copy[self.key]) if is_copy.any() else self
 
     def texts(self) -> NDArray[np.object_]:
         return np.full(len(self), None, object) if self.text is None else self.text

@@ -14,6 +14,7 @@ from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
 from sensorshark_layers.core.problem import Place, Problem
 from sensorshark_layers.core.reading import Reading, Series
+from sensorshark_layers.core.senders import Senders
 
 if TYPE_CHECKING:
     from scapy.packet import Packet
@@ -98,7 +99,7 @@ class Decoder(ABC):
     bulk: BulkReader | None = None
 
     def __init__(self, options: Options, memory: Memory) -> None:
-        self.options = options
+        self.options, self.senders = options, Senders(memory)
 
     @abstractmethod
     def dissect(self, message: Message) -> Packet: ...
@@ -115,6 +116,10 @@ class Decoder(ABC):
 
     def declines(self, message: Message) -> bool:
         """Is this other traffic that shares the format's carrier?"""
+        return False
+
+    def counts_losses(self, protocol: str, source: str) -> bool:
+        """Would a message of this source be missed?"""
         return False
 
     def unwrap(self, message: Message) -> Iterable[Message]:

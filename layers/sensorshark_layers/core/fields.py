@@ -78,9 +78,27 @@ def unpack_float(data: bytes) -> float:
     return shortest_single(value) if len(data) == 4 else value
 
 
+def whole(value: Any, what: str) -> int:
+    if value != int(value):
+        raise ValueError(f"{what} holds whole numbers, not {value}")
+    return int(value)
+
+
+def pack_integer(value: Any, size: int, signed: bool, what: str) -> bytes:
+    try:
+        return whole(value, what).to_bytes(size, signed=signed)
+    except OverflowError:
+        raise ValueError(
+            f"{value} does not fit {what}, of {plural(size, 'byte')}{' without a sign' * (not signed)}"
+        ) from None
+
+
 def pack_float(value: float, size: int) -> bytes:
     wire = wire_of(value)
-    return wire if wire and len(wire) == size else struct.pack(">f" if size == 4 else ">d", value)
+    try:
+        return wire if wire and len(wire) == size else struct.pack(">f" if size == 4 else ">d", value)
+    except OverflowError:
+        raise ValueError(f"{value} is too large for a float of {size} bytes") from None
 
 
 class VirtualField(Field):
@@ -167,7 +185,7 @@ class IntegerField(OctetsField):
         return int.from_bytes(x, signed=self.signed)
 
     def i2m(self, pkt: Packet, x: int | None) -> bytes:
-        return int(x or 0).to_bytes(self.size(pkt) if callable(self.size) else self.size or 0, signed=self.signed)
+        return pack_integer(x or 0, self.size(pkt) if callable(self.size) else self.size or 0, self.signed, self.name)
 
     def randval(self) -> RandNum:
         return RandNum(0, 127)  # fits whichever size the other fuzzed fields give it, but for none
@@ -242,4 +260,4 @@ class IntegerArrayField(ArrayField):
         return rest, list(data if self.size == 1 else struct.unpack(f">{count}H", data))
 
     def addfield(self, pkt: Packet, s: bytes, val: Iterable[int]) -> bytes:
-        return s + b"".join(item.to_bytes(self.size) for item in val)
+        return s + b"".join(pack_integer(item, self.size, False, self.name) for item in val)

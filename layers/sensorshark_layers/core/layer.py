@@ -8,13 +8,14 @@ from functools import cache
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
-from scapy.fields import RawVal
+from scapy.fields import FieldLenField, RawVal, _BitField
 from scapy.packet import Packet, Padding, Raw
 
-from sensorshark_layers.core.fields import DecodeError, VirtualField
+from sensorshark_layers.core.fields import DecodeError, Derived, VirtualField, whole
 from sensorshark_layers.core.generator import Reader, generate_reader
 from sensorshark_layers.core.problem import Place, Problem, error, warning
-from sensorshark_layers.core.view import NO_PAYLOAD, View, blank_state
+from sensorshark_layers.core.tools import ScapyTools
+from sensorshark_layers.core.view import NO_PAYLOAD, View, blank_state, unwrapped
 from sensorshark_layers.core.wording import plural
 
 
@@ -28,7 +29,7 @@ class Malformed(Raw):
         return f"Malformed: {self.cause}"
 
 
-class Layer(Packet):
+class Layer(ScapyTools):
     """A layer that never raises on bad bytes and always builds from its fields.
 
     Scapy's cache of the original bytes misses edits two lists deep, so it is left empty; every field
@@ -108,7 +109,7 @@ class Layer(Packet):
     def _read_fields(self, s: Any) -> bytes:
         values = self.fields
         values.clear()
-        self.explicit, self.field_ends, size = 1, [], 8 * len(s)  # type: ignore[misc]  # a slot of Scapy's
+        self.explicit, self.field_ends, size = 1, [], 8 * len(s)
         beyond, shortfall, sized_by = b"", None, self.sized_by
         for field in self.fields_desc:
             if type(s) is bytes:  # inside a run of bit fields it is a tuple
@@ -139,7 +140,7 @@ class Layer(Packet):
         inner = payload_class(self, s) if s and isinstance(self, View) else None
         if inner and (read := _payload_reader(inner)):
             rest, payload = read(s, None, self)
-            self.payload = _padded(payload, rest) if rest else payload  # type: ignore[misc]
+            self.payload = _padded(payload, rest) if rest else payload
         elif s:
             super().do_dissect_payload(s)
 
@@ -164,6 +165,23 @@ class Layer(Packet):
 
     # Building
 
+    def setfieldval(self, attr: str, val: Any) -> None:
+        """A dissected layer holds its flags and sizes, which no longer fit once an optional field comes or goes."""
+        field = self.fieldtype.get(attr)
+        if field and field.isconditional and self.original and (val is None) == (attr in self.fields):
+            layer = self
+            while isinstance(layer, Layer):
+                layer._forget_what_is_derived()
+                layer = layer.parent or layer.underlayer
+        super().setfieldval(attr, val)
+
+    def _forget_what_is_derived(self) -> None:
+        for field in map(unwrapped, self.fields_desc):
+            if field.default is None and (
+                isinstance(field, Derived | FieldLenField) or field.name in (self.sized_by, "crc")
+            ):
+                self.fields.pop(field.name, None)
+
     def self_build(self) -> bytes:
         return self.build_from_fields()
 
@@ -181,6 +199,8 @@ class Layer(Packet):
         built = b""
         for field in fields:
             value = self.getfieldval(field.name)
+            if isinstance(field, _BitField) and not isinstance(value, RawVal):  # Scapy would drop the upper bits
+                _require_fit(field, field.i2m(self, value))
             built = built + bytes(value) if isinstance(value, RawVal) else field.addfield(self, built, value)
         return built
 
@@ -234,6 +254,11 @@ class Layer(Packet):
 
 OURS: Any = (View, Layer)
 """For `isinstance`, which knows a view far sooner by its own class."""
+
+
+def _require_fit(field: Any, value: Any) -> None:
+    if isinstance(value, int | float) and not 0 <= whole(value, field.name) < 1 << field.size:
+        raise ValueError(f"{field.name} must be from 0 to {2**field.size - 1}, not {value}")
 
 
 def bits_in(rest: bytes | tuple[bytes, int]) -> int:
@@ -292,6 +317,14 @@ def as_scapy(packet: Any) -> Packet:
     """A dissected message for a user's hands."""
     layer = packet.__class__
     return packet if layer is type(packet) else layer.parse(packet.original, packet.parent)
+
+
+def specialised(layer: Any, **members: object) -> Any:
+    """A subclass with other defaults, which passes for the layer itself."""
+    own = {"__module__": layer.__module__, "name": layer._name, "dispatch_hook": vars(layer)["dispatch_hook"]}
+    subclass = type(layer)(f"_{layer.__name__}", (layer,), own | members)
+    subclass.__name__ = layer.__name__  # a name with an underscore kept it out of Scapy's list of layers
+    return subclass
 
 
 def layers_in(*modules: ModuleType) -> list[type[Layer]]:

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 from sensorshark_layers.core.problem import Problem
 
+SERVICE_PORTS = 1024
+"""Traffic to a port below this is that service's, whichever port its client happened to pick."""
+
 
 class Carrier(StrEnum):
     """What a message travelled in."""
@@ -59,13 +62,26 @@ class Message:
     topic: str | None = None
     truncation: Problem | None = None
     """Why the end of the message may be missing, through no fault of the sender."""
-    repeat: bool = False
-    """The carrier has delivered this very message before."""
+    copy_of: int | None = None
+    """The frame that has delivered this very message before."""
+    is_fanned_out: bool = False
+    """That frame went to another destination. If it is a command, each destination's counts."""
+    doubt: Problem | None = None
+    """Why the bytes may be noise. If the message shows any fault, they are."""
     context: Any = None
     """What `State.follow` returned for it."""
     packet: Any = None
     """Its dissection, if `State.follow` made one. Only a cache: it may be dropped at any time."""
 
     def __reduce__(self) -> tuple[type[Message], tuple[object, ...]]:
-        values = (self.origin, self.offset, self.topic, self.truncation, self.repeat, self.context)
+        values = (
+            self.origin,
+            self.offset,
+            self.topic,
+            self.truncation,
+            self.copy_of,
+            self.is_fanned_out,
+            self.doubt,
+            self.context,
+        )
         return Message, (self.frame, self.time, self.flow, self.data, *values)

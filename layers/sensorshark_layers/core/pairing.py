@@ -69,7 +69,7 @@ class Pairing:
         self._close(key, response)
         return request
 
-    def expire(self, now: int) -> None:
+    def expire(self, now: float) -> None:
         while self._open:
             key, asked = next(iter(self._open.items()))
             if now - asked[-1].time <= self._timeout:

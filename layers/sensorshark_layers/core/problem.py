@@ -30,6 +30,8 @@ class Place(NamedTuple):
 class Loss(NamedTuple):
     source: str
     packets: int
+    counts: int = 0
+    """Steps of a counter, such as rain tips, that no message told of."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +41,8 @@ class Problem:
     message: str
     place: Place | None = field(default=None, compare=False, repr=False)
     loss: Loss | None = field(default=None, repr=False)
+    is_advice: bool = field(default=False, compare=False, repr=False)
+    """It says why readings are missing or doubtful, and what would help. An export repeats it."""
 
 
 def note(code: str, message: str, place: Place | None = None, loss: Loss | None = None) -> Problem:
@@ -47,6 +51,10 @@ def note(code: str, message: str, place: Place | None = None, loss: Loss | None 
 
 def warning(code: str, message: str, place: Place | None = None, loss: Loss | None = None) -> Problem:
     return Problem(Severity.WARNING, code, message, place, loss)
+
+
+def advice(code: str, message: str, place: Place | None = None, severity: Severity = Severity.NOTE) -> Problem:
+    return Problem(severity, code, message, place, is_advice=True)
 
 
 def error(code: str, message: str, place: Place | None = None) -> Problem:

@@ -1,14 +1,18 @@
 """One measured value, the same for every format."""
 
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from sensorshark_layers.core.wording import number, valid_text
+from sensorshark_layers.core.wording import number, single, valid_text
 
 LARGEST_EXACT_INTEGER = 2**53
+
+DUPLICATE, SETPOINT = "DUPLICATE", "SETPOINT"
+"""The flags of a copy, and of a command's value."""
 
 Measured = int | float | Decimal | str | bytes | None
 
@@ -21,15 +25,24 @@ class Series(NamedTuple):
     name: str
     unit: str | None = None
     quality: str | None = None
+    alias: tuple[str, str] | None = None
+    """Another source and name that a names file may know it by."""
+    is_single: bool = False
+    """Its values are widened float32s, and are shown with those digits."""
 
     @property
     def suffix(self) -> str:
         """What follows each of its values."""
         return (f" {self.unit}" if self.unit else "") + (f" [{self.quality}]" if self.quality else "")
 
+    def has(self, flag: str) -> bool:
+        return self.quality is not None and flag in self.quality.split("|")
+
+    def spell(self, value: float) -> str:
+        return single(value) if self.is_single else number(value)
+
     def flagged(self, flag: str) -> "Series":
-        flags = self.quality.split("|") if self.quality else []
-        return self if flag in flags else self._replace(quality="|".join([*flags, flag]))
+        return self if self.has(flag) else self._replace(quality=f"{self.quality}|{flag}" if self.quality else flag)
 
 
 class Reading(NamedTuple):
@@ -41,17 +54,17 @@ class Reading(NamedTuple):
     """The layer that it was read from, while that is at hand."""
 
     def __str__(self) -> str:
-        return shown(self.value, self.text, self.series.suffix)
+        return shown(self.value, self.text, self.series.suffix, self.series.is_single)
 
 
 _made = tuple.__new__
 """Twice as quick as calling a named tuple's class."""
 
 
-def shown(value: float | None, text: str | None, suffix: str) -> str:
+def shown(value: float | None, text: str | None, suffix: str, is_single: bool = False) -> str:
     if text is not None:
         return text + suffix if text else suffix[1:]
-    return ("no value" if value is None or value != value else number(value)) + suffix
+    return ("no value" if value is None or value != value else single(value) if is_single else number(value)) + suffix
 
 
 def reading(series: Series, time: int, measured: Measured, layer: object = None, label: str | None = None) -> Reading:
@@ -77,3 +90,15 @@ def non_finite_text(value: float) -> str:
 def shortest_single(value: float) -> float:
     """The shortest decimal that is this float32: 8.04, not 8.039999961853027."""
     return float(str(np.float32(value)))
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Two sensors never share a series: a name that comes again gets #2, #3 and so on."""
+    taken: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while candidate in taken:
+            taken[name] += 1
+            candidate = f"{name}#{taken[name]}"
+        taken[candidate] = 1
+    return list(taken)

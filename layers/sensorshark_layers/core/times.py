@@ -35,6 +35,10 @@ def _minute(year: int, month: int, day: int, hour: int, minute: int) -> int:
     return to_micros(datetime(year, month, day, hour, minute))
 
 
+def in_utc(moment: datetime) -> datetime:
+    return moment.astimezone(UTC) if moment.tzinfo else moment
+
+
 def from_calendar(year: int, month: int, day: int, hour: int, minute: int, second: float) -> int | None:
     """None if there is no such date, or if it lies outside the years that a capture can hold."""
     try:

@@ -1,5 +1,9 @@
 """Wire values as text for people."""
 
+import struct
+from functools import lru_cache
+
+_pack_single = struct.Struct("f").pack
 _ESCAPES = {"\t": r"\t", "\n": r"\n", "\r": r"\r"}
 
 
@@ -33,10 +37,23 @@ def valid_text(text: str) -> str:
 
 
 def number(value: float) -> str:
-    """Whole numbers in full, others to the seven digits that a float32 holds."""
-    if value % 1 == 0 and abs(value) < 1e15:
-        return str(int(value))
-    return f"{value:.7g}"
+    """With all the digits that it has."""
+    return str(int(value)) if value % 1 == 0 and abs(value) < 1e15 else str(value)
+
+
+@lru_cache(maxsize=256)
+def single(value: float) -> str:
+    """A float32 that was widened, with the digits that it had: 8.04, not 8.039999961853027."""
+    if value % 1 == 0:
+        return number(value)
+    try:
+        packed = _pack_single(value)
+        for digits in (".7g", ".8g", ".9g"):
+            if _pack_single(float(text := format(value, digits))) == packed:
+                return number(float(text)) if "e" in text else text
+    except OverflowError:
+        pass
+    return number(value)
 
 
 def plural(count: int, noun: str) -> str:

@@ -6,11 +6,19 @@ from typing import NamedTuple
 from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.message import Flow, Message
 from sensorshark_layers.core.pairing import Pairing, Sighting
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import MINUTE
-from sensorshark_layers.generic_payload.layers import INFO, OPERATIONS, GenericPayload, PayloadSection
+from sensorshark_layers.generic_payload.layers import (
+    CANCEL,
+    INFO,
+    OPERATE,
+    OPERATIONS,
+    SELECT,
+    GenericPayload,
+    PayloadSection,
+)
 
 TIMEOUT = 10 * MINUTE
 """Long, because a LoRaWAN device may hear its downlink only after its next uplink."""
@@ -36,19 +44,36 @@ def _controls(packet: GenericPayload) -> list[_Control]:
 class Controls:
     def __init__(self, memory: Memory) -> None:
         self.pairing = Pairing(TIMEOUT, memory)
+        self._last: dict[tuple[Flow, int | None], tuple[int, object, Sighting]] = {}
+        """The operation and the value of the latest request to each object."""
+        self._oddities: dict[tuple[int, int | None], str] = memory.by_frame()
 
     def follow(self, message: Message, packet: GenericPayload) -> None:
-        for section, _, address in _controls(packet):
+        for section, layer, address in _controls(packet):
             seen = Sighting(message.frame, message.time)
             if section.response:
                 self.pairing.answer((message.flow.reversed(), section.operation, address), seen)
             else:
                 self.pairing.ask((message.flow, section.operation, address), seen)
+                self._check_order((message.flow, address), section.operation, layer.fields.get("value"), seen)
+
+    def _check_order(self, target: tuple[Flow, int | None], operation: int, value: object, seen: Sighting) -> None:
+        before, selected, then = self._last.pop(target, (None, None, seen))
+        if operation != OPERATE:
+            self._last[target] = operation, value, seen
+        elif seen.time - then.time > TIMEOUT:
+            return
+        elif before == CANCEL:
+            self._oddities[seen.frame, target[1]] = f"follows the Cancel in frame {then.frame}"
+        elif before == SELECT and None not in (value, selected) and str(value) != str(selected):
+            self._oddities[seen.frame, target[1]] = f"has another value than the Select in frame {then.frame}"
 
     def problems(self, message: Message, packet: GenericPayload) -> Iterator[Problem]:
         for section, layer, address in _controls(packet):
             what = OPERATIONS[section.operation] + ("" if address is None else f" of {address}")
-            if section.response and not section.ack:
+            if section.operation == OPERATE and (oddity := self._oddities.get((message.frame, address))):
+                yield note("gpayload.sequence", f"{what} {oddity}", layer.at())
+            if section.is_refusal:
                 yield warning("gpayload.refused", f"{what} was refused", layer.at())
             elif not section.response and self.pairing.silence_after(
                 (message.flow, section.operation, address), message.frame

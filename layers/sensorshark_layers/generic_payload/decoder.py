@@ -8,7 +8,7 @@ from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import error
-from sensorshark_layers.core.reading import Reading, reading
+from sensorshark_layers.core.reading import SETPOINT, Reading, reading
 from sensorshark_layers.generic_payload import fields
 from sensorshark_layers.generic_payload.fields import series_for
 from sensorshark_layers.generic_payload.framing import SectionFraming
@@ -17,9 +17,9 @@ from sensorshark_layers.generic_payload.layers import (
     INFO,
     GenericPayload,
 )
-from sensorshark_layers.generic_payload.state import Systems
+from sensorshark_layers.generic_payload.state import NO_STREAM_OF_DF11, Systems
 
-DF11_ON_TCP = error("gpayload.stream", "DF1.1 has no sizes, so a TCP stream cannot be cut into its payloads")
+DF11_ON_TCP = error("gpayload.stream", NO_STREAM_OF_DF11)
 
 
 class GenericPayloadDecoder(Decoder):
@@ -38,11 +38,28 @@ class GenericPayloadDecoder(Decoder):
             return Findings(problems=[DF11_ON_TCP])
         system = self.state[message.flow]
         problems = [*packet.problems(), *self.state.controls.problems(message, packet)]
-        undecidable = len(system.best) > 1
-        if system.remark and (undecidable or message.frame == system.first_frame):
+        if system.remark and (not system.is_known or message.frame == system.first_frame):
             problems.append(system.remark)
-        # Readings from the wrong settings would look as good as any.
-        return Findings([] if undecidable else _readings(message, packet), problems)
+        return Findings(self._readings(message, packet) if system.is_known else [], problems)
+
+    def _readings(self, message: Message, packet: GenericPayload) -> list[Reading]:
+        source, found = self.senders.name(message.flow, message.frame), []
+        has_parts = self._has_parts(packet)
+        for section in packet.sections:
+            for item in section.objects:
+                if item.damage:
+                    continue
+                series = series_for(source, item.address, item.quality or 0)
+                if section.operation != INFO:  # its value is what was asked for, not what was measured
+                    series = series.flagged(SETPOINT)
+                if section.is_refusal:
+                    series = series.flagged("REFUSED")
+                if has_parts:
+                    series = series._replace(alias=(source, self._in_parts(item.address)))
+                time = None if item.timestamp is None else fields.timestamp_micros(item.timestamp)
+                value, label = fields.meaning(item.data_type, item.value)
+                found.append(reading(series, message.time if time is None else time, value, item, label))
+        return found
 
     def summarise(self, message: Message, packet: GenericPayload) -> Summary:
         titles = ", ".join({section.title: 0 for section in packet.sections if "operation" in section.fields})
@@ -53,28 +70,16 @@ class GenericPayloadDecoder(Decoder):
 
     def computed(self, message: Message, packet: GenericPayload, only: str | None) -> Iterator[Computed]:
         yield from self.state.controls.links(message, packet)
-        if self._parts and sum(self._parts) == packet.address_size:
+        if self._has_parts(packet):
             for item in (item for section in packet.sections for item in section.objects if "address" in item.fields):
                 in_parts = self._in_parts(item.address)
                 yield Computed("gpayload.address_parts", "Address in parts", in_parts, place=item.at("address"))
+
+    def _has_parts(self, packet: GenericPayload) -> bool:
+        return bool(self._parts) and sum(self._parts) == packet.address_size
 
     def _in_parts(self, address: int) -> str:
         octets = address.to_bytes(sum(self._parts))
         return ".".join(
             str(int.from_bytes(octets[start:end])) for start, end in pairwise(accumulate(self._parts, initial=0))
         )
-
-
-def _readings(message: Message, packet: GenericPayload) -> list[Reading]:
-    source, found = message.flow.source.address, []
-    for section in packet.sections:
-        for item in section.objects:
-            if item.damage:
-                continue
-            series = series_for(source, item.address, item.quality or 0)
-            if section.operation != INFO:  # its value is what was asked for, not what was measured
-                series = series.flagged("SETPOINT")
-            time = None if item.timestamp is None else fields.timestamp_micros(item.timestamp)
-            value, label = fields.meaning(item.data_type, item.value)
-            found.append(reading(series, message.time if time is None else time, value, item, label))
-    return found

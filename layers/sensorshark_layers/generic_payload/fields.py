@@ -8,7 +8,16 @@ from scapy.fields import Field
 from scapy.packet import Packet
 from scapy.volatile import RandNum
 
-from sensorshark_layers.core.fields import DecodeError, IntegerField, pack_float, spelled, take, unpack_float, wire_of
+from sensorshark_layers.core.fields import (
+    DecodeError,
+    IntegerField,
+    pack_float,
+    pack_integer,
+    spelled,
+    take,
+    unpack_float,
+    wire_of,
+)
 from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.times import SECOND, iso, to_micros
 from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
@@ -89,7 +98,7 @@ class ValueLengthField(VAUField):
         return len(value) if pkt.data_type == BITS and isinstance(value, str) else len(_string_bytes(pkt, value))
 
 
-class _PaddedBits(str):
+class PaddedBits(str):
     """A bit string whose padding was not zero, as it should have been."""
 
     __slots__ = ("wire",)
@@ -97,7 +106,7 @@ class _PaddedBits(str):
 
 
 def _string_bytes(pkt: Packet, value: Any) -> bytes:
-    if isinstance(value, _PaddedBits):
+    if isinstance(value, PaddedBits):
         return value.wire
     if pkt.data_type == BITS and isinstance(value, str):
         return (int(value or "0", 2) << -len(value) % 8).to_bytes((len(value) + 7) // 8)
@@ -127,7 +136,7 @@ class ValueField(Field):
         if isinstance(val, str) and pkt.data_type == DBPOS:
             val = POSITIONS.index(val)
         if integer := INTEGERS.get(pkt.data_type):
-            return s + int(val or 0).to_bytes(integer[0], signed=integer[1])
+            return s + pack_integer(val or 0, integer[0], integer[1], DATA_TYPES[pkt.data_type])
         if size := FLOATS.get(pkt.data_type):
             return s + pack_float(0.0 if val is None else val, size)
         return s + _string_bytes(pkt, val)
@@ -149,7 +158,7 @@ def _bits(data: bytes, length: int) -> str:
     text = f"{int.from_bytes(data):0{8 * len(data)}b}"
     if "1" not in text[length:]:
         return text[:length]
-    padded = _PaddedBits(text[:length])
+    padded = PaddedBits(text[:length])
     padded.wire = data
     return padded
 

@@ -27,6 +27,8 @@ class Guess(NamedTuple):
     """More than one is a tie."""
     clean: bool
     """The best fit reads the samples without damage."""
+    runner_up: Settings | None
+    """It reads them as plausibly, and lost only for having no sizes to come out right."""
 
 
 def possible_settings(options: Options, carrier: Carrier) -> list[Settings]:
@@ -49,7 +51,8 @@ def guess(samples: Sequence[tuple[int, bytes]], candidates: Iterable[Settings]) 
     best = [settings for settings, score in scores.items() if score == lowest]
     # Where each section holds one object, DF1.2 and DF1.3 read alike, and DF1.2 can also read what may follow.
     best = [one for one in best if one.data_format != DF13 or one._replace(data_format=DF12) not in best]
-    return Guess(best, lowest[0] < _FAULT * len(short))
+    near = (one for one, score in scores.items() if score[0] == lowest[0] and score != lowest)
+    return Guess(best, lowest[0] < _FAULT * len(short), next(near, None))
 
 
 def _score(samples: Sequence[tuple[int, bytes]], settings: Settings) -> tuple[int, int]:

@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from scapy.base_classes import Packet_metaclass
 from scapy.fields import BitEnumField, BitField, ConditionalField
 from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
 from sensorshark_layers.core.fields import DecodeError, IntegerField, VirtualField, presence_bit, take
-from sensorshark_layers.core.layer import Layer, Malformed
+from sensorshark_layers.core.layer import Layer, Malformed, specialised
 from sensorshark_layers.core.nesting import RecordsField
-from sensorshark_layers.core.problem import Place, Problem, warning
+from sensorshark_layers.core.problem import Place, Problem, note, warning
+from sensorshark_layers.core.wording import valid_text
 from sensorshark_layers.generic_payload import fields
 from sensorshark_layers.generic_payload.fields import (
     DATA_TYPES,
@@ -91,7 +91,13 @@ class DataObject(Layer):
             if fields.timestamp_micros(stamp) is None:
                 text = "The microseconds exceed 999,999; the time of receipt is used"
                 yield warning("gpayload.timestamp", text, self.at("timestamp"))
-        if self.data_type == fields.DBPOS and isinstance(value := held.get("value"), int) and value > 3:
+        value = held.get("value")
+        if isinstance(value, str):
+            if isinstance(value, fields.PaddedBits):
+                yield note("gpayload.padding", "The padding of the bit string is not zero", self.at("value"))
+            elif valid_text(value) != value:
+                yield note("gpayload.text", "The string is not valid UTF-8", self.at("value"))
+        elif self.data_type == fields.DBPOS and isinstance(value, int) and value > 3:
             yield warning("gpayload.reserved", "Reserved bits of the double position are set", self.at("value"))
 
     def damage_problem(self, damage: Malformed) -> Problem:
@@ -126,6 +132,10 @@ class PayloadSection(Layer):
     settings = property(_settings)
 
     @property
+    def is_refusal(self) -> bool:
+        return bool(self.response and not self.ack)
+
+    @property
     def title(self) -> str:
         outcome = "" if not self.response else " accepted" if self.ack else " refused"
         return OPERATIONS[self.operation] + (" response" if self.response and self.operation == INFO else outcome)
@@ -133,6 +143,10 @@ class PayloadSection(Layer):
     def check(self) -> Iterator[Problem]:
         if self.reserved:
             yield warning("gpayload.reserved", "Reserved bits of the message type are set", self.at("reserved"))
+        if self.ack and not self.response:
+            yield note("gpayload.ack", "ACK is set in a message that is no response", self.at("ack"))
+        if self.operation == INFO and self.is_refusal:
+            yield note("gpayload.refused", "A negative response: its values are no good readings", self.at("ack"))
         if len(objects := self.objects) != 1 and _settings(self).data_format == DF13:
             yield warning("gpayload.objects", f"A DF1.3 section holds one object, not {len(objects)}", self.at())
 
@@ -187,11 +201,7 @@ def layer_for(settings: Settings) -> type[GenericPayload]:
     """A subclass with these settings as its defaults, so that they survive binding, copying and `show2`."""
     if settings == Settings():
         return GenericPayload
-    hook = vars(GenericPayload)["dispatch_hook"]  # Scapy looks for it in the class itself
-    members = {"__module__": __name__, "name": GenericPayload._name, "dispatch_hook": hook, **settings._asdict()}
-    layer: type[GenericPayload] = Packet_metaclass("_GenericPayload", (GenericPayload,), members)
-    layer.__name__ = GenericPayload.__name__  # a name with an underscore kept it out of Scapy's list of layers
-    return layer
+    return specialised(GenericPayload, **settings._asdict())
 
 
 def fits(data: bytes, settings: Settings) -> bool:

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Flow, Message
+from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.options import Options
-from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.problem import Problem, Severity, advice, note
 from sensorshark_layers.generic_payload import guessing
 from sensorshark_layers.generic_payload.controls import Controls
 from sensorshark_layers.generic_payload.layers import GenericPayload, Settings, layer_for
+
+NO_STREAM_OF_DF11 = "DF1.1 has no sizes, so a TCP stream cannot be cut into its payloads"
 
 
 @dataclass
@@ -22,6 +24,20 @@ class System:
     first_frame: int = 0
     remark: Problem | None = None
     guessed_from: int = 0
+    is_known: bool = True
+    """If not, readings from the wrong settings would look as good as any."""
+
+
+def _remark_on(guess: guessing.Guess, carrier: Carrier) -> Problem:
+    best, remedy = guess.best[0], "give gpayload.format and gpayload.address_size"
+    remedy += f"; {NO_STREAM_OF_DF11}" * (carrier is Carrier.TCP)
+    if not guess.clean:
+        return advice("gpayload.no_fit", f"No settings fit well; shown as {best}; {remedy}", severity=Severity.WARNING)
+    if len(guess.best) > 1:
+        return advice("gpayload.ambiguous", f"These fit equally: {', '.join(map(str, guess.best))}; {remedy}")
+    if guess.runner_up:
+        return advice("gpayload.guessed", f"Read as {best}, but {guess.runner_up} fits nearly as well; {remedy}")
+    return note("gpayload.guessed", f"Settings worked out from the traffic: {best}")
 
 
 class Systems(State):
@@ -57,7 +73,7 @@ class Systems(State):
             self._decide(system.samples[0].flow)
 
     def _pair(self, message: Message) -> None:
-        if not message.repeat:
+        if not message.copy_of or message.is_fanned_out:
             message.packet = self.dissect(message)
             self.controls.follow(message, message.packet)
 
@@ -75,19 +91,12 @@ class Systems(State):
         if not system.samples or system.guessed_from == len(system.samples):
             return
         samples = list(system.samples)
-        best, clean = guessing.guess(
-            [(one.time, one.data) for one in samples],
-            guessing.possible_settings(self._options, samples[0].flow.carrier),
+        carrier = samples[0].flow.carrier
+        guess = guessing.guess(
+            [(one.time, one.data) for one in samples], guessing.possible_settings(self._options, carrier)
         )
-        advice = "give gpayload.format and gpayload.address_size"
-        if not clean:
-            system.remark = warning(
-                "gpayload.no_fit", f"No settings fit this traffic well; read as {best[0]}; {advice}"
-            )
-        elif len(best) > 1:
-            system.remark = note("gpayload.ambiguous", f"These fit equally: {', '.join(map(str, best))}; {advice}")
-        else:
-            system.remark = note("gpayload.guessed", f"Settings worked out from the traffic: {best[0]}")
+        best = guess.best
+        system.remark, system.is_known = _remark_on(guess, carrier), guess.clean and len(best) == 1
         system.best, system.guessed_from = list(best), len(samples)
 
     def _decide(self, flow: Flow) -> None:

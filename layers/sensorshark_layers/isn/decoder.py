@@ -5,13 +5,13 @@ from itertools import islice
 
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.message import Carrier, Endpoint, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
 from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.isn import framing
 from sensorshark_layers.isn.elements import DescriptorPart
-from sensorshark_layers.isn.history import first_moment, last_moment
+from sensorshark_layers.isn.history import MESSAGES_IN_A_FRAME, History, first_moment, last_moment
 from sensorshark_layers.isn.layers import ISN, ISNMessage
 from sensorshark_layers.isn.link import Link
 from sensorshark_layers.isn.page import device_page
@@ -47,6 +47,14 @@ class ISNDecoder(Decoder):
             yield self.state.links[message.flow, path], layer, moment
             moment += 1
 
+    def _known_as(self, device: History, frame: int) -> Endpoint:
+        """A device that restarts on a new port keeps its name."""
+        sender = self.senders.at(device.endpoint, frame)
+        return sender.founder if sender else device.endpoint
+
+    def _update(self, layer: ISNMessage, device: History, moment: int) -> Update:
+        return Update(layer, device, moment, self._known_as(device, moment // MESSAGES_IN_A_FRAME))
+
     def interpret(self, message: Message, packet: ISN) -> Findings:
         findings = Findings([], packet.problems())
         for link, layer, moment in self._messages(message, packet):
@@ -56,7 +64,9 @@ class ISNDecoder(Decoder):
                 findings.problems += DescriptorPart(layer, device.model(moment)).problems()
                 continue
             if layer.body:
-                readings, problems = Update(layer, device, moment).findings(message.time, self.options["isn.hidden"])
+                readings, problems = self._update(layer, device, moment).findings(
+                    message.time, self.options["isn.hidden"]
+                )
                 findings.problems += problems
                 if from_device:
                     findings.readings += readings
@@ -68,7 +78,7 @@ class ISNDecoder(Decoder):
     def summarise(self, message: Message, packet: ISN) -> Summary:
         source, headlines = None, []
         for link, layer, moment in self._messages(message, packet):
-            source = link.device.source
+            source = link.device.source(self._known_as(link.device, message.frame))
             headlines.append(self._headline(link, layer, message.frame, moment))
         text = "; ".join(headlines) or packet.summary().removeprefix("ISN ")
         return Summary(text[:1].upper() + text[1:], source)
@@ -76,7 +86,7 @@ class ISNDecoder(Decoder):
     def _headline(self, link: Link, layer: ISNMessage, frame: int, moment: int) -> str:
         if self._handshake.says_no_arguments(link, layer, frame):
             return f"No arguments for {layer.number}"
-        update = Update(layer, link.device, moment) if layer.body and not layer.descriptor else None
+        update = self._update(layer, link.device, moment) if layer.body and not layer.descriptor else None
         if not (update and update.parameters):
             return layer.mysummary().removeprefix("ISN ")
         if link.from_device and any(not parameter.variable.hidden for parameter, _ in update.parameters):
@@ -90,15 +100,14 @@ class ISNDecoder(Decoder):
                 if only in (None, "isn.element"):
                     yield from DescriptorPart(layer, link.device.model(moment)).rows()
             elif layer.body and (only is None or only in PARAMETER_FIELDS):
-                yield from Update(layer, link.device, moment).rows(only)
+                yield from self._update(layer, link.device, moment).rows(only)
             if only not in PARAMETER_FIELDS:
-                owner = link.device.model(moment).owner_of(layer.number)
-                yield from self._handshake.links(link, layer, Sighting(message.frame, message.time), owner)
+                yield from self._handshake.links(link, layer, Sighting(message.frame, message.time))
 
     def pages(self, frame: int) -> list[DevicePage]:
         moment, pages = last_moment(frame), []
         for device in dict.fromkeys(link.device for link in list(self.state.links.values())):
             if (model := device.model(moment)).descriptors:
                 bodies = {number: body for number in model.messages if (body := device.body(model, number, moment))}
-                pages.append(device_page(device.source, model, bodies))
+                pages.append(device_page(device.source(self._known_as(device, frame)), model, bodies))
         return pages

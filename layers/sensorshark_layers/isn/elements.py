@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sensorshark_layers.core.decoder import Computed
-from sensorshark_layers.core.problem import Place, Problem, error
+from sensorshark_layers.core.problem import Place, Problem, error, note
 from sensorshark_layers.isn.language import syntax
 from sensorshark_layers.isn.language.model import CONTINUATION, Model
 from sensorshark_layers.isn.layers import ISNMessage, descriptor_text
@@ -43,6 +43,9 @@ class DescriptorPart:
                 character = found.position - self._span.start + self._lead + 1
                 text = f"Descriptor {self._layer.number}, character {character}: {found}"
                 yield error("isn.syntax", text, self._place(found.position - bool(at_end), found.position + 1))
+        if message and (bracket := message.straddled_bracket()) and bracket.start in self._span:
+            text = "A structure that spans descriptors should open and close at the end of one"
+            yield note("isn.structure", text, self._place(bracket.start, bracket.end))
 
     def rows(self) -> Iterator[Computed]:
         if self._message is None:

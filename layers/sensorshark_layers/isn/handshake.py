@@ -1,5 +1,7 @@
 """Requests paired with replies, and writes with what became of them."""
 
+import math
+from collections import deque
 from collections.abc import Iterator
 from enum import Enum, auto
 
@@ -8,14 +10,16 @@ from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import SECOND
-from sensorshark_layers.isn.history import first_moment, last_moment
+from sensorshark_layers.isn.history import last_moment
 from sensorshark_layers.isn.language.model import MessageModel
 from sensorshark_layers.isn.language.syntax import Access
 from sensorshark_layers.isn.layers import LAST_MESSAGE, ISNMessage
 from sensorshark_layers.isn.link import Link
+from sensorshark_layers.isn.writes import Verdict, messages_in, verdict
 
 TIMEOUT = 3 * SECOND
 """The longest retry interval that the vendor suggests."""
+_MOST_RETRIES = 16
 
 
 class _Asked(Enum):
@@ -31,25 +35,55 @@ def _asked(message: ISNMessage) -> _Asked:
     return _Asked.DESCRIPTOR if message.descriptor else _Asked.WRITE if message.body else _Asked.ARGUMENTS
 
 
-def _answerable(link: Link, is_descriptor: int, number: int, body: bytes) -> list[_Key]:
+def _answerable(link: Link, is_descriptor: int, number: int, body: bytes, frame: int) -> list[_Key]:
     if is_descriptor:
         # A request past the end of the table is answered with the last message.
         numbers = range(number, LAST_MESSAGE + 1) if b"%!" in body else {number, LAST_MESSAGE}
         return [(link.back, _Asked.DESCRIPTOR, asked) for asked in numbers]
-    return [(link.back, _Asked.WRITE, number), *((link.back, _Asked.ARGUMENTS, one) for one in {number, LAST_MESSAGE})]
+    writes = [
+        (link.back, _Asked.WRITE, one) for one, _ in messages_in(link.sender.model(last_moment(frame)), number, body)
+    ]
+    return [*writes, *((link.back, _Asked.ARGUMENTS, one) for one in {number, LAST_MESSAGE})]
 
 
 class Handshake:
     def __init__(self, memory: Memory) -> None:
         self.pairing = Pairing(TIMEOUT, memory)
         self._written: dict[_Key, bytes] = {}
+        self._latest_writes: dict[_Key, deque[Sighting]] = {}
         self._repeats = memory.table(1)
         """For a request, the frame of the one that it repeats."""
         self._answered = memory.table(1)
         """For a reply's frame and what was asked, the reply's number."""
         self._not_requests = memory.table(0)
+        self._open_writes: deque[tuple[_Key, Sighting]] = deque()
+        self._last_frames = memory.table(1)
+        """For a write, the last frame that may answer it."""
+        self._memory, self._frame = memory, 0
+
+    @property
+    def undecided_from(self) -> int | None:
+        frames = (self.pairing.undecided_from, self._open_writes[0][1].frame if self._open_writes else None)
+        return min(filter(None, frames), default=None)
+
+    def expire(self, now: float) -> None:
+        self.pairing.expire(now)
+        while self._open_writes and now - self._open_writes[0][1].time > TIMEOUT:
+            self._close(*self._open_writes.popleft())
+
+    def finish(self) -> None:
+        self.pairing.finish()
+        self.expire(math.inf)
+
+    def _close(self, key: _Key, write: Sighting) -> None:
+        if not self._last_frames.get(write.frame, key):
+            self._last_frames.set(write.frame, key, self._frame)
+            self._memory.revise()
 
     def follow(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
+        self._frame = seen.frame
+        if body and self._open_writes:
+            self._memory.revise()
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):
             for key in answered:
                 self._answered.set(seen.frame, key, number)
@@ -57,7 +91,11 @@ class Handshake:
             key = (link, _Asked.WRITE, number)
             if self._written.get(key) != body:
                 self.pairing.abandon(key)
+                for write in self._latest_writes.pop(key, ()):
+                    self._close(key, write)
             self._written[key] = body
+            self._latest_writes.setdefault(key, deque(maxlen=_MOST_RETRIES)).append(seen)
+            self._open_writes.append((key, seen))
             self._ask(key, seen)
         elif not body and not is_descriptor and number in link.just_described:
             self._not_requests.set(seen.frame, (link, number))  # how a device says that there are no arguments
@@ -70,11 +108,11 @@ class Handshake:
             self._repeats.set(seen.frame, key, earlier.frame)
 
     def _answer(self, link: Link, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> list[_Key]:
-        keys = _answerable(link, is_descriptor, number, body)
+        keys = _answerable(link, is_descriptor, number, body, seen.frame)
         return [key for key in keys if self.pairing.is_open(key) and self.pairing.answer(key, seen)]
 
     def _answered_by(self, link: Link, message: ISNMessage, frame: int) -> list[_Key]:
-        keys = _answerable(link, message.descriptor, message.number, message.body) if message.body else []
+        keys = _answerable(link, message.descriptor, message.number, message.body, frame) if message.body else []
         return [key for key in keys if self._answered.get(frame, key) == (message.number,)]
 
     def says_no_arguments(self, link: Link, message: ISNMessage, frame: int) -> bool:
@@ -83,13 +121,13 @@ class Handshake:
     def is_reply(self, link: Link, message: ISNMessage, frame: int) -> bool:
         return bool(self._answered_by(link, message, frame))
 
-    def links(self, link: Link, message: ISNMessage, seen: Sighting, model: MessageModel | None) -> Iterator[Computed]:
+    def links(self, link: Link, message: ISNMessage, seen: Sighting) -> Iterator[Computed]:
         for key in self._answered_by(link, message, seen.frame):
             yield from self.pairing.links("isn", key, seen, True, message.at())
         key = (link, _asked(message), message.number)
         yield from self.pairing.links("isn", key, seen, False, message.at())
-        if outcome := self._write_outcome(key, message, seen.frame, model):
-            yield Computed("isn.write", "Write", outcome, place=message.at())
+        if outcome := self._write_outcome(key, message, seen.frame):
+            yield Computed("isn.write", "Write", str(outcome), place=message.at())
 
     def problems(self, link: Link, message: ISNMessage, frame: int, model: MessageModel | None) -> Iterator[Problem]:
         key = (link, _asked(message), message.number)
@@ -97,27 +135,25 @@ class Handshake:
         what = f"The {'write to' if is_write else 'request for'} message {message.number}"
         if earlier := self._repeats.get(frame, key):
             yield note("isn.retry", f"{what} repeats frame {earlier[0]}", place)
-        outcome, silence = self._write_outcome(key, message, frame, model), self.pairing.silence_after(key, frame)
-        if outcome == "refused":
+        outcome, silence = self._write_outcome(key, message, frame), self.pairing.silence_after(key, frame)
+        if is_write and model and model.arguments and not _has(model, Access.READ_WRITE, Access.WRITE_ONLY):
+            yield note("isn.read_only", f"{what} can have no effect: all its arguments are read-only", place)
+        elif outcome is Verdict.REFUSED:
             yield warning("isn.refused", f"{what} was answered with the old value", place)
-        elif outcome == "changed":
+        elif outcome is Verdict.CHANGED:
             yield note("isn.changed", f"{what} was answered with another value than the one written", place)
-        elif silence and _expects_reply(key, model):
+        elif silence and not outcome and _expects_reply(key, model):
             if is_write and silence is Silence.TIMED_OUT:
                 yield warning("isn.timeout", f"{what} was not acknowledged within {TIMEOUT // SECOND} s", place)
             else:
                 yield note("isn.unanswered", f"{what} has no reply in the capture", place)
 
-    def _write_outcome(self, key: _Key, message: ISNMessage, frame: int, model: MessageModel | None) -> str | None:
+    def _write_outcome(self, key: _Key, message: ISNMessage, frame: int) -> Verdict | None:
         link, asked, number = key
-        if asked is not _Asked.WRITE or not (response := self.pairing.response_to(key, frame)):
+        if asked is not _Asked.WRITE or not (self.pairing.response_to(key, frame) or self._last_frames.get(frame, key)):
             return None
-        before, after = (
-            link.receiver.sent(number, moment) for moment in (first_moment(frame), last_moment(response.frame))
-        )
-        if _same_where_writable(model, after, message.body):
-            return "acknowledged"
-        return "refused" if _same_where_writable(model, after, before) else "changed"
+        (last_frame,) = self._last_frames.get(frame, key) or (self._frame,)
+        return verdict(link.receiver, number, message.body, frame, last_frame)
 
 
 def _expects_reply(key: _Key, model: MessageModel | None) -> bool:
@@ -126,12 +162,8 @@ def _expects_reply(key: _Key, model: MessageModel | None) -> bool:
         return True
     if model is None or model.errors:
         return number != LAST_MESSAGE
-    return any(argument.access is not Access.WRITE_ONLY for argument, _ in model.arguments)
+    return _has(model, Access.READ_WRITE, Access.READ_ONLY)
 
 
-def _same_where_writable(model: MessageModel | None, one: bytes | None, other: bytes | None) -> bool:
-    """Read-only arguments take up their bytes in a write too, and may well differ in the reply."""
-    if one is None or other is None or model is None:
-        return one == other
-    slots = [slot for slot in model.layout_for(one).slots if slot.argument.access is Access.READ_WRITE]
-    return all(repr(slot.read(one)) == repr(slot.read(other)) for slot in slots) if slots else one == other
+def _has(model: MessageModel, *accesses: Access) -> bool:
+    return any(argument.access in accesses for argument, _ in model.arguments)

@@ -3,9 +3,10 @@
 A moment counts messages: it is the frame number, shifted to leave room for the messages within a frame.
 """
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 from sensorshark_layers.core.memory import Memory, Timeline
 from sensorshark_layers.core.message import Endpoint
@@ -26,32 +27,62 @@ def last_moment(frame: int) -> int:
     return first_moment(frame + 1) - 1
 
 
+@dataclass
+class _Firmware:
+    """The descriptors that go with one text of message 0."""
+
+    since: int
+    descriptors: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+    """Each text with the moment that it came."""
+    last_number: int | None = None
+
+
 class History:
     def __init__(self, endpoint: Endpoint, path: Path, saved: stored.Stored, memory: Memory) -> None:
         self.endpoint, self.path = endpoint, path
         self.learnt = 0
         """How many descriptors it has sent that were not known."""
-        self.last_number: int | None = None
         self._saved, self._memory = saved, memory
-        self._descriptors: dict[int, list[tuple[int, str]]] = {}
+        self._firmwares = [_Firmware(0)]
+        self._previous_number: int | None = None
+        self._countdown: list[tuple[int, int, str]] = []
+        """The latest descriptors, if their numbers fall one by one: hosts load a device from its last message."""
         self._changes: list[int] = []
         self._updates: dict[tuple[int, int], Timeline] = {}
         self._models: dict[tuple[int, int], Model] = {}
 
-    @cached_property
-    def source(self) -> str:
-        return "/".join((str(self.endpoint), *self.path))
+    def source(self, endpoint: Endpoint | str) -> str:
+        return "/".join((str(endpoint), *self.path))
 
     def describe(self, moment: int, number: int, text: str) -> None:
-        versions = self._descriptors.get(number)
-        if versions is None:
-            self._descriptors[number] = [(moment, text)]
+        step = None if self._previous_number is None else number - self._previous_number
+        self._previous_number = number
+        if step or not number:  # otherwise it is a retry
+            self._countdown = self._countdown if step == -1 else []
+        if step != 1:
+            self._countdown.append((moment, number, text))
+        identifications = self._firmwares[-1].descriptors.get(0)
+        if number or not identifications or identifications[-1][1] == text:
+            self._learn(moment, number, text)
+            return
+        self._firmwares.append(_Firmware(since := self._countdown[0][0]))
+        insort(self._changes, since)
+        for descriptor in self._countdown:
+            self._learn(*descriptor)
+
+    def _learn(self, moment: int, number: int, text: str) -> None:
+        firmware = self._firmwares[-1]
+        if (versions := firmware.descriptors.get(number)) is None:
+            firmware.descriptors[number] = [(moment, text)]
             self.learnt += 1
         elif versions[-1][1] != text:
             versions.append((moment, text))
-            self._changes.append(moment)
+            insort(self._changes, moment)
         if "%!" in text:
-            self.last_number = number
+            firmware.last_number = number
+
+    def _firmware_at(self, moment: int) -> _Firmware:
+        return self._firmwares[bisect_right(self._firmwares, moment, key=attrgetter("since")) - 1]
 
     def update(self, moment: int, number: int, body: bytes) -> None:
         if (updates := self._updates.get((number, len(body)))) is None:
@@ -59,36 +90,41 @@ class History:
         updates.add(moment, body)
 
     @property
-    def is_described(self) -> bool:
-        """No descriptor is still to come that would change how earlier messages read."""
-        return self.last_number is not None and all(number in self._descriptors for number in range(self.last_number))
+    def undescribed_from(self) -> int | None:
+        """The frame from which messages would read differently if more descriptors came."""
+        firmware = self._firmwares[-1]
+        last = firmware.last_number
+        is_described = last is not None and all(number in firmware.descriptors for number in range(last))
+        return None if is_described else firmware.since // MESSAGES_IN_A_FRAME
 
     def model(self, moment: int) -> Model:
-        """A descriptor holds from the start of the capture until it is changed."""
+        """A descriptor holds from the start of the capture, or of its firmware, until it is changed."""
         key = (bisect_right(self._changes, moment), self.learnt)
         if (model := self._models.get(key)) is None:
             seen = {
                 number: versions[max(bisect_right(versions, moment, key=lambda version: version[0]) - 1, 0)][1]
-                for number, versions in list(self._descriptors.items())
+                for number, versions in list(self._firmware_at(moment).descriptors.items())
             }
             model = Model({**self._saved_for(seen.get(0)), **seen})
             self._models = {**(self._models if len(self._models) < _MODELS_KEPT else {}), key: model}
         return model
 
     def _saved_for(self, identification: str | None) -> Mapping[int, str]:
-        return stored.match(self._saved, self.source, self.endpoint.address, identification) if self._saved else {}
+        source = self.source(self.endpoint)
+        return stored.match(self._saved, source, self.endpoint.address, identification) if self._saved else {}
 
     def body(self, model: Model, number: int, moment: int) -> bytes | None:
-        """A message's latest arguments, whether they came by themselves or in an update of several."""
+        latest = self.latest(model, number, moment)
+        return latest[1] if latest else None
+
+    def latest(self, model: Model, number: int, moment: int) -> tuple[int, bytes] | None:
+        """A message's latest arguments and their moment, whether they came by themselves or with others."""
         found = []
         for (first, size), updates in list(self._updates.items()):
             runs_on = first < number and first in model.messages and size > model.messages[first].layout.size
             if (first == number or runs_on) and (latest := updates.latest(moment)):
                 parts = model.split(first, latest[1]) if first in model.messages else []
                 found += [(latest[0], part) for message, _, part in parts if message.number == number]
-        return max(found)[1] if found else None
-
-    def sent(self, number: int, moment: int) -> bytes | None:
-        """The latest body that was sent under this number, as it was."""
-        found = (updates.latest(moment) for (first, _), updates in list(self._updates.items()) if first == number)
-        return max(filter(None, found), default=(0, None))[1]
+                found += [latest] * (not parts)
+        latest = max(found, default=None)
+        return latest if latest and latest[0] >= self._firmware_at(moment).since else None

@@ -31,13 +31,14 @@ class Network(State):
     def follow(self, message: Message) -> int | None:
         start = first_moment(message.frame)
         moment = first = self._moment if start <= self._moment < start + MESSAGES_IN_A_FRAME else start
-        self.handshake.pairing.expire(message.time)
+        self.handshake.expire(message.time)
         message.packet = dissect(message)
         for path, layer in () if message.truncation else message.packet.messages():
             is_descriptor, number, body = layer.descriptor, layer.number, layer.body
             link = self.links.get((message.flow, path)) or self._new_link(message, path)
             if body and is_descriptor:
                 link.sender.describe(moment, number, descriptor_text(body))
+                self._learning.add(link)
                 self._memory.revise()
             elif body:
                 link.sender.update(moment, number, body)
@@ -60,9 +61,10 @@ class Network(State):
         return link
 
     def undecided_from(self) -> int | None:
-        self._learning = {link for link in self._learning if not link.device.is_described}
-        frames = (*(link.first_frame for link in self._learning), self.handshake.pairing.undecided_from)
-        return min(filter(None, frames), default=None)
+        starts = {link: link.device.undescribed_from for link in self._learning}
+        learning = {link: max(start, link.first_frame) for link, start in starts.items() if start is not None}
+        self._learning = set(learning)
+        return min(filter(None, (*learning.values(), self.handshake.undecided_from)), default=None)
 
     def finish(self) -> None:
-        self.handshake.pairing.finish()
+        self.handshake.finish()

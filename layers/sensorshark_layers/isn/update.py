@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 
 from sensorshark_layers.core.decoder import Computed
-from sensorshark_layers.core.problem import Place, Problem, note, warning
+from sensorshark_layers.core.message import Endpoint
+from sensorshark_layers.core.problem import Place, Problem, advice, note, warning
 from sensorshark_layers.core.reading import Reading, Series, reading
 from sensorshark_layers.core.wording import number, plural
 from sensorshark_layers.isn.history import History
@@ -30,8 +32,9 @@ _Part = tuple[MessageModel, int, bytes]
 
 
 @lru_cache(maxsize=4096)
-def series_of(parameter: Parameter, source: str) -> Series:
-    return Series("isn", source, parameter.path, parameter.variable.formula.unit)
+def series_of(parameter: Parameter, device: History, endpoint: Endpoint) -> Series:
+    without_port = (device.source(endpoint.address), parameter.path)
+    return Series("isn", device.source(endpoint), parameter.path, parameter.variable.formula.unit, alias=without_port)
 
 
 def shown_text(parameter: Parameter, shown: Shown) -> str:
@@ -42,11 +45,22 @@ def shown_text(parameter: Parameter, shown: Shown) -> str:
 class Update:
     """The parameters of other messages are read as they stood at its moment."""
 
-    def __init__(self, layer: ISNMessage, device: History, moment: int) -> None:
+    def __init__(self, layer: ISNMessage, device: History, moment: int, known_as: Endpoint) -> None:
+        self._known_as = known_as
         self._layer, self._device, self._moment, self._number = layer, device, moment, layer.number
         model = self._model = device.model(moment)
         self._parts = model.split(layer.number, layer.body) if layer.number in model.messages else []
         self.parameters = [(one, part) for part in self._parts for one in part[0].parameters_in(part[2])]
+        if model.dependents:
+            self.parameters += self._derived()
+
+    def _derived(self) -> Iterator[tuple[Parameter, _Part]]:
+        """Those of messages without arguments, once all that they refer to has been seen."""
+        model, evaluator = self._model, Evaluator(self._model, self._body)
+        referring = (model.dependents.get(message.number, ()) for message, _, _ in self._parts)
+        for parameter in dict.fromkeys(chain.from_iterable(referring)):
+            if not (trouble := evaluator.outcome(parameter).trouble) or trouble.code != "unseen":
+                yield parameter, (model.messages[parameter.message], 0, b"")
 
     def _body(self, number: int) -> bytes | None:
         for message, _, body in self._parts:
@@ -75,7 +89,13 @@ class Update:
                 problems.append(report(f"isn.{trouble.code}", text, self._place(parameter, part)))
             if parameter.is_read(with_hidden):
                 readings.append(
-                    reading(series_of(parameter, self._device.source), time, value, None, label.text if label else None)
+                    reading(
+                        series_of(parameter, self._device, self._known_as),
+                        time,
+                        value,
+                        None,
+                        label.text if label else None,
+                    )
                 )
         return readings, problems
 
@@ -92,7 +112,7 @@ class Update:
                 text = (
                     f"The descriptor of message {self._number} is not in the capture; isn.descriptors loads saved ones"
                 )
-                yield note("isn.no_descriptor", text, place)
+                yield advice("isn.no_descriptor", text, place)
             return
         message, _, body = self._parts[0]
         if message.errors:
@@ -115,7 +135,7 @@ class Update:
             return
         presenter = Presenter(self._model, self._body)
         for parameter, part in self.parameters:
-            shown, series = presenter.shown(parameter), series_of(parameter, self._device.source)
+            shown, series = presenter.shown(parameter), series_of(parameter, self._device, self._known_as)
             details = _essentials(parameter, shown.outcome) | {
                 "isn.accuracy": shown.accuracy,
                 "isn.options": ", ".join([option.text for option in shown.options]) or None,

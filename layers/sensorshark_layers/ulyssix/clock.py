@@ -1,16 +1,17 @@
 """Ulyssix time: a BCD day and time in the header, and tags counted from New Year. Neither names the year."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, to_datetime, to_micros
+from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, in_utc, to_datetime, to_micros
 
 LONGEST_YEAR = 367 * DAY
 """A leap year, and the day by which some senders' tags run ahead."""
 
-SAME_YEAR = 150 * DAY
-"""A time this near to the capture's is nearer than it would be in any other year."""
+APPENDIX, TABLE = "appendix", "table"
+"""The two orders of the time's words."""
 
 
 class PacketTime(NamedTuple):
@@ -24,6 +25,7 @@ class PacketTime(NamedTuple):
 
     @classmethod
     def of(cls, moment: datetime) -> Self:
+        moment = in_utc(moment)
         return cls(moment.timetuple().tm_yday, moment.hour, moment.minute, moment.second, moment.microsecond)
 
     @classmethod
@@ -51,15 +53,18 @@ def swap_words(stamp: int) -> int:
     return stamp >> 32 | (stamp & 0xFFFF_FFFF) << 32
 
 
-def read_stamp(stamp: int, order: str = "auto") -> tuple[PacketTime | None, bool]:
-    """The header's time, and whether its word order had to be guessed."""
-    if order == "table":
-        return PacketTime.from_bcd(swap_words(stamp)), False
-    time = PacketTime.from_bcd(stamp)
-    if time is None and order == "auto":
-        time = PacketTime.from_bcd(swap_words(stamp))
-        return time, time is not None
-    return time, False
+def read_stamp(stamp: int, orders: Sequence[str] = (APPENDIX, TABLE)) -> tuple[PacketTime | None, str | None]:
+    """The header's time in the first order that gives one, and that order."""
+    for order in orders:
+        if time := PacketTime.from_bcd(stamp if order == APPENDIX else swap_words(stamp)):
+            return time, order
+    return None, None
+
+
+def only_order(stamp: int) -> str | None:
+    """The one order that gives a time, unless both do or neither."""
+    valid = [order for order in (APPENDIX, TABLE) if read_stamp(stamp, (order,))[0]]
+    return valid[0] if len(valid) == 1 else None
 
 
 @cache
@@ -67,15 +72,14 @@ def new_year(year: int) -> int:
     return to_micros(datetime(year, 1, 1))
 
 
-def candidate_years(received: int, year: int | None) -> list[int]:
-    """The New Years that a time may be counted from."""
-    if year is not None:
-        return [new_year(year)]
-    near = to_datetime(received).year
-    return [new_year(candidate) for candidate in (near - 1, near, near + 1)]
+def latest_time(received: Any, lead: int | None) -> Any:
+    """That a packet can bear, for one time of receipt or many. Of the years, the last that keeps to it is taken.
+
+    `lead` is how far the user's year puts the first packet from its capture.
+    """
+    return received + (DAY if lead is None else lead + LONGEST_YEAR // 2)
 
 
-def nearest(since_new_year: int, new_years: list[int], received: int) -> int:
-    if len(new_years) == 1 or abs(new_years[1] + since_new_year - received) < SAME_YEAR:
-        return new_years[len(new_years) // 2] + since_new_year
-    return min((start + since_new_year for start in new_years), key=lambda time: abs(time - received))
+def year_of(since_new_year: int, latest: int) -> int:
+    year = to_datetime(latest).year
+    return max(year - (new_year(year) + since_new_year > latest), 1970)

@@ -7,47 +7,57 @@ from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Loss, Problem, note, warning
-from sensorshark_layers.core.reading import Series, reading
+from sensorshark_layers.core.reading import DUPLICATE, Series, reading
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import plural
 from sensorshark_layers.ulyssix.bulk import UlyssixBulkReader, headline
-from sensorshark_layers.ulyssix.layers import END_MARKER, Ulyssix, parameter_name
-from sensorshark_layers.ulyssix.sequence import WRAP, Kind, Sequences
+from sensorshark_layers.ulyssix.layers import END_MARKER, Ulyssix, layer_for
+from sensorshark_layers.ulyssix.sequence import WRAP, Irregularity, Kind
+from sensorshark_layers.ulyssix.state import Publishers, Remarks
 from sensorshark_layers.ulyssix.timing import Timing
+
+_NO_REMARKS = Remarks()
 
 
 class UlyssixDecoder(Decoder):
-    state: Sequences
+    state: Publishers
 
     def __init__(self, options: Options, memory: Memory) -> None:
         super().__init__(options, memory)
-        self.state = Sequences(memory)
-        self.bulk = UlyssixBulkReader(options, self.state)
+        self.state = Publishers(options, memory, self.senders)
+        self.bulk = UlyssixBulkReader(self.state, self.senders)
 
     def dissect(self, message: Message) -> Ulyssix:
-        return Ulyssix.view(message.data)
+        return layer_for(*self.state.habits(message.flow)).view(message.data)
+
+    def counts_losses(self, protocol: str, source: str) -> bool:
+        return protocol == "ulyssix"
+
+    def _timing(self, message: Message, packet: Ulyssix) -> Timing:
+        return Timing(packet.timestamp, message.time, packet.word_orders, self.state.lead)
 
     def interpret(self, message: Message, packet: Ulyssix) -> Findings:
-        findings = Findings(problems=packet.problems())
+        findings = Findings([], packet.problems())
         if not packet.has_header:
             return findings
-        if message.context:
-            findings.problems.append(self._sequence_problem(message, packet))
-        quality = "DUPLICATE" if message.context and message.context.kind is Kind.DUPLICATE else None
-        timing = Timing(packet.timestamp, message.time, self.options)
-        names, tagged = packet.names or [], packet.time_tagged
-        for index, parameter in enumerate(packet.parameters):
+        remarks, source = message.context or _NO_REMARKS, self.senders.name(message.flow, message.frame)
+        if remarks.irregularity:
+            findings.problems.append(self._sequence_problem(remarks.irregularity, message.frame, source, packet))
+        findings.problems += _changes(remarks, packet)
+        quality = DUPLICATE if remarks.irregularity and remarks.irregularity.kind is Kind.DUPLICATE else None
+        timing, tagged = self._timing(message, packet), packet.time_tagged
+        for name, parameter in zip(packet.parameter_names, packet.parameters, strict=True):
             if parameter.damage and packet.fields.get("end_marker") == END_MARKER:
                 break  # the packet is whole, so the count is wrong and what follows it may not be samples
-            series = Series("ulyssix", message.flow.source.address, parameter_name(names, index), None, quality)
+            series = Series("ulyssix", source, name, None, quality, None, not packet.integer)
             for sample in parameter.samples:
                 value, time = (sample[0], timing.of_tag(sample[1])) if tagged else (sample, timing.packet_time)
                 findings.readings.append(reading(series, time, value, parameter))
         findings.problems += timing.problems
         return findings
 
-    def _sequence_problem(self, message: Message, packet: Ulyssix) -> Problem:
-        kind, previous = message.context
+    def _sequence_problem(self, irregularity: Irregularity, frame: int, source: str, packet: Ulyssix) -> Problem:
+        kind, previous = irregularity
         place, step = packet.at("counter"), f"the counter went from {previous} to {packet.counter}"
         if kind is Kind.DUPLICATE:
             return note("ulyssix.duplicate", f"Packet {packet.counter} has been seen before", place)
@@ -55,17 +65,25 @@ class UlyssixDecoder(Decoder):
             return note("ulyssix.reordered", f"Packet {packet.counter} arrived after packet {previous}", place)
         if kind is Kind.RESTART:
             return note("ulyssix.restart", f"The sender restarted: {step}", place)
-        arrived_late = self.state.arrived_late.get(message.frame, 0)
-        lost = (packet.counter - previous - 1) % WRAP - arrived_late
-        if not lost:
+        if not (lost := (packet.counter - previous - 1) % WRAP - self.state.arrived_late.get(frame, 0)):
             return note("ulyssix.reordered", f"Packet {packet.counter} overtook others: {step}", place)
-        loss = Loss(message.flow.source.address, lost)
-        return warning("ulyssix.lost", f"{plural(lost, 'packet')} lost: {step}", place, loss)
+        return warning("ulyssix.lost", f"{plural(lost, 'packet')} lost: {step}", place, Loss(source, lost))
 
     def summarise(self, message: Message, packet: Ulyssix) -> Summary:
         return Summary(headline(packet.counter) if packet.has_header else "No packet header")
 
     def computed(self, message: Message, packet: Ulyssix, only: str | None) -> Iterator[Computed]:
         if packet.has_header:
-            time = iso(Timing(packet.timestamp, message.time, self.options).packet_time)
+            time = iso(self._timing(message, packet).packet_time)
             yield Computed("ulyssix.time", "Packet time", time, place=packet.at("timestamp"))
+
+
+def _changes(remarks: Remarks, packet: Ulyssix) -> Iterator[Problem]:
+    if (total := remarks.total_before) is not None:
+        text = f"The total went from {total:,} to {packet.total_samples:,} with {plural(packet.sample_count, 'sample')}"
+        yield note("ulyssix.total_samples", text, packet.at("total_samples"))
+    if (count := remarks.parameters_before) is not None:
+        text = (
+            f"The unnamed parameters went from {count} to {len(packet.parameters)}, so their numbers may have shifted"
+        )
+        yield note("ulyssix.parameters", text, packet.at())

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from scapy.fields import LELongField
 from scapy.packet import Packet
 
-from sensorshark_layers.core.fields import ArrayField, DecodeError, OctetsField, VirtualField, spelled, wire_of
-from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
+from sensorshark_layers.core.fields import ArrayField, DecodeError, OctetsField, VirtualField, spelled, whole, wire_of
+from sensorshark_layers.core.wording import decode_text, encode_text, printable, single
 from sensorshark_layers.ulyssix.clock import PacketTime, read_stamp
 
 NAME_SEPARATOR = "\x1f"
@@ -71,21 +71,26 @@ class BCDTimeField(LELongField):
     def i2repr(self, pkt: Packet, x: Any) -> str:
         if not isinstance(x, int):
             return repr(x)
-        return str(read_stamp(x)[0] or f"{x:#018x} (not a time)")
+        return str(read_stamp(x, pkt.word_orders)[0] or f"{x:#018x} (not a time)")
 
 
 class IntegerSizeField(VirtualField):
     """The specification gives integer samples both 8 and 4 bytes, so the blocks that follow must decide."""
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
-        blocks = s[: pkt.blocks_size(s)]
-        wide, narrow = (SampleLayout.of(True, pkt.time_tagged, size) for size in (8, 4))
-        if not narrow.fills(blocks):
-            return s, 8
-        if not wide.fills(blocks):
-            return s, 4
-        # Zeros read as empty parameters, so both can fill the payload. The header's sample count then decides.
-        return s, 4 if _samples_in(blocks, wide) != pkt.sample_count == _samples_in(blocks, narrow) else 8
+        sizes = integer_sizes(pkt, s)
+        return s, sizes[0] if len(sizes) == 1 else pkt.usual_integer_size
+
+
+def integer_sizes(pkt: Packet, data: bytes) -> list[int]:
+    """Those that fit the parameters at the front of the data."""
+    blocks, layouts = (
+        data[: pkt.blocks_size(data)],
+        {size: SampleLayout.of(True, pkt.time_tagged, size) for size in (8, 4)},
+    )
+    filling = [size for size, layout in layouts.items() if layout.fills(blocks)]
+    # Zeros read as empty parameters, so both can fill the payload. The header's sample count may then decide.
+    return [size for size in filling if _samples_in(blocks, layouts[size]) == pkt.sample_count] or filling
 
 
 def _samples_in(blocks: bytes, layout: SampleLayout) -> int:
@@ -105,14 +110,14 @@ class SamplesField(ArrayField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, list[Any]]:
         layout = pkt.layout
         size, count = layout.size, pkt.count
-        whole = min(count, len(s) // size)
-        data, rest = s[: whole * size], s[whole * size :]
+        present = min(count, len(s) // size)
+        data, rest = s[: present * size], s[present * size :]
         rows = list(struct.iter_unpack(layout.code, data))
         for index, row in enumerate(rows):
             if math.isnan(row[0]):
                 rows[index] = (spelled(row[0], data[index * size : index * size + 4]), *row[1:])
         samples = rows if layout.tag else [value for (value,) in rows]
-        if whole < count:
+        if present < count:
             what = f"a parameter with {count:,} samples"
             raise DecodeError.overrun(what, count * size, len(s), (rest, samples))
         return rest, samples
@@ -134,8 +139,11 @@ class SamplesField(ArrayField):
         layout = pkt.layout
         if layout.value != "f":
             return [f"{value} at {tag} µs" for value, tag in items] if layout.tag else list(map(str, items))
-        return [f"{number(value)} at {tag:.6f} s" for value, tag in items] if layout.tag else list(map(number, items))
+        return [f"{single(value)} at {tag:.6f} s" for value, tag in items] if layout.tag else list(map(single, items))
 
 
 def _pack(code: str, value: float) -> bytes:
-    return struct.pack(f"<{code}", value if code in "fd" else int(value))
+    try:
+        return struct.pack(f"<{code}", value if code in "fd" else whole(value, "an integer sample"))
+    except (struct.error, OverflowError):
+        raise ValueError(f"{value} does not fit a sample of {struct.calcsize(code)} bytes") from None

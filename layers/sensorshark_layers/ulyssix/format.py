@@ -16,7 +16,9 @@ FORMATS = [
         layers=[Ulyssix, UlyssixParameter],
         computed={"ulyssix.time": "The header's time as a full date"},
         options=[
-            Option("ulyssix.year", "The year of the times; by default the nearest", whole_number(1970, 2260)),
+            Option(
+                "ulyssix.year", "The year of the first packet; by default as the capture says", whole_number(1970, 2260)
+            ),
             Option(
                 "ulyssix.time_words",
                 "The order of the BCD time's words: auto, appendix or table",

@@ -1,6 +1,7 @@
 """The packet of the Ulyssix UDP Parameter Publisher (Altair, and the plug-in for DEWESoft)."""
 
 from collections.abc import Iterator
+from functools import cache, lru_cache
 from typing import Any
 
 from scapy.fields import BitField, ConditionalField, FieldLenField, LEIntEnumField, LEIntField, LELongField
@@ -9,10 +10,12 @@ from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
 from sensorshark_layers.core.fields import DerivedBits, OctetsField
-from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.layer import Layer, specialised
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note, warning
+from sensorshark_layers.core.reading import distinct
 from sensorshark_layers.core.wording import plural, printable, valid_text
+from sensorshark_layers.ulyssix.clock import APPENDIX, TABLE
 from sensorshark_layers.ulyssix.fields import BCDTimeField, IntegerSizeField, NamesField, SampleLayout, SamplesField
 
 DEFAULT_PORT = 47010
@@ -34,8 +37,9 @@ def looks_like_ulyssix(data: bytes) -> bool:
     return data.startswith(START_MARKER, 7 + int.from_bytes(data[5:7], "little") if data[4] & _NAMED else 5)
 
 
-def parameter_name(names: list[str], index: int) -> str:
-    return valid_text(names[index]) if index < len(names) and names[index] else f"param{index + 1}"
+@lru_cache(maxsize=256)
+def parameter_names(names: tuple[str, ...], count: int) -> list[str]:
+    return distinct(valid_text(names[at]) if at < len(names) and names[at] else f"param{at + 1}" for at in range(count))
 
 
 class UlyssixParameter(Layer):
@@ -52,7 +56,7 @@ class UlyssixParameter(Layer):
     def mysummary(self) -> str:
         siblings = self.parent.parameters if self.parent is not None else []
         index = next((index for index, sibling in enumerate(siblings) if sibling is self), None)
-        title = self.name if index is None else printable(parameter_name(self.parent.names or [], index))
+        title = self.name if index is None else printable(self.parent.parameter_names[index])
         return f"{title}: {plural(len(self.samples), 'sample')}"
 
 
@@ -68,6 +72,10 @@ class _SampleTotal(LEIntField):
 class Ulyssix(Layer):
     name = "Ulyssix"
     prefix = "ulyssix"
+    word_orders: tuple[str, ...] = (APPENDIX, TABLE)
+    """In which the time's words are tried."""
+    usual_integer_size = 8
+    """For samples that fit both sizes."""
     fields_desc = [
         LEIntField("counter", 0),
         BitField("reserved", 0, 5),
@@ -98,6 +106,10 @@ class Ulyssix(Layer):
     @property
     def has_header(self) -> bool:
         return "timestamp" in self.fields and self.start_marker == START_MARKER
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return parameter_names(tuple(self.names or ()), len(self.parameters))
 
     def blocks_size(self, data: bytes) -> int:
         """How much of `data` is parameters. Where the size field and the end marker disagree, the marker wins."""
@@ -138,6 +150,14 @@ class Ulyssix(Layer):
     def mysummary(self) -> str:
         samples = sum(len(parameter.samples) for parameter in self.parameters)
         return f"Ulyssix #{self.counter}: {plural(len(self.parameters), 'parameter')}, {plural(samples, 'sample')}"
+
+
+@cache
+def layer_for(word_orders: tuple[str, ...], integer_size: int) -> type[Ulyssix]:
+    """For a sender whose habits are known."""
+    if (word_orders, integer_size) == (Ulyssix.word_orders, Ulyssix.usual_integer_size):
+        return Ulyssix
+    return specialised(Ulyssix, word_orders=word_orders, usual_integer_size=integer_size)
 
 
 def bind_ulyssix(port: int) -> None:

@@ -1,20 +1,18 @@
 """Telling loss from duplicates, reordering and restarts by one sender's packet counter."""
 
-from collections import defaultdict, deque
+from array import array
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Flow, Message
-from sensorshark_layers.ulyssix.layers import Ulyssix
-
 WRAP = 2**32
-WINDOW = 64
+WINDOW = 1000
 """How many packets late a packet may come and still count as reordered or duplicated."""
 LONGEST_LOSS = 1_000_000
 """A longer jump that lands near zero is a restart."""
+MARKS = 2**16 - 15
+"""A packet is remembered by its time modulo this prime, plus one. A restart repeats counters, but not times."""
 
 
 class Kind(Enum):
@@ -34,85 +32,58 @@ class _Gap:
     frame: int
     first: int
     size: int
-    filled: set[int]
+    filled: int = 0
 
 
 class Sequence:
+    __slots__ = ("_arrived_late", "_gaps", "_marks", "last")
+
     def __init__(self, arrived_late: dict[int, int]) -> None:
+        self.last: int | None = None
         self._arrived_late = arrived_late
-        self._last: int | None = None
-        self._recent: deque[tuple[int, int]] = deque(maxlen=WINDOW)
+        self._marks = array("H")
+        """Of the counters up to the last; 0 for a packet that has not come."""
         self._gaps: list[_Gap] = []
 
     @property
     def undecided_from(self) -> int | None:
         return next((gap.frame for gap in self._gaps if self._is_open(gap)), None)
 
-    def observe(self, frame: int, counter: int, stamp: int) -> Irregularity | None:
-        last = self._last
-        if last is None or (counter - last) % WRAP == 1:
-            self.advance([counter], [stamp])
+    def observe(self, frame: int, counter: int, mark: int, is_older: Callable[[], bool]) -> Irregularity | None:
+        """`is_older` says whether the packet's time lies before the latest one's."""
+        last, marks = self.last, self._marks
+        if last is None or (step := (counter - last) % WRAP) == 1:
+            self.advance(counter, [mark])
             return None
-        # A restarted sender repeats counters too, but not with the same time.
-        if (counter, stamp) in self._recent:
-            return Irregularity(Kind.DUPLICATE, last)
-        self._gaps = [gap for gap in self._gaps if self._is_open(gap)]
-        for gap in self._gaps:
-            if (counter - gap.first) % WRAP < gap.size and counter not in gap.filled:
-                gap.filled.add(counter)
-                self._arrived_late[gap.frame] = len(gap.filled)
-                self._recent.append((counter, stamp))
+        if (behind := (last - counter) % WRAP) <= WINDOW:
+            if behind >= len(marks) and is_older():  # the capture's first packet overtook it
+                marks[:0] = array("H", [0]) * (behind + 1 - len(marks))
+            seen = marks[-1 - behind] if behind < len(marks) else None
+            if seen == mark:
+                return Irregularity(Kind.DUPLICATE, last)
+            if seen == 0:
+                marks[-1 - behind] = mark
+                self._fill(counter)
                 return Irregularity(Kind.LATE, last)
-        step = (counter - last) % WRAP
-        restarted = step == 0 or step >= WRAP // 2 or (step > LONGEST_LOSS and counter < WINDOW)
-        if restarted and 0 < (last - counter) % WRAP <= WINDOW and self._precedes_all(counter):
-            self._recent.append((counter, stamp))
-            return Irregularity(Kind.LATE, last)
-        if restarted:
+        if restarted := step == 0 or step >= WRAP // 2 or (step > LONGEST_LOSS and counter < WINDOW):
             self._gaps.clear()
+            del marks[:]
         else:
-            self._gaps.append(_Gap(frame, (last + 1) % WRAP, step - 1, set()))
-        self.advance([counter], [stamp])
+            self._gaps = [*filter(self._is_open, self._gaps), _Gap(frame, (last + 1) % WRAP, step - 1)]
+            marks += array("H", [0]) * min(step - 1, WINDOW)
+        self.advance(counter, [mark])
         return Irregularity(Kind.RESTART if restarted else Kind.GAP, last)
 
-    def advance(self, counters: list[int], stamps: list[int]) -> None:
+    def advance(self, last: int, marks: list[int]) -> None:
         """Take packets that are known to follow on."""
-        if counters:
-            self._last = counters[-1]
-            self._recent.extend(zip(counters[-WINDOW:], stamps[-WINDOW:], strict=True))
+        self.last = last
+        self._marks.fromlist(marks)
+        del self._marks[: -WINDOW - 1]
+
+    def _fill(self, counter: int) -> None:
+        for gap in self._gaps:
+            if (counter - gap.first) % WRAP < gap.size:
+                self._arrived_late[gap.frame] = gap.filled = gap.filled + 1
 
     def _is_open(self, gap: _Gap) -> bool:
-        return len(gap.filled) < gap.size and ((self._last or 0) - gap.first - gap.size) % WRAP < WINDOW
-
-    def _precedes_all(self, counter: int) -> bool:
-        """Was it sent just before the capture's first packet, and overtaken by it?"""
-        return counter > 0 and len(self._recent) < WINDOW and all(counter < seen for seen, _ in self._recent)
-
-
-class Sequences(State):
-    """A packet's context is its irregularity."""
-
-    def __init__(self, memory: Memory) -> None:
-        self.arrived_late: dict[int, int] = memory.by_frame()
-        """By the frame after a gap, how many of the missing packets came later."""
-        self.by_flow: defaultdict[Flow, Sequence] = defaultdict(lambda: Sequence(self.arrived_late))
-        self._memory = memory
-        self._irregular: set[Sequence] = set()
-
-    def follow(self, message: Message) -> Irregularity | None:
-        packet = message.packet = Ulyssix.view(message.data)
-        if not packet.has_header:
-            return None
-        return self.observe(self.by_flow[message.flow], message.frame, packet.counter, packet.timestamp)
-
-    def observe(self, sequence: Sequence, frame: int, counter: int, stamp: int) -> Irregularity | None:
-        if irregularity := sequence.observe(frame, counter, stamp):
-            self._irregular.add(sequence)
-            if irregularity.kind is Kind.LATE:
-                self._memory.revise()
-        return irregularity
-
-    def undecided_from(self) -> int | None:
-        undecided = {sequence: frame for sequence in self._irregular if (frame := sequence.undecided_from)}
-        self._irregular = set(undecided)
-        return min(undecided.values(), default=None)
+        return gap.filled < gap.size and ((self.last or 0) - gap.first - gap.size) % WRAP < WINDOW

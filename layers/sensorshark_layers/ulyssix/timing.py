@@ -1,63 +1,69 @@
 """When each sample of a packet was taken."""
 
-from sensorshark_layers.core.options import Options
+from collections.abc import Sequence
+
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import DAY, MINUTE, SECOND
-from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, SAME_YEAR, candidate_years, nearest, read_stamp
+from sensorshark_layers.ulyssix.clock import LONGEST_YEAR, TABLE, latest_time, new_year, read_stamp, year_of
 
 WORDS_SWAPPED = note("ulyssix.time_words", "The time's two words are in the table's order, not the appendix's")
 TAGS_A_DAY_LATE = note("ulyssix.day_offset", "The time tags lie one day after the header's time")
-NO_CLOCK = note("ulyssix.no_clock", "Day 0: the sender's clock is not set, so the capture's time is used")
-BAD_STAMP = warning("ulyssix.time", "The packet's time is not a valid BCD time")
-BAD_TAG = warning("ulyssix.time_tag", "A time tag is not a time of year; the header's time is used")
-
+REPLAYED = note("ulyssix.replay", "The data is more than a day older than its capture; ulyssix.year sets its year")
+_FAR_TAG = note("ulyssix.far_tag", "A time tag lies days from the header's time")
+_NO_CLOCK = note("ulyssix.no_clock", "Day 0: the sender's clock is not set, so the capture's time is used")
+_BAD_STAMP = warning("ulyssix.time", "The packet's time is not a valid BCD time")
+_NO_SUCH_DAY = warning("ulyssix.time", "That year has no day 366, so the capture's time is used")
+_BAD_TAG = warning("ulyssix.time_tag", "A time tag is not a time of year; the header's time is used")
 DAY_OFFSET_TOLERANCE = MINUTE
+NEAR_TAG = 2 * DAY
 
 
 class Timing:
     """Resolves the header's time and the tags of one packet, and collects what is odd about them."""
 
-    def __init__(self, stamp: int, received: int, options: Options) -> None:
-        self._received = received
-        self._new_years = candidate_years(received, options["ulyssix.year"])
-        self._header, swapped = read_stamp(stamp, options["ulyssix.time_words"])
-        self._header_time = self._header.since_new_year if self._header else 0
-        self._first_tag = True
-        self.problems: list[Problem] = [WORDS_SWAPPED] if swapped else []
-        self.packet_time = received
-        self._usual = (0, 0, 0)
-        """Tags in this range count from that New Year."""
-        if self._header is None:
-            self.problems.append(BAD_STAMP)
-        elif self._header.day == 0:
-            self.problems.append(NO_CLOCK)
+    def __init__(self, stamp: int, received: int, orders: Sequence[str], lead: int | None) -> None:
+        """`orders` and `lead` are as for `read_stamp` and `latest_time`."""
+        header, order = read_stamp(stamp, orders)
+        self.problems: list[Problem] = [WORDS_SWAPPED] if order == TABLE and len(orders) > 1 else []
+        self.packet_time, self._latest = received, latest_time(received, lead)
+        self._header_time = header.since_new_year if header else 0
+        self._new_year: int | None = None
+        self._is_first_tag = True
+        if header is None:
+            self.problems.append(_BAD_STAMP)
+        elif header.day == 0:
+            self.problems.append(_NO_CLOCK)
+        elif new_year(year := year_of(self._header_time, self._latest)) + (header.day - 1) * DAY >= new_year(year + 1):
+            self.problems.append(_NO_SUCH_DAY)
         else:
-            self.packet_time = nearest(self._header_time, self._new_years, received)
+            self._new_year, self.packet_time = new_year(year), new_year(year) + self._header_time
+            self.problems += [REPLAYED] if lead is None and self.packet_time < received - DAY else []
+        self._counts_from_header = header is not None and self._new_year is None
 
     def of_tag(self, tag: float) -> int:
         """Float tags are seconds and integer tags microseconds."""
         micros = tag if isinstance(tag, int) else tag * SECOND
-        earliest, latest, new_year = self._usual
-        if earliest <= micros < latest:
-            return new_year + round(micros)
         if not 0 <= micros < LONGEST_YEAR:  # NaN too
-            if BAD_TAG not in self.problems:
-                self.problems.append(BAD_TAG)
+            self._remark(_BAD_TAG)
             return self.packet_time
         since_new_year = round(micros)
-        if self._header is not None:
-            after_header = since_new_year - self._header_time
-            if self._header.day == 0 and since_new_year < DAY:
-                return self._received + after_header
-            if self._first_tag and self._header.day and abs(after_header - DAY) < DAY_OFFSET_TOLERANCE:
-                self.problems.append(TAGS_A_DAY_LATE)
-        self._first_tag = False
-        time = nearest(since_new_year, self._new_years, self._received)
-        if (
-            abs(time - self._received) < SAME_YEAR - DAY
-            and DAY < since_new_year < LONGEST_YEAR - DAY
-            and self._header
-            and self._header.day
-        ):
-            self._usual = (since_new_year - DAY, since_new_year + DAY, time - since_new_year)
+        after_header = since_new_year - self._header_time
+        if self._is_first_tag and self._new_year is not None and abs(after_header - DAY) < DAY_OFFSET_TOLERANCE:
+            self.problems.append(TAGS_A_DAY_LATE)
+        self._is_first_tag = False
+        if -NEAR_TAG < after_header < NEAR_TAG and (self._new_year is not None or self._counts_from_header):
+            time = self.packet_time + after_header
+            if time > self._latest and TAGS_A_DAY_LATE in self.problems:
+                time -= DAY
+            if time <= self._latest:
+                return time
+            self._remark(_BAD_TAG)
+            return self.packet_time
+        time = new_year(year_of(since_new_year, self._latest)) + since_new_year
+        if self._new_year is not None and abs(time - self.packet_time) >= NEAR_TAG:
+            self._remark(_FAR_TAG)
         return time
+
+    def _remark(self, problem: Problem) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)

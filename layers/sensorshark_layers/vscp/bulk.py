@@ -1,9 +1,12 @@
 """VSCP on CAN in NumPy, across frames. Strings, bits and whatever is odd are left to the Scapy layers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sensorshark_layers.core.bulk import BulkFindings, BulkReader, FieldColumn, FixedFields
 from sensorshark_layers.core.columns import (
+    EXACT_POWERS,
     Datagrams,
     Floats,
     Ints,
@@ -13,13 +16,14 @@ from sensorshark_layers.core.columns import (
     gather,
     gather_ints,
     is_any,
+    shortest_singles,
 )
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series
-from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPCAN
-from sensorshark_layers.vscp.classes import FAMILIES, MIRROR, Family, Sensor, series_for
+from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPCAN, Nodes
+from sensorshark_layers.vscp.classes import FAMILIES, MIRROR, Family, Sensor, quantity_of, series_for
 from sensorshark_layers.vscp.fields import Coding
-from sensorshark_layers.vscp.measurements import PLAUSIBLE, VSCPMeasurement, VSCPZoneMeasurement
+from sensorshark_layers.vscp.measurements import VSCPMeasurement, VSCPZoneMeasurement
 
 _FAMILY_OF = np.array([FAMILIES.get(vscp_class, 0) for vscp_class in range(MIRROR)])
 _ZONED = (Family.MEASUREZONE, Family.SETVALUEZONE)
@@ -27,10 +31,6 @@ _HEADER = FixedFields(VSCPCAN.fields_desc, before="data")
 _ZONE = FixedFields(VSCPZoneMeasurement.fields_desc, before="coding")
 _CODING = FixedFields(VSCPMeasurement.fields_desc, before="exponent")
 _SERIES_SHAPE = (MIRROR, 256, 256, 4, 8, 256, 256, 256)
-_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
-"""Multiplying or dividing an exact integer by one of these rounds just as reading the decimal would."""
-_SINGLE_DIGITS = range(6, 10)
-"""A float32 tells all decimals of six digits apart, and nine digits tell all float32s apart."""
 
 
 class _Events:
@@ -46,7 +46,19 @@ class _Events:
         coding = np.where(self.coded, self.coding("coding"), implied)
         self.value = _values(self._buffer, coding, self._coding_at + self.coded, datagrams.end)
         self.measured = whole & (family > 0) & ~np.isnan(self.value)
+        self.measured[self._remarkable(np.flatnonzero(self.measured), coding)] = False
         self.done = ~self.is_event | (whole & (family == 0)) | self.measured
+
+    def _remarkable(self, rows: Ints, coding: Ints) -> Ints:
+        """Those that the layers may have something to say about."""
+        events, key = factorize((self.header("vscp_class") << 8 | self.header("vscp_type"))[rows])
+        quantities = [quantity_of(*divmod(event, 256)) for event in events.tolist()]
+        table = np.array([(len(one.units), *one.usual, one.is_data) for one in quantities]).reshape(-1, 4)
+        (units, least, most, is_data), value = table[key].T, self.value[rows]
+        is_unusual = (
+            (coding[rows] >= Coding.FLOAT) & (value != 0) & ((np.abs(value) <= least) | (np.abs(value) >= most))
+        )
+        return rows[is_unusual | (self.coding("unit")[rows] >= units) | ((is_data > 0) & (value < 0))]
 
     def header(self, field: str) -> Ints:
         return _HEADER.read(field, self._buffer, self._start)
@@ -61,6 +73,16 @@ class _Events:
 class CANBulkReader(BulkReader):
     carrier = Carrier.CAN
 
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes = nodes
+
+    def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
+        flags, nickname = (_HEADER.read(name, datagrams.buffer, datagrams.start) for name in ("can_flags", "nickname"))
+        nodes, first = np.unique((datagrams.flow << 8 | nickname)[flags == EXTENDED_DATA_FRAME], return_index=True)
+        for node in nodes[np.argsort(first)].tolist():
+            self._nodes.hear(node & 0xFF, datagrams.flows[node >> 8].source.address)
+        return {}
+
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         events = _Events(datagrams)
         rows = np.flatnonzero(events.measured)
@@ -69,10 +91,16 @@ class CANBulkReader(BulkReader):
             *map(events.coding, ("unit", "sensor")),
             *map(events.zone, ("zone", "subzone", "index")),
         ]
-        signatures, key = factorize(np.ravel_multi_index(parts, _SERIES_SHAPE)[rows])
-        series = list(map(_series, *(part.tolist() for part in np.unravel_index(signatures, _SERIES_SHAPE))))
+        shape = (len(datagrams.flows), *_SERIES_SHAPE)
+        signatures, key = factorize(np.ravel_multi_index([datagrams.flow, *parts], shape)[rows])
+        flows, *columns = (part.tolist() for part in np.unravel_index(signatures, shape))
+        series = list(map(self._series, (datagrams.flows[flow].source.address for flow in flows), *columns))
         table = ReadingTable(series, key, datagrams.frame[rows], datagrams.time[rows], events.value[rows])
         return BulkFindings(events.done, table)
+
+    def _series(self, bus: str, vscp_class: int, vscp_type: int, nickname: int, *sensor: int) -> Series:
+        where = sensor if FAMILIES[vscp_class] in _ZONED else sensor[:2]
+        return series_for(self._nodes.name(nickname, bus), vscp_class, vscp_type, Sensor(*where))
 
     def headlines(self, datagrams: Datagrams) -> list[str]:
         return [""] * len(datagrams)
@@ -91,11 +119,6 @@ class CANBulkReader(BulkReader):
         return None
 
 
-def _series(vscp_class: int, vscp_type: int, nickname: int, unit: int, sensor: int, *zone: int) -> Series:
-    where = zone if FAMILIES[vscp_class] in _ZONED else ()
-    return series_for(str(nickname), vscp_class, vscp_type, Sensor(unit, sensor, *where))
-
-
 def _values(buffer: bytes | bytearray, coding: Ints, at: Ints, end: Ints) -> Floats:
     """NaN where the value is not a plain number."""
     value, size = np.full(len(at), np.nan), end - at
@@ -106,33 +129,13 @@ def _values(buffer: bytes | bytearray, coding: Ints, at: Ints, end: Ints) -> Flo
     integer = gather_ints(buffer, end - 8, ">i8") << unused_bits >> unused_bits
     exact: Mask = (width > 0) & (np.abs(integer) < LARGEST_EXACT_INTEGER)
     normalizer = np.where(normalized, gather_ints(buffer, at, "u1"), 0)
-    rows = np.flatnonzero(exact & (normalized | (coding == Coding.INTEGER)) & (normalizer & 0x7F < len(_EXACT_POWERS)))
-    power = _EXACT_POWERS[normalizer[rows] & 0x7F]
+    rows = np.flatnonzero(exact & (normalized | (coding == Coding.INTEGER)) & (normalizer & 0x7F < len(EXACT_POWERS)))
+    power = EXACT_POWERS[normalizer[rows] & 0x7F]
     value[rows] = np.where(normalizer[rows] & 0x80, integer[rows] / power, integer[rows] * power)
 
     for float_coding, dtype in ((Coding.FLOAT, np.dtype(">f4")), (Coding.DOUBLE, np.dtype(">f8"))):
         rows = np.flatnonzero((coding == float_coding) & (size == dtype.itemsize))
         with np.errstate(invalid="ignore"):  # signalling NaNs
             floats = gather(buffer, at[rows], dtype).astype(dtype.newbyteorder("="))
-            wide = shortest_singles(floats) if float_coding == Coding.FLOAT else floats
-            plausible = (wide == 0) | ((np.abs(wide) > PLAUSIBLE[0]) & (np.abs(wide) < PLAUSIBLE[1]))
-        value[rows[plausible]] = wide[plausible]
+            value[rows] = shortest_singles(floats) if float_coding == Coding.FLOAT else floats
     return value
-
-
-def shortest_singles(singles: np.ndarray) -> Floats:
-    """`reading.shortest_single` for many. Printing is slow, so everyday sizes are rounded until they read back."""
-    wide = singles.astype(np.float64)
-    size = np.abs(wide)
-    everyday = (size >= 1e-3) & (size < 1e6)  # here, scaling by a power of ten is exact
-    rest = np.flatnonzero(~everyday & (size != 0))
-    wide[rest] = singles[rest].astype(str).astype(np.float64)
-
-    rows = np.flatnonzero(everyday)
-    for digits in _SINGLE_DIGITS:
-        scale = _EXACT_POWERS[digits - 1 - np.floor(np.log10(size[rows])).astype(np.int64)]
-        rounded = np.rint(wide[rows] * scale) / scale
-        reads_back = rounded.astype(np.float32) == singles[rows]
-        wide[rows[reads_back]] = rounded[reads_back]
-        rows = rows[~reads_back]
-    return wide

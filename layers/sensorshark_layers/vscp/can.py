@@ -23,6 +23,19 @@ def is_event(frame: bytes) -> bool:
     return frame[0] >> 5 == EXTENDED_DATA_FRAME
 
 
+class Nodes:
+    """A nickname is unique only on its bus. The first bus that it is heard on keeps the plain one."""
+
+    def __init__(self) -> None:
+        self._first_bus: dict[int, str] = {}
+
+    def hear(self, nickname: int, bus: str) -> None:
+        self._first_bus.setdefault(nickname, bus)
+
+    def name(self, nickname: int, bus: str) -> str:
+        return str(nickname) if self._first_bus.get(nickname, bus) == bus else f"{nickname}@{bus}"
+
+
 class VSCPCAN(Event):
     """A SocketCAN frame in network order. Other frames on the bus dissect as Scapy's `CAN`."""
 
@@ -54,6 +67,13 @@ class VSCPCAN(Event):
         return CAN(
             flags="extended", identifier=int.from_bytes(bytes(self)[:4]) & 2**29 - 1, data=bytes(self.data or b"")
         )
+
+    def post_build(self, pkt: bytes, pay: bytes) -> bytes:
+        if self.length is None and (size := len(self.data or b"")) > LARGEST_DATA:
+            raise ValueError(
+                f"a CAN frame holds {LARGEST_DATA} bytes, not {size}; round the value, or code it as a float"
+            )
+        return pkt + pay
 
     def check(self) -> Iterator[Problem]:
         if (self.length or 0) > LARGEST_DATA and not self.unused[0]:  # CAN FD has a flag there

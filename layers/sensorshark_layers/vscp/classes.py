@@ -5,11 +5,10 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from sensorshark_layers.core.reading import Series
+from sensorshark_layers.core.reading import SETPOINT, Series
 
 MIRROR = 512
 """Added to a Level I class when its event travels over Level II."""
-TIME = 4
 
 
 class Family(IntEnum):
@@ -34,7 +33,7 @@ _QUANTITIES = {
     1: ("count", ""),
     2: ("length", "m"),
     3: ("mass", "kg"),
-    TIME: ("time", "s, ms"),
+    4: ("time", "s, ms"),
     5: ("current", "A"),
     6: ("temperature", _TEMPERATURE),
     7: ("amount_of_substance", "mol"),
@@ -104,7 +103,16 @@ _DATA = {
     5: ("signal_level", "%"),
     6: ("signal_quality", "%, , dBm"),
 }
-_POSITION = 31
+_FORECAST, _WEATHER = 95, 90
+DATE_UNIT, TIME_OF_DAY_UNIT = 2, 3
+"""Of the quantity time."""
+
+PLAUSIBLE = (1e-12, 1e12)
+_USUAL = {
+    **dict.fromkeys(("temperature", "dew_point", "humidity", "speed"), (1e-3, 1e4)),
+    **dict.fromkeys(("voltage", "current", "illuminance"), (1e-6, 1e6)),
+    "pressure": (1e-6, 1e9),
+}
 
 
 def level_one(vscp_class: int) -> int:
@@ -127,17 +135,29 @@ class Sensor(NamedTuple):
     device: int | None = None
 
 
+class Quantity(NamedTuple):
+    name: str
+    units: tuple[str, ...]
+    """By their codes."""
+    usual: tuple[float, float]
+    """The magnitudes of floats that are not looked at twice."""
+    is_data: bool
+
+
+@lru_cache(maxsize=4096)
+def quantity_of(vscp_class: int, vscp_type: int) -> Quantity:
+    number, is_data = quantity_number(vscp_class, vscp_type), level_one(vscp_class) == Family.DATA
+    unknown = (f"{'data' if is_data else 'quantity'}_{number}_", "")
+    name, units = (_DATA if is_data else _QUANTITIES).get(number, unknown)
+    return Quantity(name, tuple(symbol.strip() for symbol in units.split(",")), _USUAL.get(name, PLAUSIBLE), is_data)
+
+
 @lru_cache(maxsize=4096)
 def quantity(vscp_class: int, vscp_type: int, unit: int) -> tuple[str, str | None]:
     """Its name, and the symbol of that unit if it has one."""
-    number, is_data = quantity_number(vscp_class, vscp_type), level_one(vscp_class) == Family.DATA
-    name, units = (_DATA if is_data else _QUANTITIES).get(
-        number, (f"{'data' if is_data else 'quantity'}_{number}_", "")
-    )
-    symbols = [symbol.strip() for symbol in units.split(",")]
+    name, symbols, _, _ = quantity_of(vscp_class, vscp_type)
     symbol = (symbols[unit] if unit < len(symbols) else "") or None
-    # The unit code of a position says which coordinate it is.
-    return (symbol, "°") if number == _POSITION and symbol and not is_data else (name, symbol)
+    return (symbol, "°") if name == "position" and symbol else (name, symbol)  # its unit code is the coordinate
 
 
 @lru_cache(maxsize=4096)
@@ -149,7 +169,7 @@ def series_for(source: str, vscp_class: int, vscp_type: int, sensor: Sensor) -> 
     if sensor.device:
         name += f".device{sensor.device}"
     if FAMILIES[level_one(vscp_class)] is Family.SETVALUEZONE:
-        return Series("vscp", source, f"{name}.setpoint", unit, "SETPOINT")
+        return Series("vscp", source, f"{name}.setpoint", unit, SETPOINT)
     return Series("vscp", source, name, unit)
 
 
@@ -159,7 +179,7 @@ def _names() -> dict[int, tuple[str, dict[int, str]]]:
     for paragraph in files(__package__).joinpath("names.txt").read_text(encoding="utf-8").split("\n\n")[1:]:
         number, name, *types = paragraph.split()
         names[int(number)] = (name, {int(key): token for key, _, token in (entry.partition("=") for entry in types)})
-    return names
+    return names | {_FORECAST: ("WEATHER_FORECAST", names[_WEATHER][1])}
 
 
 def class_name(vscp_class: int) -> str | None:

@@ -6,16 +6,19 @@ from scapy.packet import Packet
 
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
-from sensorshark_layers.core.problem import Problem, Severity, note, warning
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.problem import Problem, Severity, advice, warning
 from sensorshark_layers.core.reading import Reading, reading
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.vscp import bulk, can, documents, layers, link
-from sensorshark_layers.vscp.classes import quantity, series_for
+from sensorshark_layers.vscp.classes import Family, quantity, series_for
 from sensorshark_layers.vscp.event import Event
 from sensorshark_layers.vscp.fields import guid_text
 from sensorshark_layers.vscp.framing import LinkFraming
 from sensorshark_layers.vscp.layers import VSCPEncrypted, VSCPEthernet, VSCPFrame
+from sensorshark_layers.vscp.measurements import VSCPMeasurement
 
 _LAYERS = {Carrier.UDP: VSCPFrame, Carrier.CAN: can.VSCPCAN, Carrier.ETHERNET: VSCPEthernet}
 
@@ -36,6 +39,13 @@ def _in_any_notation(message: Message) -> Layer:
     """The first byte tells binary from JSON, XML and text."""
     data = message.data
     start = data.lstrip()[:1]
+    is_short = len(data) <= can.LARGEST_DATA and data[0] < 0xE0
+    if (
+        message.flow.carrier is Carrier.BARE
+        and is_short
+        and not (data.isascii() and data.strip().decode().isprintable())
+    ):
+        return VSCPMeasurement.view(data)  # too short for an event, so it is the data of one
     if start in (b"{", b"<"):
         return (documents.VSCPJSON if start == b"{" else documents.VSCPXML).view(
             data, documents.Topic.of(message.topic)
@@ -48,7 +58,12 @@ def _in_any_notation(message: Message) -> Layer:
 
 
 class VSCPDecoder(Decoder):
-    framing, bulk = LinkFraming(), bulk.CANBulkReader()
+    framing = LinkFraming()
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        super().__init__(options, memory)
+        self._nodes = can.Nodes()
+        self.bulk = bulk.CANBulkReader(self._nodes)
 
     def declines(self, message: Message) -> bool:
         return message.flow.carrier is Carrier.CAN and not can.is_event(message.data)
@@ -63,7 +78,7 @@ class VSCPDecoder(Decoder):
         if not isinstance(frame, VSCPEncrypted) or frame.damage:
             return frame, None
         if (key := self.options["vscp.key"]) is None:
-            return frame, note(
+            return frame, advice(
                 "vscp.encrypted", "The frame is encrypted; give vscp.key to read it", frame.at("ciphertext")
             )
         try:
@@ -78,16 +93,34 @@ class VSCPDecoder(Decoder):
             problems += frame.problems()
         # A line that was cut may still read as an event, but with another value.
         doubtful = message.truncation or (problems and any(problem.severity is Severity.ERROR for problem in problems))
-        return Findings([] if doubtful or not isinstance(frame, Event) else _readings(message, frame), problems)
+        return Findings([] if doubtful else self._readings(message, frame), problems)
+
+    def _readings(self, message: Message, event: Packet) -> list[Reading]:
+        if isinstance(event, Event):
+            measurement, time = event.measurement, event.sent_at or message.time
+            kind = (self._source(message, event), event.event_class, event.event_type)
+        else:
+            measurement, time = event if isinstance(event, VSCPMeasurement) else None, message.time
+            kind = (message.flow.source.address, Family.MEASUREMENT, 0)
+        if measurement is None or measurement.damage or (measured := measurement.measured) is None:
+            return []
+        return [reading(series_for(*kind, measurement.origin), time, measured, measurement)]
+
+    def _source(self, message: Message, event: Event) -> str:
+        address = message.flow.source.address
+        if isinstance(event, can.VSCPCAN):
+            return self._nodes.name(event.nickname, address)
+        guid = event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
+        return guid_text(guid) if guid else self.senders.name(message.flow, message.frame)
 
     def summarise(self, message: Message, packet: Layer) -> Summary:
         frame, _ = self._opened(packet)
         if not isinstance(frame, Event):
             return Summary(frame.mysummary().removeprefix("VSCP "))
         if measurement := frame.measurement:
-            return Summary(frame.title if measurement.damage else "", _source(message, frame))
+            return Summary(frame.title if measurement.damage else "", self._source(message, frame))
         data = bytes(frame.given("data") or b"")
-        return Summary(f"{frame.title} {data.hex(' ')[:96]}".strip(), _source(message, frame))
+        return Summary(f"{frame.title} {data.hex(' ')[:96]}".strip(), self._source(message, frame))
 
     def computed(self, message: Message, packet: Layer, only: str | None) -> Iterator[Computed]:
         frame, _ = self._opened(packet)
@@ -96,7 +129,7 @@ class VSCPDecoder(Decoder):
         if not isinstance(frame, Event):
             return
         if only in (None, "vscp.source"):
-            yield Computed("vscp.source", "Source", _source(message, frame), place=frame.at("guid"))
+            yield Computed("vscp.source", "Source", self._source(message, frame), place=frame.at("guid"))
         if only in (None, "vscp.time") and (sent := frame.sent_at) is not None:
             yield Computed("vscp.time", "Sent", iso(sent), place=frame.at("timestamp_ns"))
         if only in (None, "vscp.quantity", "vscp.unit_symbol") and (measurement := frame.measurement):
@@ -107,18 +140,3 @@ class VSCPDecoder(Decoder):
 
 def _was_decrypted(frame: Packet, packet: Packet) -> bool:
     return frame is not packet and frame.parent is None
-
-
-def _source(message: Message, event: Event) -> str:
-    address = message.flow.source.address
-    if isinstance(event, can.VSCPCAN):
-        return str(event.nickname)
-    guid = event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
-    return guid_text(guid) if guid else address
-
-
-def _readings(message: Message, event: Event) -> list[Reading]:
-    if (measurement := event.measurement) is None or measurement.damage:
-        return []
-    series = series_for(_source(message, event), event.event_class, event.event_type, measurement.origin)
-    return [reading(series, event.sent_at or message.time, measurement.measured, measurement)]

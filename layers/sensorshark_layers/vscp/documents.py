@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
@@ -14,17 +15,26 @@ from sensorshark_layers.core.fields import DecodeError, VirtualField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.problem import Problem, error, note
 from sensorshark_layers.vscp.classes import FAMILIES, level_one
-from sensorshark_layers.vscp.fields import ShowsClass, ShowsGUID, ShowsType, guid_text, parse_guid, parse_number
+from sensorshark_layers.vscp.fields import (
+    InNanoseconds,
+    ShowsClass,
+    ShowsGUID,
+    ShowsType,
+    guid_text,
+    parse_guid,
+    parse_number,
+)
 from sensorshark_layers.vscp.link import WrittenEvent, moment_text, parse_moment, parse_octets, split_octets
 from sensorshark_layers.vscp.measurements import EventData, HoldsData, parse_data
 
-TOPIC_PREFIX = "vscp/"
+TOPIC_PREFIX = "vscp"
 
+_STRING_OR_HEX = re.compile(rb'"(?:[^"\\]|\\.)*+"?|0[xX]([0-9a-fA-F]{1,16})')
 _TEXT = of_type(str)
 _GUID = r"(?P<guid>(?:[0-9A-Fa-f]{1,2}:){15}[0-9A-Fa-f]{1,2})"
 _CLASS_AND_TYPE = r"(?P<class>\d{1,5})/(?P<type>\d{1,5})"
 _TOPICS = [
-    re.compile(f"{TOPIC_PREFIX}{shape}(?:/|$)")
+    re.compile(f"{TOPIC_PREFIX}[^/]*/{shape}(?:/|$)")
     for shape in (f"{_GUID}/{_CLASS_AND_TYPE}", f"{_CLASS_AND_TYPE}/{_GUID}")
 ]
 
@@ -55,6 +65,20 @@ class _GUIDMember(ShowsGUID, MemberField):
     pass
 
 
+class _NanosecondsMember(InNanoseconds, MemberField):
+    pass
+
+
+class _MomentMember(MemberField):
+    def read(self, pkt: Packet, member: Any) -> datetime | None:
+        try:
+            return parse_moment(_TEXT(member))
+        except ValueError:
+            if pkt.members.get("timestamp_ns"):  # the official firmware library prints those bytes as a date too
+                return None
+            raise
+
+
 class _DataMember(HoldsData, MemberField):
     transcoded = True
 
@@ -68,9 +92,9 @@ class _Document(DocumentLayer, WrittenEvent):
     fields_desc = [
         MemberField("head", parse_number, keys=["head", "vscpHead"]),
         MemberField("obid", parse_number, keys=["obid", "vscpObId"]),
-        MemberField("datetime", lambda text: parse_moment(_TEXT(text)), moment_text, ["datetime", "vscpDateTime"]),
+        _MomentMember("datetime", parse_moment, moment_text, ["datetime", "vscpDateTime"]),
         MemberField("timestamp", parse_number, keys=["timestamp", "vscpTimeStamp"]),
-        MemberField("timestamp_ns", parse_number),
+        _NanosecondsMember("timestamp_ns", parse_number),
         _ClassMember("vscp_class", parse_number, keys=["class", "vscpClass"]),
         _TypeMember("vscp_type", parse_number, keys=["type", "vscpType"]),
         _GUIDMember("guid", lambda text: parse_guid(_TEXT(text)), guid_text, ["guid", "vscpGuid"]),
@@ -94,6 +118,17 @@ class _Document(DocumentLayer, WrittenEvent):
 
 class VSCPJSON(_Document):
     name = "VSCP JSON"
+
+    def load(self, data: bytes) -> Mapping[str, Any]:
+        """Hex numbers are not JSON, but the specification and the firmware library write them."""
+        try:
+            return super().load(data)
+        except DecodeError:
+            return super().load(_STRING_OR_HEX.sub(_in_decimal, data))
+
+
+def _in_decimal(found: re.Match[bytes]) -> bytes:
+    return (b"%d" % int(found[1], 16)).rjust(len(found[0])) if found[1] else found[0]
 
 
 class VSCPXML(_Document):

@@ -8,9 +8,9 @@ from scapy.packet import Packet
 from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.times import LATEST, from_calendar
-from sensorshark_layers.vscp.classes import class_name, type_name
+from sensorshark_layers.vscp.classes import FAMILIES, class_name, type_name
 from sensorshark_layers.vscp.fields import NO_GUID
-from sensorshark_layers.vscp.measurements import EventData, HoldsData, Measurement, VSCPMirror, parse_data
+from sensorshark_layers.vscp.measurements import EventData, HoldsData, Measurement, VSCPMirror, families_of, parse_data
 
 
 class Event(Layer):
@@ -21,8 +21,16 @@ class Event(Layer):
     def add_payload(self, payload: Any) -> None:
         if isinstance(payload, EventData):
             self.data = payload
+            if "vscp_class" not in self.fields and (families := families_of(payload)):
+                self.vscp_class = int(families[0])
         else:
             super().add_payload(payload)
+
+    def build_from_fields(self) -> bytes:
+        vscp_class, families = self.getfieldval("vscp_class"), families_of(self.getfieldval("data"))
+        if families and vscp_class in FAMILIES and FAMILIES[vscp_class] not in families:
+            raise ValueError(f"class {vscp_class} has another kind of data; set vscp_class to {families[0]:d}")
+        return super().build_from_fields()
 
     def given(self, field: str) -> Any:
         """None if this kind of event has no such field, or damage or the sender left it out."""

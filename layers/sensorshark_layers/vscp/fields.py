@@ -6,7 +6,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from scapy.fields import BitField, Field
+from scapy.fields import BitField, Field, LongField
 from scapy.packet import Packet
 from scapy.volatile import RandNum
 
@@ -15,12 +15,14 @@ from sensorshark_layers.core.fields import (
     Derived,
     OctetsField,
     pack_float,
+    pack_integer,
     spelled,
     take,
     unpack_float,
+    whole,
     wire_of,
 )
-from sensorshark_layers.core.times import from_calendar, iso
+from sensorshark_layers.core.times import LATEST, from_calendar, iso
 from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
 from sensorshark_layers.vscp.classes import class_name, type_name
 
@@ -34,10 +36,10 @@ def guid_text(guid: bytes) -> str:
 
 
 def parse_guid(text: str) -> bytes:
-    """Colon-separated hex, a UUID, or a short form: `-` is all zero, `::1` pads with FF and `-:1` with 00."""
+    """Colon-separated hex, a UUID, or a short form: `-` is all zero, `::1` or `*:1` pads with FF and `-:1` with 00."""
     text = text.strip().strip("{}")
-    fill = b"\xff" if text.startswith("::") else b"\0" if text.startswith("-") or not text else b""
-    text = text.lstrip(":-")
+    fill = b"\xff" if text.startswith(("::", "*")) else b"\0" if text.startswith("-") or not text else b""
+    text = text.lstrip("*:-")
     if text and not _GUID_GROUPS.fullmatch(text):
         raise ValueError
     guid = b"".join(bytes.fromhex("0" * (len(group) % 2) + group) for group in re.split("[:-]", text))
@@ -76,6 +78,16 @@ class ShowsType:
     def i2repr(self, pkt: Packet, x: Any) -> str:
         vscp_class = pkt.getfieldval("vscp_class") if pkt is not None else None
         return (isinstance(x, int) and isinstance(vscp_class, int) and type_name(vscp_class, x)) or str(x)
+
+
+class InNanoseconds:
+    @staticmethod
+    def instant(nanos: int) -> str | None:
+        return iso(nanos // 1000) if nanos // 1000 < LATEST else None
+
+
+class NanosecondsField(InNanoseconds, LongField):
+    pass
 
 
 class GUIDField(ShowsGUID, OctetsField):
@@ -203,8 +215,10 @@ class CodedValueField(Field):
             return s + encode_text(str(val))
         if coding == Coding.BITS and isinstance(val, str):
             return s + (int(val, 2) << -len(val) % 8).to_bytes((len(val) + 7) // 8)
+        if coding <= Coding.BYTES:
+            return s + pack_integer(val, max((int(val).bit_length() + 7) // 8, 1), False, "the value")
         if coding != Coding.NORMALIZED:
-            return s + (wire_of(val) or _signed_bytes(int(val)))
+            return s + (wire_of(val) or _signed_bytes(whole(val, "integer coding")))
         mantissa = _as_decimal(val).scaleb(-pkt.exponent)
         if mantissa != int(mantissa):
             raise ValueError(f"{val} is not a multiple of 10^{pkt.exponent}; set exponent to None to have it chosen")
@@ -216,4 +230,4 @@ class CodedValueField(Field):
         return x.hex() if isinstance(x, bytes) else number(x) if isinstance(x, float) else printable(str(x))
 
     def randval(self) -> RandNum:
-        return RandNum(-1000, 1000)
+        return RandNum(0, 1000)

@@ -13,7 +13,6 @@ from scapy.fields import (
     ConditionalField,
     FieldLenField,
     IntField,
-    LongField,
     ShortEnumField,
     ShortField,
     XShortField,
@@ -29,7 +28,7 @@ from sensorshark_layers.core.nesting import LayerField
 from sensorshark_layers.core.problem import Problem, error, warning
 from sensorshark_layers.core.view import View
 from sensorshark_layers.vscp.event import Event, SizedDataField
-from sensorshark_layers.vscp.fields import CalendarField, ClassField, GUIDField, TypeField
+from sensorshark_layers.vscp.fields import CalendarField, ClassField, GUIDField, NanosecondsField, TypeField
 
 UDP_PORTS = (33333, 9598, 44444)
 """Unicast, multicast announcements, and the default multicast channel."""
@@ -139,7 +138,7 @@ class VSCPFrame(_Checked, Event):
         BitField("rolling_counter", 0, 3),
         ConditionalField(IntField("timestamp", 0), _has_calendar),
         ConditionalField(CalendarField("datetime"), _has_calendar),
-        ConditionalField(LongField("timestamp_ns", None), _has_nanoseconds),
+        ConditionalField(NanosecondsField("timestamp_ns", None), _has_nanoseconds),
         ConditionalField(OctetsField("unused", bytes(3), 3), _has_nanoseconds),
         ClassField("vscp_class", 10, 16),
         TypeField("vscp_type", 0, 16),

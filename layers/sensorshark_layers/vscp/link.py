@@ -37,6 +37,7 @@ _VERB = rb"\s*(?:send\s+|E;)"
 _EVENT = re.compile(rb"%s(?!\s*\$)|(?:%s)?,(?:%s,){2}(?:[^,\n]*,){2}" % (_VERB, _NUMBER, _NUMBER), re.IGNORECASE)
 _STATISTICS = re.compile(rb"(?:\d+,){6}\d+\s*$")
 _OLD_SHAPE = re.compile(rb"[^,]*,\s*(?:-|[^,]*:[^,]*)\s*(?:,|$)")
+_GUID_TOKEN = re.compile(rb"\s*(?:-|[0-9A-Fa-f*:-]*:[0-9A-Fa-f]*)\s*(?:,|$)")
 _CERTAIN_EVENT = re.compile(
     rb"^(?:%s)?(?:%s,){3}(?:[^,\n]*,){3}(?:(?:[0-9a-f]{1,2}:){15}[0-9a-f]{1,2}|-)[,\r\n]" % (_VERB, _NUMBER),
     re.IGNORECASE | re.MULTILINE,
@@ -94,6 +95,13 @@ class _NumberField(TokenField):
         return parse_number(decode_text(x)) if x or self.default is not None else None
 
 
+class _OptionalNumberField(_NumberField):
+    """The oldest lines go from the type straight to the GUID."""
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        return (s, None) if _GUID_TOKEN.match(s) else super().getfield(pkt, s)
+
+
 class _ClassField(ShowsClass, _NumberField):
     pass
 
@@ -118,7 +126,7 @@ class _DateTimeField(TokenField):
     expected = "an ISO date and time"
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
-        return (s, None) if _OLD_SHAPE.match(s) else super().getfield(pkt, s)
+        return (s, None) if _OLD_SHAPE.match(s) or _GUID_TOKEN.match(s) else super().getfield(pkt, s)
 
     def m2i(self, pkt: Packet, x: bytes) -> datetime | None:
         return parse_moment(decode_text(x))
@@ -157,9 +165,9 @@ class VSCPText(LineLayer, WrittenEvent):
         _NumberField("head", None),
         _ClassField("vscp_class", 10),
         _TypeField("vscp_type", 0),
-        _NumberField("obid", None),
+        _OptionalNumberField("obid", None),
         _DateTimeField("datetime", None),
-        _NumberField("timestamp", None),
+        _OptionalNumberField("timestamp", None),
         _GUIDField("guid", None),
         _DataField("data", None),
         LineEndField("ending", "\r\n"),

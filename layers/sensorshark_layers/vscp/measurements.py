@@ -13,13 +13,24 @@ from sensorshark_layers.core.layer import Layer, Malformed
 from sensorshark_layers.core.problem import Place, Problem, error, note, warning
 from sensorshark_layers.core.reading import Measured
 from sensorshark_layers.core.text_layer import excerpt
-from sensorshark_layers.core.wording import number
-from sensorshark_layers.vscp.classes import FAMILIES, MIRROR, Family, Sensor, level_one
+from sensorshark_layers.core.times import from_calendar, iso
+from sensorshark_layers.core.wording import number, single
+from sensorshark_layers.vscp.classes import (
+    DATE_UNIT,
+    FAMILIES,
+    MIRROR,
+    PLAUSIBLE,
+    TIME_OF_DAY_UNIT,
+    Family,
+    Quantity,
+    Sensor,
+    level_one,
+    quantity_of,
+)
 from sensorshark_layers.vscp.fields import FLOAT_SIZES, CodedValueField, Coding, ExponentField, GUIDField
 
-PLAUSIBLE = (1e-12, 1e12)
-"""The magnitudes of floats that are not looked at twice."""
 _LIKELY = (1e-6, 1e9)
+_UNKNOWN = Quantity("", ("",) * 256, PLAUSIBLE, False)
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 
 
@@ -45,21 +56,53 @@ class Measurement(EventData):
         return Sensor(held("unit", 0), held("sensor", 0), held("zone"), held("subzone"), held("index"))
 
     @property
+    def quantity(self) -> Quantity:
+        event = self.parent.parent if self.parent.__class__ is VSCPMirror else self.parent
+        vscp_class, vscp_type = (event.event_class, event.event_type) if event else (None, None)
+        is_known = isinstance(vscp_type, int) and isinstance(vscp_class, int) and level_one(vscp_class) in FAMILIES
+        return quantity_of(vscp_class, vscp_type) if is_known else _UNKNOWN
+
+    @property
+    def is_calendar(self) -> bool:
+        return self.fields.get("unit") in (DATE_UNIT, TIME_OF_DAY_UNIT) and self.quantity.name == "time"
+
+    @property
     def measured(self) -> Measured:
         """The value, with a numeric string read as its number. None if a string holds none."""
+        if self.is_calendar:
+            return self._calendar_text()
         if not self.is_string:
             return self.value
         text = str(self.value).partition("\0")[0]
         return float(text) if _NUMBER.fullmatch(text) else None
 
+    def _calendar_text(self) -> str | None:
+        if self.unit == TIME_OF_DAY_UNIT:
+            found = re.fullmatch(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d)", str(self.value).rstrip("\0").zfill(6), re.ASCII)
+            return found and ":".join(found.groups())
+        data = self.get_field("value").addfield(self, b"", self.value)
+        micros = from_calendar(int.from_bytes(data[:2]), *data[2:]) if len(data) == 7 else None
+        return None if micros is None else iso(micros)[:19]
+
     def check(self) -> Iterator[Problem]:
+        quantity, unit = self.quantity, self.fields.get("unit", 0)
+        if unit >= len(quantity.units):
+            if not self.is_calendar:
+                yield note("vscp.unit", f"Unit code {unit} is not defined for {quantity.name}", self.at("unit"))
+            elif self.measured is None:
+                yield warning("vscp.calendar", "The value is neither a date nor a time of day", self.at("value"))
+                return
         if self.is_string and self.measured is None:
             yield error("vscp.string", f"{excerpt(self.value)} is not a number", self.at("value"))
-        elif self.float_size and (value := self.value) != 0 and not PLAUSIBLE[0] < abs(value) < PLAUSIBLE[1]:
+        elif self.float_size and (value := self.value) != 0 and not quantity.usual[0] < abs(value) < quantity.usual[1]:
             (swapped,) = struct.unpack("<f" if self.float_size == 4 else "<d", pack_float(value, self.float_size))
-            if _LIKELY[0] < abs(swapped) < _LIKELY[1]:
-                text = f"{number(value)} would be {number(swapped)} little-endian, which the official C++ library sends"
+            if max(_LIKELY[0], quantity.usual[0]) < abs(swapped) < min(_LIKELY[1], quantity.usual[1]):
+                other = single(swapped) if self.float_size == 4 else number(swapped)
+                text = f"{number(value)} would be {other} little-endian, which the official C++ library sends"
                 yield note("vscp.little_endian", text, self.at("value"))
+        elif quantity.is_data and self.fields.get("coding") == Coding.INTEGER and -128 <= self.value < 0:
+            text = f"Integers are signed, so this is {self.value}; as a byte from 0 to 255 it is {self.value + 256}"
+            yield note("vscp.signed", text, self.at("value"))
 
     def mysummary(self) -> str:
         value = self.fields.get("value")
@@ -133,6 +176,11 @@ _LAYERS: dict[Family | None, type[EventData]] = {
     Family.MEASUREMENT_STR: VSCPStringMeasurement,
     Family.MEASUREMENT_FLOAT: VSCPFloatMeasurement,
 }
+
+
+def families_of(data: object) -> list[Family]:
+    """Those whose data is this kind of layer."""
+    return [family for family, layer in _LAYERS.items() if family and data.__class__ is layer]
 
 
 def parse_data(data: bytes, vscp_class: int | None, owner: Packet) -> EventData:

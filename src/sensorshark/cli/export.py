@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sensorshark import limits
-from sensorshark.cli.console import progress_bar, report_end, report_hint
+from sensorshark.cli.console import progress_bar, report_end, say
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 from sensorshark.errors import SensorsharkError
 
@@ -38,6 +38,7 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     from sensorshark.decoding.batch import Batch
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.export import format_for, write_readings
+    from sensorshark.reports.omissions import Omissions
 
     _keep_freed_memory()
     display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
@@ -48,10 +49,17 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     def tables(show_progress: Callable[[float], None]) -> Iterator[ReadingTable]:
         for index, path in enumerate(files):
             with open_file(path) as capture, closing(setup.analyse(capture)) as analysis:
-                for table in in_background(display_filter.readings, analysis.batches(once=True), Batch.is_mostly_bulk):
+                omissions = Omissions()
+
+                def readings(batch: Batch, omissions: Omissions = omissions) -> ReadingTable:
+                    omissions.add(batch)
+                    return display_filter.readings(batch)
+
+                for table in in_background(readings, analysis.batches(once=True), Batch.is_mostly_bulk):
                     yield table
                     show_progress((index + capture.progress * analysis.decided / len(capture)) / len(files))
-                report_hint(analysis)
+                for line in omissions.lines(analysis):
+                    say(f"{path}: {line}" if len(files) > 1 else line)
                 try:
                     report_end(capture)
                 except SensorsharkError as error:
@@ -61,6 +69,8 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
 
     with whole_file(output, [*files, *setup.files]) as file, progress_bar("Exporting") as show_progress:
         write_readings(tables(show_progress), file, file_format, sum(map(_size_of, files)))
+    if unused := setup.names.unused_rows():
+        say(unused)
     if damaged:
         raise SensorsharkError("; ".join(map(str, damaged)))
 

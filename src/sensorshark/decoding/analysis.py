@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +14,11 @@ from sensorshark.background import AHEAD
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.opening import open_capture
 from sensorshark.decoding.batch import Batch
-from sensorshark.decoding.follower import Event, Follower
+from sensorshark.decoding.events import Event
+from sensorshark.decoding.follower import Follower
 from sensorshark.decoding.frame import Frame
 from sensorshark.formats import registry
-from sensorshark.formats.choices import Choices
+from sensorshark.formats.choices import CAN_SELECTOR, Choices
 from sensorshark.formats.routing import Router
 from sensorshark.network.frame_range import MOST_FRAMES, FrameRange, FrameReader
 from sensorshark.readings.names import Names
@@ -75,12 +76,17 @@ class Analysis:
         return changes + len(self._follower.late) + len(self.reader.fragments.abandoned) + self.finished
 
     @property
+    def unclaimed(self) -> Counter[str]:
+        """By the selector of a decode-as rule, how many payloads no format took."""
+        return self._follower.unclaimed if self.followed else Counter()
+
+    @property
     def hint(self) -> str | None:
         """How to decode traffic that nothing marks as a format's."""
-        if not (self.followed and self._follower.passed_over_can):
+        if not self.unclaimed[CAN_SELECTOR]:
             return None
         rules = (
-            f"-d can.subdissector,{name}" for name, found in registry.formats().items() if Carrier.CAN in found.carriers
+            f"-d {CAN_SELECTOR},{name}" for name, found in registry.formats().items() if Carrier.CAN in found.carriers
         )
         return f"nothing marks the format of CAN frames; to decode them, give {' or '.join(rules)}"
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sensorshark.decoding.follower import Event, Routed, datagram_message, datagrams
+from sensorshark.decoding.events import Event, Routed, datagram_message, datagrams
 from sensorshark.decoding.frame import Frame, problems_of
-from sensorshark.decoding.message import DecodedMessage
+from sensorshark.decoding.message import NO_TIME, DecodedMessage
 from sensorshark.formats.routing import Route, Router
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.names import Names
@@ -18,6 +18,7 @@ from sensorshark_layers.core.bulk import BulkReader, FieldColumn
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import Reading
+from sensorshark_layers.core.times import DAY
 
 
 class Flagged(NamedTuple):
@@ -133,6 +134,9 @@ class Batch:
             done, table, notes = reader.interpret(payloads)
             left[rows[done]] = False
             tables.append(table)
+            if not payloads.time.all():
+                undated = np.intersect1d(table.frame[np.abs(table.time) < DAY], payloads.frame[payloads.time == 0])
+                notes = [*notes, (NO_TIME, np.isin(payloads.frame, undated))]
             flagged += [Flagged(note, self.frames.numbers[rows[has]]) for note, has in notes if has.any()]
         tables.append(self._one_by_one(np.flatnonzero(left).tolist(), flagged))
         return Interpreted(self.names.apply_to_table(ReadingTable.merge(tables)), flagged)

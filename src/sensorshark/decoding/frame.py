@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from sensorshark.capture.records import NO_TIME
-from sensorshark.decoding.follower import Event, Routed
+from sensorshark.decoding.events import Event, Routed
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.formats.routing import Route, Router
 from sensorshark.network.frame_range import FrameRange

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import MOST_SERIES_IN_INFO, with_readings
-from sensorshark_layers.core.columns import Ints, ReadingTable
+from sensorshark_layers.core.columns import Ints, ReadingTable, shortest_singles
 from sensorshark_layers.core.reading import shown
 from sensorshark_layers.core.wording import printable
 
@@ -30,9 +30,14 @@ def _listed_in_bulk(batch: Batch, wanted: Ints) -> Iterator[tuple[int, Listed]]:
         table = batch.names.apply_to_table(_latest(reader.interpret(datagrams).readings))
         leads, suffixes = [f"{series.name}=" for series in table.series], [series.suffix for series in table.series]
         keys, texts = table.key.tolist(), table.texts().tolist()
+        rows_of_singles = np.array([series.is_single for series in table.series], bool)[table.key]
+        numbers = table.value.copy()
+        with np.errstate(all="ignore"):
+            has_fraction = rows_of_singles & (numbers % 1 > 0)
+            numbers[has_fraction] = shortest_singles(numbers[has_fraction].astype(np.float32))
         values = [
             leads[key] + shown(value, text, suffixes[key])
-            for key, value, text in zip(keys, table.value.tolist(), texts, strict=True)
+            for key, value, text in zip(keys, numbers.tolist(), texts, strict=True)
         ]
         firsts = np.flatnonzero(np.diff(table.frame, prepend=0))
         measured = np.searchsorted(datagrams.frame, table.frame[firsts])

@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING
 from sensorshark.formats.routing import Route
 from sensorshark_layers.core.decoder import Computed, Findings, Summary
 from sensorshark_layers.core.message import Message
-from sensorshark_layers.core.problem import Problem, Severity
-from sensorshark_layers.core.reading import Reading
+from sensorshark_layers.core.problem import Problem, Severity, advice, note
+from sensorshark_layers.core.reading import DUPLICATE, SETPOINT, Reading
+from sensorshark_layers.core.times import DAY
 
 if TYPE_CHECKING:
     from scapy.packet import Packet
+
+
+NO_TIME = advice("frame.no_time", "Neither the capture nor the message has a time, so the readings are dated 1970")
 
 
 class DecodedMessage:
@@ -41,8 +45,14 @@ class DecodedMessage:
         if self._findings is None:
             message = self.message
             found = self._findings = self.route.decoder.interpret(message, self.packet)
-            if message.repeat:
-                found.readings = [row._replace(series=row.series.flagged("DUPLICATE")) for row in found.readings]
+            if message.copy_of and not (
+                message.is_fanned_out and any(row.series.has(SETPOINT) for row in found.readings)
+            ):
+                _mark_as_copy(found, message.copy_of)
+            if message.doubt and any(problem.severity > Severity.NOTE for problem in found.problems):
+                found.readings, found.problems = [], [message.doubt]
+            if not message.time and any(abs(reading.time) < DAY for reading in found.readings):
+                found.problems.append(NO_TIME)
             if (cause := message.truncation) and (found.problems or not found.readings or cause.code == "frame.cut"):
                 # What the truncation broke is not the sender's fault.
                 found.problems = [cause, *(problem for problem in found.problems if problem.severity is Severity.NOTE)]
@@ -73,6 +83,14 @@ class DecodedMessage:
             for computed in self.computed():
                 _collect(computed.packet, found)
         return found
+
+
+def _mark_as_copy(found: Findings, original: int) -> None:
+    """A loss counts once, like a reading."""
+    found.problems = [problem for problem in found.problems if not problem.loss]
+    found.readings = [row._replace(series=row.series.flagged(DUPLICATE)) for row in found.readings]
+    if found.readings:
+        found.problems.append(note("frame.copy", f"A copy of what frame {original} carried"))
 
 
 def _collect(layer: Packet | None, found: list[Packet]) -> None:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,12 +53,22 @@ class _Operand:
 
     def __init__(self, literal: Literal) -> None:
         self.text, self.number, self.bytes = literal.text, literals.as_number(literal), literals.as_bytes(literal)
-        self.quoted = literal.quoted
+        self.date = literals.date_in_nanoseconds(literal.text)
+        self.time = self.date
+        with suppress(FilterError):  # a number is seconds since 1970
+            self.time = literals.as_nanoseconds(literal)
 
     def compare(self, value: Value, relation: Callable[[Any, Any], bool]) -> bool:
         plain = value.plain
         if isinstance(plain, bytes):
             return self.bytes is not None and relation(plain, self.bytes)
+        if self.time is not None and relation is not operator.contains and (isinstance(plain, str) or self.date):
+            if (
+                time := literals.date_in_nanoseconds(plain if isinstance(plain, str) else value.label or "")
+            ) is not None:
+                return relation(time, self.time)
+            if self.date is not None:
+                return False
         if isinstance(plain, str):
             return relation(plain, self.text)
         if self.number is not None and relation is not operator.contains:

@@ -13,9 +13,9 @@ from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.message import Carrier, Flow
 
 _SELECTORS = {"udp.port": Carrier.UDP, "tcp.port": Carrier.TCP, "lorawan.fport": Carrier.LORAWAN}
-_CAN_SELECTOR = "can.subdissector"
+CAN_SELECTOR = "can.subdissector"
 _PORTS = re.compile(r"(\d{1,5})(?:([-:])(\d{1,5}))?", re.ASCII)
-_RULE_SHAPE = f"expected {', '.join(f'{name}==N' for name in _SELECTORS)} or {_CAN_SELECTOR}, a comma and a format"
+_RULE_SHAPE = f"expected {', '.join(f'{name}==N' for name in _SELECTORS)} or {CAN_SELECTOR}, a comma and a format"
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Rule:
         name, *settings = re.split(r",\s*(?=[\w-]+\.\w+:)", rest)
         table, _, ports_text = (part.strip() for part in selector.partition("=="))
         found = _PORTS.fullmatch(ports_text)
-        if not name or not (selector == _CAN_SELECTOR or (table in _SELECTORS and found)):
+        if not name or not (selector == CAN_SELECTOR or (table in _SELECTORS and found)):
             raise SensorsharkError(f"bad decode-as rule '{selector}': {_RULE_SHAPE}")
         carrier, ports = _SELECTORS.get(table, Carrier.CAN), None
         if found:
@@ -98,7 +98,7 @@ def selector_for(flow: Flow) -> str:
     """Empty if no rule can select the flow. Of two ports, the lower is more likely the service's."""
     table = next((table for table, carrier in _SELECTORS.items() if carrier is flow.carrier), None)
     if table is None:
-        return _CAN_SELECTOR if flow.carrier is Carrier.CAN else ""
+        return CAN_SELECTOR if flow.carrier is Carrier.CAN else ""
     return f"{table}=={min(flow.source.port or 0, flow.destination.port or 0)}"
 
 

@@ -7,10 +7,7 @@ from sensorshark.formats.choices import Choices, Rule
 from sensorshark_layers.core.decoder import Decoder
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Carrier, Flow
-
-_SERVICE_PORTS = 1024
-"""Traffic to a port below this is that service's, whichever port its client happened to pick."""
+from sensorshark_layers.core.message import SERVICE_PORTS, Carrier, Flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +54,7 @@ class Router:
                 and candidate.recognises(data, carrier)
             ):
                 return candidate
-        return bound if bound and min(ports) >= _SERVICE_PORTS else None
+        return bound if bound and min(ports) >= SERVICE_PORTS else None
 
     def _route(self, chosen: Format, rule: Rule | None = None) -> Route:
         key = (chosen.name, rule.settings if rule else ())

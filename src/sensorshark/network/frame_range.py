@@ -153,7 +153,9 @@ def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: 
     transport, link, ip = frames.transport, frames.link, frames.ip
     keys["carrier"] = carrier
     ports = transport.source_port << 16 | transport.destination_port
-    interface = np.where(carrier > 0, frames.records["interface"], 0)
+    interface = np.where(carrier > 0, frames.records["interface"], 0).astype(np.int64)
+    if (on_any := link.can & (link.link == Link.SLL2)).any():  # its header tells the buses apart
+        interface[on_any] |= gather_ints(frames.buffer, link.start[on_any] + 6, ">u2") << 16
     keys["ports"] = np.select([over_ip, over_ethernet], [ports, link.ethertype * 0x10001], interface)
     for rows, at, size in (
         (over_ip & ip.v4, ip.at + 12, 4),
@@ -185,7 +187,9 @@ def _flow(key: bytes) -> Flow | None:
 def _flow_on_interface(key: bytes, capture: Capture) -> Flow | None:
     if (carrier := _CARRIERS[key[0]]) is None:
         return None
-    return Flow(carrier, Endpoint(capture.interfaces[int.from_bytes(key[2:6])].name or carrier), Endpoint(""))
+    bus, number = int.from_bytes(key[2:4]), int.from_bytes(key[4:6])
+    name = capture.interfaces[number].name or f"interface{number}"
+    return Flow(carrier, Endpoint(f"{name}.{bus}" if bus else name), Endpoint(""))
 
 
 class FrameReader:

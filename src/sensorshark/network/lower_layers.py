@@ -17,7 +17,7 @@ from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.link import CAN_HEADER, IPV4, IPV6
 from sensorshark_layers.core.generator import Reader, generate_reader
-from sensorshark_layers.core.layer import dissects_plainly, payload_class
+from sensorshark_layers.core.layer import Layer, dissects_plainly, payload_class
 from sensorshark_layers.core.wording import decode_text, plural
 
 logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it reports odd packets on standard error
@@ -66,12 +66,21 @@ def _view(layer: Any, data: bytes, below: Packet | None = None) -> Packet:
     return view
 
 
+def _without_ours(packet: Packet) -> Packet:
+    """Scapy's bindings know nothing of the user's choices, and the analyser has not taken this payload as theirs."""
+    for layer in packet.iterpayloads():
+        if isinstance(ours := layer.payload, Layer):
+            layer.remove_payload()
+            layer.add_payload(Raw(ours.original))
+    return packet
+
+
 def _dissect(layer: type[Packet], data: bytes, stop_after: object = None) -> Packet:
     if stop_after is _OUR_TRANSPORTS:
         with suppress(ValueError):
             return _view(layer.dispatch_hook(data) if layer is Ether else layer, data)
     try:
-        return layer(data, stop_dissection_after=stop_after) if data else Raw(data)
+        return _without_ours(layer(data, stop_dissection_after=stop_after)) if data else Raw(data)
     except Exception:  # Scapy's layers raise anything on a short header
         return Raw(data)
 

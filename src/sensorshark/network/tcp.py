@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sensorshark import limits
 from sensorshark_layers.core.times import SECOND
 
-FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+FIN, SYN, RST, PUSH, ACK = 0x01, 0x02, 0x04, 0x08, 0x10
 
 _WRAP = 2**32
 _REORDERING_TIME = SECOND
@@ -52,6 +52,10 @@ class TcpStream:
     @property
     def undecided_from(self) -> int | None:
         return min((segment.frame for _, segment in self._held), default=None)
+
+    @property
+    def has_begun(self) -> bool:
+        return self._next > 0
 
     def position(self, sequence: int) -> int:
         return self._next + (sequence - self.first_sequence - self._next + _WRAP // 2) % _WRAP - _WRAP // 2

@@ -15,7 +15,6 @@ from sensorshark import limits
 from sensorshark.background import in_background
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.columns import Ints, ReadingTable, iso_times
-from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.wording import printable
 
 SCHEMA = pl.Schema(
@@ -55,7 +54,7 @@ def data_frame(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
         if table.text is None
         else _strings(table.text.tolist(), clean),
     }
-    for field in Series._fields:
+    for field in ("protocol", "source", "name", "unit", "quality"):
         parts = [getattr(series, field) for series in table.series]
         if len(set(parts)) == 1:
             columns[field] = _strings(parts[:1], clean).new_from_index(0, len(table))

@@ -10,6 +10,8 @@ from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.reading import Reading, Series
 
 ANY = "*"
+Key = tuple[str, str, str]
+_ROWS_NAMED = 10
 _DIGITS = 15
 """Calibrated values are rounded to so many, so that 3 tips of 0.2 mm are 0.6 and not 0.6000000000000001."""
 
@@ -42,12 +44,25 @@ class Calibration(NamedTuple):
 class Names:
     """By protocol, source and name, all in lower case. A source of `*` stands for any."""
 
-    def __init__(self, calibrations: Mapping[tuple[str, str, str], Calibration] | None = None) -> None:
+    def __init__(
+        self, calibrations: Mapping[Key, Calibration] | None = None, rows: Mapping[Key, int] | None = None
+    ) -> None:
         self._calibrations = calibrations or {}
+        self._unused = dict(rows or {})
 
     def _find(self, series: Series) -> Calibration | None:
-        protocol, source, name = (part.casefold() for part in series[:3])
-        return self._calibrations.get((protocol, source, name)) or self._calibrations.get((protocol, ANY, name))
+        spellings = [series[1:3], *([series.alias] if series.alias else [])]
+        for source, name in (*spellings, *((ANY, name) for _, name in spellings)):
+            if calibration := self._calibrations.get(key := (series.protocol, source.casefold(), name.casefold())):
+                self._unused.pop(key, None)
+                return calibration
+        return None
+
+    def unused_rows(self) -> str | None:
+        """Says which rows of the file have matched no series so far."""
+        rows = [f"row {row} ({' '.join(key)})" for key, row in self._unused.items()]
+        more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
+        return f"in the names file, nothing matched {', '.join(rows[:_ROWS_NAMED])}{more}" if rows else None
 
     def rename(self, series: Series) -> Series:
         calibration = self._find(series) if self._calibrations else None

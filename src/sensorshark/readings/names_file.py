@@ -16,10 +16,21 @@ from sensorshark_layers.core.wording import printable
 
 _KEYS, _VALUES = ("protocol", "source", "name"), ("label", "scale", "offset", "unit")
 _COLUMNS = _KEYS + _VALUES
+_SYNONYMS = {
+    "protocol": "format",
+    "source": "device, station, sender, node, source address, source id, station id",
+    "name": "sensor, parameter, channel, series, sensor name, parameter name",
+    "label": "alias, title, display name, new name",
+    "scale": "scale factor, scaling, factor, gain, multiplier, slope",
+    "offset": "bias, intercept, zero offset",
+    "unit": "units, uom, engineering unit, engineering units",
+}
 _DELIMITERS = ",;\t|"
 _WHOLE_NUMBER = re.compile(r"(\d{1,30})(?:[.,]0+)?", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,. '’]\d{3}){1,2}", re.ASCII)
+_WITH_EXPONENT = re.compile(r"([1-9])(?:[.,](\d+))?e\+(\d{1,2})", re.ASCII)
 _INVISIBLE = re.compile("[\0\u200b\u200e\u200f\u2060]")
 _TEXT_GUARD = re.compile(r"""'(.*)|="(.*)\"""")
 
@@ -47,13 +58,35 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
                 raise _RowError(f"{' '.join(key)} is given differently in row {first}")
         except _RowError as error:
             raise SensorsharkError(f"{path}, row {number}: {printable(str(error))}") from None
-    return Names({key: calibration for key, (_, calibration) in found.items()})
+    if ignored := _ignored_numbers(rows):
+        warn(
+            f"{path}: the column '{printable(ignored)}' is ignored, but units are applied; "
+            "if it converts, call it scale or offset"
+        )
+    return Names({key: one for key, (_, one) in found.items()}, {key: row for key, (row, _) in found.items()})
+
+
+def _ignored_numbers(rows: dict[int, Row]) -> str | None:
+    """The title of a column that may be the calibration which a unit was meant for."""
+    cells = (pair for row in rows.values() if row["unit"] for pair in row.items() if pair[0] not in _COLUMNS)
+    return next((title or "without a title" for title, cell in cells if _NUMBER.fullmatch(_plain_number(cell))), None)
 
 
 def _cell(text: str) -> str:
     text = " ".join(_INVISIBLE.sub("", text).split())
     guarded = _TEXT_GUARD.fullmatch(text)  # how people keep a spreadsheet from reformatting a cell
     return (guarded[1] or guarded[2] or "") if guarded else text
+
+
+def _titles(cells: list[str]) -> list[str]:
+    """Another common title stands for a column of ours, unless that is there itself."""
+    titles = [cell.casefold() for cell in cells]
+    plain = [re.sub(r"[_\-]", " ", title) for title in titles]
+    for column, synonyms in _SYNONYMS.items():
+        found = [at for at, title in enumerate(plain) if title in synonyms.split(", ")]
+        if column not in titles and len(found) == 1:
+            titles[found[0]] = column
+    return titles
 
 
 def _rows(path: Path, text: str) -> tuple[str, dict[int, Row]]:
@@ -65,7 +98,7 @@ def _rows(path: Path, text: str) -> tuple[str, dict[int, Row]]:
         try:
             for number, raw_cells in enumerate(reader, 1):
                 cells = [_cell(cell) for cell in raw_cells]
-                titles = [cell.casefold() for cell in cells]
+                titles = _titles(cells)
                 if header is None:
                     header = _checked_header(titles) if set(_KEYS) <= set(titles) else None
                 elif any(cells) and titles != header and not cells[0].startswith("#"):
@@ -101,7 +134,19 @@ def _key(row: Row) -> tuple[str, str, str]:
         raise _RowError(f"the {'name' if protocol else 'protocol'} is empty")
     if protocol not in registry.formats():
         raise _RowError(f"unknown protocol '{protocol}'{suggestion(protocol, registry.formats())}")
-    return protocol, _address(source) or ANY, _address(name)
+    return protocol, _source(source) or ANY, _address(name)
+
+
+def _source(text: str) -> str:
+    """Spreadsheets also group its digits, or write it with an exponent."""
+    if _GROUPED.fullmatch(text):
+        return re.sub(r"\D", "", text)
+    if found := _WITH_EXPONENT.fullmatch(text):
+        digits = found[1] + (found[2] or "")
+        if len(digits) <= int(found[3]):
+            raise _RowError(f"the source {text.upper()} has lost digits; format the column as text and enter it again")
+        return digits[: int(found[3]) + 1]
+    return _address(text)
 
 
 def _address(text: str) -> str:

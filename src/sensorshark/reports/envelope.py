@@ -6,6 +6,7 @@ import numpy as np
 
 from sensorshark.reports.sensors import SensorKey, sensor_key
 from sensorshark_layers.core.columns import Floats, Ints, ReadingTable
+from sensorshark_layers.core.reading import DUPLICATE
 
 SLICES = 600
 
@@ -25,7 +26,9 @@ class Envelope:
         """In time order. It is replaced whole, so another thread may read it."""
 
     def add(self, table: ReadingTable) -> None:
-        is_ours = np.array([sensor_key(series) == self.key for series in table.series], bool)
+        is_ours = np.array(
+            [sensor_key(series) == self.key and not series.has(DUPLICATE) for series in table.series], bool
+        )
         rows = np.flatnonzero(is_ours[table.key])
         time, value = table.time[rows], table.value[rows]
         rows = rows[(time >= self._start) & (time <= self._end) & ~np.isnan(value)]

@@ -19,12 +19,11 @@ _SUMMARY = np.dtype(
         ("highest", np.float64),
         ("earliest", np.int64),
         ("latest", np.int64),
-        ("last_frame", np.int64),
         ("last_heard", np.int64),
     ]
 )
 _NEVER = np.iinfo(np.int64)
-_BLANK = np.array((0, np.nan, np.nan, _NEVER.max, _NEVER.min, 0, 0), _SUMMARY)
+_BLANK = np.array((0, np.nan, np.nan, _NEVER.max, _NEVER.min, 0), _SUMMARY)
 
 
 def sensor_key(series: Series) -> SensorKey:
@@ -39,7 +38,6 @@ class Sensor(NamedTuple):
     earliest: int
     latest: int
     """The range of its readings' times."""
-    last_frame: int
     last_heard: int
     trend: Floats
     """Its most extreme value in each stretch of the capture; NaN where it sent none."""
@@ -74,11 +72,14 @@ class Sensors:
 
     def add(self, batch: Batch) -> None:
         self._widen_buckets(batch.frames.stop)
-        table = batch.readings
+        table = batch.readings.without_copies()
         if not len(table):
             return
         last_row = np.full(len(table.series), -1)
-        np.maximum.at(last_row, table.key, np.arange(len(table)))
+        latest = np.full(len(table.series), _NEVER.min)
+        np.maximum.at(latest, table.key, table.time)
+        rows = np.flatnonzero(table.time == latest[table.key])
+        np.maximum.at(last_row, table.key[rows], rows)
         last_rows = np.sort(last_row[last_row >= 0])
         numbers = np.zeros(len(table.series), np.int64)
         numbers[table.key[last_rows]] = [self._note_last(reading) for _, reading in table.take(last_rows)]
@@ -90,18 +91,17 @@ class Sensors:
             ("highest", np.fmax, table.value),
             ("earliest", np.minimum, table.time),
             ("latest", np.maximum, table.time),
+            ("last_heard", np.maximum, batch.frames.micros[table.frame - batch.frames.start - 1]),
         ):
             _combine_at(combine, summary[column], number, values)
-        last_frames = table.frame[last_rows]
-        summary["last_frame"][number[last_rows]] = last_frames
-        summary["last_heard"][number[last_rows]] = batch.frames.micros[last_frames - batch.frames.start - 1]
         cell = number * _BUCKETS + (table.frame - 1) // self._frames_in_bucket
         np.fmin.at(self._lows.reshape(-1), cell, table.value)
         np.fmax.at(self._highs.reshape(-1), cell, table.value)
 
     def _note_last(self, reading: Reading) -> int:
         number = self._numbers.setdefault(sensor_key(reading.series), len(self._last))
-        self._last[number : number + 1] = [reading]
+        if number == len(self._last) or reading.time >= self._last[number].time:
+            self._last[number : number + 1] = [reading]
         return number
 
     def _make_room(self) -> None:

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sensorshark import limits
 from sensorshark.decoding.batch import Batch
-from sensorshark.decoding.follower import Routed
+from sensorshark.decoding.events import Routed
 from sensorshark.network import ip_headers
 from sensorshark.network.link import ARP
 from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.times import SECOND
+
+_SILENCES_KEPT = 32
 
 
 @dataclass(slots=True)
@@ -39,12 +41,30 @@ class Traffic:
 class SourceActivity:
     frames: int = 0
     readings: int = 0
-    lost: int = 0
+    lost: int | None = None
+    """None where a loss would not show."""
+    lost_counts: int = 0
     first_heard: int | None = None
     last_heard: int = 0
-    last_frame: int = 0
-    longest_silence: int = 0
-    """Between two of its frames."""
+    silences: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """The start and end of the longest ones. Frames that are out of order may yet break them."""
+
+    def hear(self, times: Ints) -> None:
+        known = () if self.first_heard is None else (self.first_heard, self.last_heard)
+        edges = np.unique(np.concatenate([times, self.silences.ravel(), np.array(known, np.int64)]))
+        starts, ends = edges[:-1], edges[1:]
+        is_silent = (ends <= known[0]) | (starts >= known[1]) if known else np.full(len(starts), True)
+        if len(self.silences):
+            within = np.searchsorted(self.silences[:, 0], starts, "right") - 1
+            is_silent |= (within >= 0) & (ends <= self.silences[within, 1])
+        starts, ends = starts[is_silent], ends[is_silent]
+        longest = np.sort(np.argsort(ends - starts)[-_SILENCES_KEPT:])
+        self.silences = np.stack([starts[longest], ends[longest]], axis=1)
+        self.frames, self.first_heard, self.last_heard = self.frames + len(times), int(edges[0]), int(edges[-1])
+
+    @property
+    def longest_silence(self) -> int:
+        return int(np.diff(self.silences).max(initial=0))
 
     @property
     def usual_interval(self) -> int | None:
@@ -76,12 +96,13 @@ class Statistics:
         self._add_sources(batch)
         for problem, frames in batch.problems:
             if problem.loss:
-                self.sources[problem.code.partition(".")[0], problem.loss.source].lost += problem.loss.packets * len(
-                    frames
-                )
+                activity = self.sources[problem.code.partition(".")[0], problem.loss.source]
+                if problem.loss.packets:
+                    activity.lost = (activity.lost or 0) + problem.loss.packets * len(frames)
+                activity.lost_counts += problem.loss.counts * len(frames)
 
     def _add_sources(self, batch: Batch) -> None:
-        table, frames = batch.readings, batch.frames
+        table, frames = batch.readings.without_copies(), batch.frames
         if not len(table):
             return
         numbers: dict[tuple[str, str], int] = {}
@@ -92,14 +113,13 @@ class Statistics:
         keys = list(numbers)
         firsts = np.flatnonzero(np.diff(source, prepend=-1))
         for number, rows in zip(source[firsts].tolist(), np.split(row, firsts[1:]), strict=True):
-            activity, times = self.sources[keys[number]], frames.micros[rows]
-            if activity.first_heard is None:
-                activity.first_heard = activity.last_heard = int(times[0])
-            silences = times - np.concatenate([[activity.last_heard], times[:-1]])
-            activity.longest_silence = max(activity.longest_silence, int(silences.max()))
-            activity.frames += len(rows)
+            activity = self.sources[keys[number]]
+            activity.hear(frames.micros[rows])
             activity.readings += readings[number]
-            activity.last_heard, activity.last_frame = int(times[-1]), int(frames.numbers[rows[-1]])
+            if activity.lost is None and any(
+                route.decoder.counts_losses(*keys[number]) for route in batch.router.routes
+            ):
+                activity.lost = 0
 
 
 def _totals(batch: Batch, group: Ints) -> Iterator[tuple[int, int, int, int, int]]:

@@ -10,7 +10,7 @@ from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark_layers.core.columns import Floats
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
-from sensorshark_layers.core.wording import number, printable
+from sensorshark_layers.core.wording import plural, printable
 
 _BARS = "▁▂▃▄▅▆▇"
 TREND_WIDTH = 16
@@ -77,7 +77,9 @@ def sources_table(statistics: Statistics) -> Table:
         activity: SourceActivity = sources[key]
         every = "" if activity.usual_interval is None else duration(activity.usual_interval)
         quiet = duration(statistics.total.last - activity.last_heard) if activity.frames else ""
-        return [*key, f"{activity.readings:,}", f"{activity.lost:,}", every, duration(activity.longest_silence), quiet]
+        lost = "" if activity.lost is None else f"{activity.lost:,}"
+        lost += f" ({plural(activity.lost_counts, 'count')})" if activity.lost_counts else ""
+        return [*key, f"{activity.readings:,}", lost.strip(), every, duration(activity.longest_silence), quiet]
 
     columns = _columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Max gap", "Quiet for"])
     return Table("Sources", columns, sorted(sources), row)
@@ -87,8 +89,8 @@ def sensors_table(sensors: Sensors, now: int) -> Table:
     def row(key: SensorKey) -> list[str]:
         sensor = sensors[key]
         series, _, value, text, _ = sensor.last
-        last = text if text is not None else "" if value is None else number(value)
-        extremes = ("" if np.isnan(extreme) else number(extreme) for extreme in (sensor.lowest, sensor.highest))
+        last = text if text is not None else "" if value is None else series.spell(value)
+        extremes = ("" if np.isnan(extreme) else series.spell(extreme) for extreme in (sensor.lowest, sensor.highest))
         age, count = duration(now - sensor.last_heard), f"{sensor.readings:,}"
         trend, quality = sparkline(sensor.trend), series.quality or ""
         return [

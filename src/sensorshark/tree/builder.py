@@ -161,7 +161,7 @@ class _TreeBuilder:
             ["reading.text" if one.value is None else "reading.value" for one in readings],
             [one.text or "" if one.value is None else one.value for one in readings],
             lambda: [iso(one.time) for one in readings],
-            lambda: [shown(one.value, one.text and printable(one.text), suffix) for one in readings],
+            lambda: [shown(one.value, one.text and printable(one.text), suffix, series.is_single) for one in readings],
             lambda _: span,
             computed=True,
         )

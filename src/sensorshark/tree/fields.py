@@ -124,11 +124,15 @@ class FieldReader:
         self.field, self.key = field, field.name
         self.is_secret = (lambda _: True) if field.name == "password" else getattr(field, "is_secret", None)
         self._convert = getattr(field, "filter_value", None)
+        self._instant = getattr(field, "instant", None)
+        """Of a number that is a time, its ISO text."""
 
     def values(self, layer: Packet, held: Any, text: str | None = None) -> list[Value]:
         """Several for a list, none for a secret. A number's label comes from its `text`."""
         if self.is_secret and self.is_secret(layer):
             return []
+        if self._instant and text is not None:
+            return [Value(held, self._instant(held))]
         if self._convert:
             held = self._convert(layer, held)
         elif isinstance(held, int):

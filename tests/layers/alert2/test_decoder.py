@@ -87,7 +87,7 @@ def test_a_cut_rain_report_gives_no_counts():
     [
         (LINES, [("stage", 57.13, "ft")]),
         (samples.PREFIXED_LINE + b"\r\n", [("alert6270", 21, None)]),
-        (samples.ELPRO_FRAME * 2, [("alert4110", 10, None)] * 2),
+        (samples.ELPRO_FRAME + LINES, [("alert4110", 10, None), ("stage", 57.13, "ft")]),
     ],
     ids=["bare", "prefixed", "binary"],
 )
@@ -167,3 +167,67 @@ def test_the_fast_path_gives_what_the_layers_give(choices):
         bare.append(udp(pdu))
     check_bulk(analyse(tcp(*lines), "tcp.port==6000,alert2"))
     check_bulk(analyse(bare, "udp.port==6000,mant"))
+
+
+def steady(apdu_id, stamp=None):
+    head = bytes([apdu_id << 4]) if stamp is None else bytes([apdu_id << 4 | 4]) + stamp.to_bytes(2)
+    return head + hexed("01 03 08 11 81")
+
+
+def rain(count, *offsets, code=0x11):
+    return bytes([0x70, 2, 3 + len(offsets), 0, code, count, *offsets])
+
+
+def losses(found):
+    return [(frame, *problem.loss[1:]) for frame, problem in found.problems if problem.loss]
+
+
+@pytest.mark.parametrize(
+    ("ids", "lost"),
+    [((0, 1, 4, 5), [(3, 2, 0)]), ((5, 6, 0), []), ((0, 2, 1, 3), []), ((0, 1, 2, 3, 4, 5, 0), [(7, 1, 0)])],
+)
+def test_missing_ids_are_counted(ids, lost):
+    found = pdus(*map(steady, ids))
+    assert (losses(found), len(found.fresh)) == (lost, len(ids))
+
+
+def test_missing_tips_are_counted_across_a_wrap():
+    assert losses(pdus(rain(250, 1), rain(251, 1), rain(4, 9, 3))) == [(3, 0, 7)]
+
+
+@pytest.mark.parametrize(
+    ("payloads", "code"),
+    [
+        ((rain(100), rain(3)), "alert2.accumulator"),
+        ((rain(5, 1, 9),), "alert2.tip_order"),
+        ((steady(0, 3 * 3600),), "alert2.clock"),
+        ((steady(1, 10), steady(1, 11)), "alert2.duplicate"),
+    ],
+)
+def test_notes(payloads, code):
+    assert pdus(*payloads).codes == [(len(payloads), code)]
+
+
+def test_without_an_id_another_path_makes_a_copy():
+    frames = [udp(MANT(path=[repeater]) / steady(7)) for repeater in (1, 2, 1, 2)]
+    found = analyse(frames, "udp.port==6000,mant", step=SECOND)
+    assert [reading.series.quality for reading in found.readings] == [None, "DUPLICATE"] * 2
+
+
+def test_counts_stay_in_the_accumulators_range():
+    assert pdus(rain(0x81, 3, 2, 1, code=0x21)).values == [127, -128, -127]
+    assert pdus(hexed("70 02 09 00 34 3FA00000 03 02 01")).values == [1.25]
+
+
+def test_history_precedes_its_transmission():
+    assert pdus(hexed("70 01 07 FF E2 0E10 08 11 81"), start=NOON + 8 * 3600 * SECOND).times == [
+        "2026-03-01T13:00:00.000000Z"
+    ]
+
+
+def test_the_temperature_of_an_ind_is_signed():
+    assert pdus(hexed("70 05 03 04 FF9C")).values == [-10]
+
+
+def test_no_clock_at_all_is_reported():
+    assert (1, "alert2.no_clock") in pdus(steady(0), start=0).codes

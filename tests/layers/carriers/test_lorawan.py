@@ -115,3 +115,9 @@ def test_an_acknowledgement_answers_its_token():
 @given(st.sampled_from([LoRaWAN, Semtech]), st.binary(min_size=1, max_size=40))
 def test_any_bytes_round_trip(layer, data):
     assert rebuilt(layer(data)) == data
+
+
+def test_an_empty_payload_is_no_frame_and_the_best_antenna_counts():
+    body = b'{"rxpk":[{"data":"","rsig":[{"rssic":-90,"lsnr":2.5},{"rssic":-71,"lsnr":9}]}]}'
+    found = analyse([udp(bytes(Semtech()) + body, 1700)])
+    assert [found.field(name) for name in ("semtech.rssi", "semtech.lsnr", "lorawan")] == [["-71"], ["9"], [""]]

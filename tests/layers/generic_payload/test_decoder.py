@@ -145,3 +145,32 @@ OBJECTS = st.builds(
 def test_the_fast_path_gives_what_the_layers_give(data_format, bodies):
     frames = [udp(bytes([0] if data_format == "df1.1" else [0, len(body)]) + body) for body in bodies]
     check_bulk(read(frames, data_format, 1))
+
+
+@pytest.mark.parametrize(
+    ("payloads", "code"),
+    [
+        (["40 81 01"], "gpayload.ack"),
+        (["80 81 01"], "gpayload.refused"),
+        (["00 8E 01 FF"], "gpayload.text"),
+        (["00 8F 03 FF"], "gpayload.padding"),
+        (["01 82 02", "03", "03 82 02", "02 82 02"], "gpayload.sequence"),
+        (["01 82 02", "02 82 01"], "gpayload.sequence"),
+    ],
+)
+def test_notes(payloads, code):
+    assert (len(payloads), code) in read([udp(hexed(data)) for data in payloads], "df1.1", 0).codes
+
+
+def test_a_refused_control_differs_from_an_accepted_one():
+    found = read([udp(hexed(f"{first} 82 02")) for first in ("C2", "82")], "df1.1", 0)
+    assert [reading.series.quality for reading in found.readings] == ["SETPOINT", "SETPOINT|REFUSED"]
+
+
+def test_a_near_tie_says_so():
+    assert "DF1.1 with 3-byte" in analyse([udp(hexed("000700BDC100000000"))], *RULES).message("gpayload.guessed")
+
+
+def test_df11_in_a_stream_is_explained_without_the_option():
+    found = analyse(tcp(*[samples.EXAMPLE_1] * 20), *RULES)
+    assert (found.values, any("DF1.1" in problem.message for _, problem in found.problems)) == ([], True)

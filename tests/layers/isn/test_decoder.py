@@ -244,3 +244,70 @@ def test_the_fast_path_gives_what_the_layers_give(formulas, bodies):
     text = "".join(f"{{{'#' if at == 1 else ':'}v{at}}}={formula}" for at, formula in enumerate(formulas))
     size = ISNDevice([text]).size_of(0)
     check_bulk(analyse([device(descriptor(1, text)), *(device(b"\x7f\x01" + body[:size]) for body in bodies)]))
+
+
+def loaded(*texts):
+    return [device(descriptor(number, text)) for number, text in enumerate(texts)]
+
+
+def test_a_parameter_without_arguments_follows_those_that_it_refers_to():
+    table = loaded("{:U}={%hu}", "{:I}={%hu}", "{:P}={U*I}", "{:Q}={P*2}%!")
+    found = analyse([*table, device("7f0002"), device("7f0103"), device("7f0004")])
+    assert (found.named, found.codes) == ([("U", 2), ("I", 3), ("P", 6), ("Q", 12), ("U", 4), ("P", 12), ("Q", 24)], [])
+
+
+def test_nan_names_a_raw_value():
+    text = "{:t}={%hu-40:NaN=0}"
+    assert analyse([*loaded(text), device("7f0000"), device("7f0028")]).values == [None, 0]
+    assert ISNDevice([text]).update("t", "NaN").body == b"\0"
+
+
+def test_a_changed_message_0_makes_the_others_stale():
+    old = [*loaded("%T0{Oven} V1", "{:T}={%hu/10}", "%!"), device("7f0164")]
+    renamed, new, update = device(descriptor(0, "%T0{Oven} V2")), device(descriptor(1, "{:T}={%hu}")), device("7f0164")
+    found = analyse([*old, renamed, update])
+    assert (found.values, found.codes) == ([10], [(6, "isn.no_descriptor")])
+    assert analyse([*old, renamed, update, new]).values == [10, 100]
+    assert analyse([*old, old[2], new, renamed, update]).values == [10, 100]
+
+
+def test_saved_descriptors_are_matched_afresh(tmp_path):
+    saved = [{"descriptors": {"0": title, "1": f"{{:T}}={{%hu*{gain}}}"}} for title, gain in (("V1", 1), ("V2", 2))]
+    (tmp_path / "saved.json").write_text(json.dumps({"devices": saved}))
+    frames = [*loaded("V1"), device("7f0105"), *loaded("V2"), device("7f0105")]
+    assert analyse(frames, options=["isn.descriptors:saved.json"]).values == [5, 10]
+
+
+@pytest.mark.parametrize(
+    ("write", "replies", "verdict", "codes"),
+    [
+        ("7f0005", ["7f0001", "7f0005"], "acknowledged", []),
+        ("7f000506", ["7f0005", "7f0101"], "refused", ["isn.refused"]),
+        ("7f0106", ["7f000106"], "acknowledged", []),
+        ("7f0209", ["7f0200"], "acknowledged", []),
+        ("7f0309", [], "", ["isn.read_only"]),
+    ],
+    ids=["crossed", "second of two refused", "inside a longer update", "write-only", "read-only"],
+)
+def test_verdicts_follow_the_races(write, replies, verdict, codes):
+    table = loaded("{:a}={%hu}", "{:b}={%hu}", "{:pin}={%>hu}", "{:ro}={%<hu}%!")
+    found = analyse([*table, device("7f000101"), host(write), *map(device, replies)], step=SECOND)
+    assert (found.field("isn.write")[5], [code for _, code in found.codes]) == (verdict, codes)
+
+
+def test_names_that_clash_or_hold_operators():
+    clash = ISNDevice(["{:ad[12]}={%hu}{:ad1[2]}={%hu}"]).paths
+    assert clash[10:] == ["ad10", "ad11", "ad10#2", "ad11#2"]
+    odd = ISNDevice(["{:a/b}={%hu}{:a?}={%hu}{:c}={%v:a/b+%v:a?}"], {0: b"\x06\x01"})
+    assert odd.value("c") == 7
+
+
+def test_digits_go_as_far_as_the_accuracy():
+    found = analyse([*loaded("{:p}={%u+0.5:+-0.1}"), device("7f00d204")])
+    assert found.row(2, "isn.parameter").text.endswith("1234.5 ± 0.1")
+
+
+def test_the_specifications_invalid_structure_gets_a_note():
+    invalid = loaded("{:var1}={%u}", "struct{{:var2}={%u}", "{:var2}={%u}} {:var4}={%u}")
+    valid = loaded("{:var1}={%u} struct{", "{:var2}={%u}", "{:var3}={%u}{:var4}={%u}}")
+    assert (analyse(invalid).codes, analyse(valid).codes) == ([(2, "isn.structure"), (3, "isn.structure")], [])

@@ -154,5 +154,17 @@ def test_counters_are_followed_alike_in_bulk_and_one_by_one(counters):
     from sensorshark_layers.ulyssix.sequence import Sequence
 
     sequence = Sequence({})
-    irregular = [at for at, counter in enumerate(counters, 1) if sequence.observe(at, counter, 0)]
+    irregular = [at for at, counter in enumerate(counters, 1) if sequence.observe(at, counter, 1, lambda: False)]
     assert [number for number, _ in analyse(map(packet, counters)).codes] == irregular
+
+
+def test_a_packet_up_to_a_thousand_places_late_is_no_loss_and_an_old_one_is_a_copy():
+    found = analyse(map(packet, [0, *range(2, 1001), 1, 926]))
+    assert (found.faults, found.codes[-1], len(found.fresh)) == ([], (1002, "ulyssix.duplicate"), 1001)
+
+
+def test_data_is_not_dated_long_after_its_capture():
+    october = to_micros(datetime(2026, 10, 1))
+    assert analyse([packet()], start=october).times == ["2026-03-01T12:00:00.000000Z"]
+    leap_day = analyse([packet(timestamp=PacketTime(366, 12))])
+    assert (leap_day.times, len(leap_day.codes)) == (["2026-03-01T12:00:00.000000Z"], 1)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 
 from sensorshark.capture.records import Link
+from sensorshark_layers.core.columns import shortest_singles
 from sensorshark_layers.vscp import VSCPCAN, VSCPFrame, VSCPMeasurement
-from sensorshark_layers.vscp.bulk import shortest_singles
 from tests.fuzz.invariants import check_bulk
 from tests.support import analyse, hexed, pieces, tcp, udp
 
@@ -201,3 +201,47 @@ def test_the_fast_path_gives_what_the_layers_give(frames):
 def test_floats_in_bulk_are_as_short_as_numpy_prints_them(values):
     singles = np.array(values, np.float32)
     assert shortest_singles(singles).tolist() == [float(str(single)) for single in singles]
+
+
+@pytest.mark.parametrize(
+    ("event", "code"),
+    [
+        ((15, 1, "60C8"), "vscp.signed"),
+        ((10, 6, "A8CDCCA041"), "vscp.little_endian"),
+        ((10, 6, "7805"), "vscp.unit"),
+        ((10, 4, "583939"), "vscp.calendar"),
+    ],
+)
+def test_remarks_are_the_same_on_can(event, code):
+    frame = VSCPCAN(vscp_class=event[0], vscp_type=event[1], data=hexed(event[2]))
+    assert events(event).codes == analyse([frame], "can.subdissector,vscp", link=Link.CAN).codes == [(1, code)]
+
+
+def test_times_of_day_and_dates_are_text():
+    found = events((10, 4, "58303933303035"), (10, 4, "7007EA03010C0000"))
+    assert [(one.value, one.text) for one in found.readings] == [(None, "09:30:05"), (None, "2026-03-01T12:00:00")]
+
+
+def test_forecasts_have_the_types_of_weather():
+    assert [frame.info for frame in events((95, 1, ""), (607, 1, "")).frames] == [
+        "CLASS1.WEATHER_FORECAST SEASONS_WINTER",
+        "CLASS2.LEVEL1.WEATHER_FORECAST SEASONS_WINTER",
+    ]
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        b"0,10,6,%s,0x68,0x44" % GUID.encode(),
+        b"0,10,6,0,,,*:1,0x68,0x44",
+        b'{"vscpClass":0x0A,"vscpType":6,"vscpNote":"0x1","vscpData":[0x68,0x44]}',
+        b'{"class":10,"type":6,"timestamp_ns":"0x18b3d491bb8dca00","datetime":"65535-255-00T202:141:187","data":[104,68]}',
+    ],
+)
+def test_what_older_software_and_firmware_write(payload):
+    found = published(payload, topic="vscp-pub")
+    assert (found.values, found.codes) == ([68], [])
+
+
+def test_the_data_of_a_measurement_decodes_by_itself(cli):
+    assert "694600" in cli("decode", "vscp", "80021b22").stdout

@@ -50,7 +50,7 @@ class Evaluator:
             value = self._plain(self._parameter(parameter, 0))
         except UndefinedError as undefined:
             return Outcome(math.nan, None, undefined.trouble)
-        labels = parameter.variable.formula.labels
+        labels = parameter.value_labels
         return Outcome(value, label_of(value, labels) if labels else None, None)
 
     def number(self, node: Math, parameter: Parameter, depth: int = 0) -> Number:
@@ -126,7 +126,11 @@ class Evaluator:
     def _finished(self, parameter: Parameter, value: Any, depth: int) -> Any:
         if isinstance(value, float) and not isinstance(parameter.math, syntax.Argument):
             value = float(f"{value:.15g}")  # so that 2.174 * 10 is 21.74
-        return math.nan if parameter.nan_labels and label_of(value, parameter.nan_labels) else value
+        if not parameter.nan_labels:
+            return value
+        argument = parameter.only_argument
+        code = self.raw(parameter.message, parameter.first_slot + argument.index) if argument else value
+        return math.nan if code is not None and label_of(code, parameter.nan_labels) else value
 
     def _with_accuracy(self, value: Any, accuracy: Math, parameter: Parameter, depth: int) -> Any:
         return value

@@ -16,10 +16,8 @@ ARGUMENT = re.compile(
     re.ASCII,
 )
 _ARGUMENT_REFERENCE = re.compile(r"%v:(\d{1,3})\$(\d{1,5})|%(\d{1,3}):(\d{1,5})", re.ASCII)
-_REFERENCE = re.compile(
-    r"(?:%v:)?(?P<dots>[.…]*)(?:`(?P<quoted>[^`]+)`|(?P<path>(?:[^\W\d]|[#!?@])[\w.'’~#!@]*))"
-    r"(?P<brackets>\[(?:(?P<index>[0-9]{1,9})(?P<moves>:)?)?\])?"
-)
+_REFERENCE = re.compile(r"(?:%v:)?(?P<dots>[.…]*)(?:`(?P<quoted>[^`]+)`|(?P<path>(?:[^\W\d]|[#!?@])[\w.'’~#!@]*))")
+_BRACKETS = re.compile(r"\[(?:(?P<index>[0-9]{1,9})(?P<moves>:)?)?\]")
 _CALL = re.compile(r"([A-Za-z]\w*) *\(")
 _LABEL = re.compile(r" *(?P<severity>[_~!]?)(?:`(?P<quoted>[^`]*)`|(?P<plain>[^,;={}`]*))")
 
@@ -127,15 +125,22 @@ class FormulaParser:
                 raise DescriptorError(f"there is no function {found[1]}", start)
             return syntax.Call(self._counted(found[1]), self._bracketed())
         if found := scanner.take(_REFERENCE):
-            dots, path = (
-                len(found["dots"].replace("…", "...")),
-                (found["quoted"],) if found["quoted"] else found["path"].split("."),
-            )
-            index = int(found["index"]) if found["index"] else None
-            return syntax.Reference(
-                dots, tuple(path), index, bool(found["brackets"] and (index is None or found["moves"]))
-            )
+            return self._reference(found)
         raise scanner.expected("an argument, a number or a name")
+
+    def _reference(self, found: re.Match[str]) -> syntax.Reference:
+        scanner, dots = self._scanner, len(found["dots"].replace("…", "..."))
+        *structures, name = (found["quoted"],) if found["quoted"] else found["path"].split(".")
+        if found[0].startswith("%v:") and not found["quoted"]:
+            start = scanner.at - len(name)
+            longer = (odd for odd in scanner.odd_names if len(odd) > len(name) and scanner.text.startswith(odd, start))
+            name = next((odd for odd in longer if not scanner.text[start + len(odd) :][:1].isalnum()), name)
+            scanner.at = start + len(name)
+        brackets = scanner.take(_BRACKETS)
+        index = int(brackets["index"]) if brackets and brackets["index"] else None
+        return syntax.Reference(
+            dots, (*structures, name), index, bool(brackets and (index is None or brackets["moves"]))
+        )
 
     def _bracketed(self) -> Math:
         self._depth += 1

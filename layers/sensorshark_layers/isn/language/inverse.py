@@ -109,16 +109,19 @@ class Write:
         )
         offered = Presenter(self._model, self._bodies_with(self._body)).shown(parameter).options
         if label and (label in offered or label.means_nan):
-            return label.value
+            return math.nan if label.means_nan else label.value
         if label is None:
+            with suppress(ValueError):  # a float would round it
+                return int(text.removeprefix("~"), 16 if "x" in text.lower() else 10)
             with suppress(ValueError):
                 return float(text.removeprefix("~"))
         choices = f"; it offers {', '.join(option.text for option in offered)}" if offered else ""
         raise ISNWriteError(f"{parameter.path} does not offer '{text}'{choices}")
 
     def _with_nan(self) -> bytes:
-        if label := next((label for label in self._parameter.variable.formula.labels if label.means_nan), None):
-            return self._with_number(label.value)
+        if labels := self._parameter.nan_labels:
+            only, code = self._parameter.only_argument, labels[0].value
+            return self._with({only: code}) if only else self._with_number(code)
         if argument := next((argument for argument in self._writable if argument.kind in "jkf"), None):
             return self._with({argument: math.nan})
         raise ISNWriteError(f"{self._parameter.path} has no code for NaN")

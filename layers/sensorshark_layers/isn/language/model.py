@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 
+from sensorshark_layers.core.reading import distinct
 from sensorshark_layers.isn.language import syntax
 from sensorshark_layers.isn.language.layout import Layout, lay_out
-from sensorshark_layers.isn.language.parser import parse
+from sensorshark_layers.isn.language.parser import odd_names_in, parse
 from sensorshark_layers.isn.language.syntax import Argument, DescriptorError, Element, Reference, Variable
 
 CONTINUATION = "+"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Parameter:
     """A variable, or one element of a vector."""
 
@@ -54,6 +55,16 @@ class Parameter:
     @cached_property
     def nan_labels(self) -> Sequence[syntax.Label]:
         return [label for label in self.variable.formula.labels if label.means_nan]
+
+    @cached_property
+    def value_labels(self) -> Sequence[syntax.Label]:
+        return [label for label in self.variable.formula.labels if not label.means_nan]
+
+    @cached_property
+    def only_argument(self) -> Argument | None:
+        """If there is one, `NaN=` names its raw value. Otherwise it names the result."""
+        arguments = [argument for argument in syntax.value_arguments(self.math) if argument.bits]
+        return arguments[0] if len(arguments) == 1 else None
 
     def is_read(self, with_hidden: bool) -> bool:
         """Does it give readings?"""
@@ -107,6 +118,18 @@ class MessageModel:
             return self.parameters
         return [one for one in self.parameters if all(slots[slot].end <= len(body) for slot in one.slots)]
 
+    def straddled_bracket(self) -> Element | None:
+        """A structure that spans descriptors must hold whole ones, so no variable may follow its bracket."""
+        opened: list[Element] = []
+        closed = None
+        last = max((element.start for element, _, _ in self.elements if isinstance(element, Variable)), default=0)
+        for element, _, _ in self.elements:
+            if isinstance(element, syntax.Opening):
+                opened.append(element)
+            elif isinstance(element, syntax.Closing) and not (opened and opened.pop()):
+                closed = closed or element
+        return next((one for one in (closed, *opened) if one and one.start < last), None)
+
     def part_span(self, number: int) -> range:
         """Where that message's text lies in the joined text."""
         ends = [0, *accumulate(map(len, self.parts))]
@@ -124,8 +147,12 @@ class Model:
         self._scope: list[str] = []
         self._headings: list[syntax.Heading] = []
         self._granularity = 1
+        self._odd_names = odd_names_in(self.descriptors.values())
         for number, parts in _groups(self.descriptors):
             self.messages[number] = self._build(number, parts)
+        named = [parameter for parameter in self.parameters if parameter.variable.name]
+        for parameter, path in zip(named, distinct([parameter.path for parameter in named]), strict=True):
+            parameter.path = path
 
     def owner_of(self, number: int) -> MessageModel | None:
         """The message that this number is a part of."""
@@ -147,7 +174,7 @@ class Model:
     # Building
 
     def _build(self, number: int, parts: Sequence[str]) -> MessageModel:
-        descriptor = parse(*parts)
+        descriptor = parse(*parts, odd_names=self._odd_names)
         message = MessageModel(number, parts, descriptor.errors or self._over_limits(descriptor.elements))
         for element in descriptor.elements:
             self._note(element)
@@ -223,6 +250,30 @@ class Model:
             return next((element for element in elements if element.index == wanted), None)
         is_vector = elements and elements[0].name != name
         return next(iter(elements[position:] if is_vector else elements), None)
+
+    @cached_property
+    def dependents(self) -> Mapping[int, Sequence[Parameter]]:
+        """By a message, the parameters that refer to it from messages without arguments, which are never updated."""
+        found: defaultdict[int, list[Parameter]] = defaultdict(list)
+        known: dict[Parameter, set[int]] = {}
+        for parameter in self.parameters:
+            if not self.messages[parameter.message].arguments:
+                for number in self._messages_behind(parameter, known, syntax.MAX_NESTING):
+                    found[number].append(parameter)
+        return dict(found)
+
+    def _messages_behind(self, parameter: Parameter, known: dict[Parameter, set[int]], depth: int) -> set[int]:
+        if parameter not in known and depth:
+            found = known[parameter] = set()
+            for operand in syntax.operands(parameter.math):
+                if isinstance(operand, Argument):
+                    found.add(parameter.message)
+                elif isinstance(operand, syntax.ArgumentReference):
+                    found.add(operand.message)
+                elif isinstance(operand, Reference):
+                    target = self.resolve(operand, parameter.scope, parameter.position)
+                    found |= self._messages_behind(target, known, depth - 1) if target else set()
+        return known.get(parameter, set())
 
     def find(self, path: str) -> Parameter | None:
         """By its whole path, or by as much of the end of it as is given."""

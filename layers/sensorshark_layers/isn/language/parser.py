@@ -1,6 +1,7 @@
 """Parsing a descriptor into its elements."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -24,14 +25,21 @@ _LONGEST_NAME = 256
 
 
 @lru_cache(maxsize=1024)
-def parse(*parts: str) -> Descriptor:
+def parse(*parts: str, odd_names: tuple[str, ...] = ()) -> Descriptor:
     """The parts are a message and those that continue it, without their `+`. Never raises."""
-    return _Parser(parts).descriptor()
+    return _Parser(parts, odd_names).descriptor()
+
+
+def odd_names_in(texts: Iterable[str]) -> tuple[str, ...]:
+    names = {found["name"] for text in texts for found in _DECLARATION.finditer(text)}
+    return tuple(
+        sorted((name for name in names if name and {"/", "?"} & set(name[1:])), key=lambda name: (-len(name), name))
+    )
 
 
 class _Parser:
-    def __init__(self, parts: tuple[str, ...]) -> None:
-        self._scanner = Scanner("".join(parts))
+    def __init__(self, parts: tuple[str, ...], odd_names: tuple[str, ...]) -> None:
+        self._scanner = Scanner("".join(parts), odd_names)
         self._joints = list(accumulate(map(len, parts)))
         self._elements: list[Element] = []
 

@@ -46,9 +46,9 @@ class Presenter(Evaluator):
         spread = _spread(self._known.get(parameter, math.nan))
         accuracy = float(f"{math.hypot(*spread.errors.values()):.6g}") if spread.errors else math.nan
         mask = self.number(formula.mask, parameter) if formula.mask else math.nan
-        options = [label for label in formula.labels if not label.means_nan and _is_offered(label, mask)]
+        options = [label for label in parameter.value_labels if _is_offered(label, mask)]
         raws = [self.raw(parameter.message, slot) for slot in parameter.slots]
-        text = outcome.label.text if outcome.label else _text(parameter, spread)
+        text = outcome.label.text if outcome.label else _text(parameter, spread, accuracy)
         return Shown(outcome, text, accuracy if math.isfinite(accuracy) and text != NAN_TEXT else None, options, raws)
 
     def _plain(self, value: Any) -> Raw:
@@ -99,8 +99,8 @@ def _is_offered(label: Label, mask: Number) -> bool:
     return not math.isfinite(mask) or int(label.value) & ~int(mask) == 0
 
 
-def _text(parameter: Parameter, spread: _Spread) -> str:
-    """With enough decimals to show one raw step of the coarsest argument."""
+def _text(parameter: Parameter, spread: _Spread, accuracy: float) -> str:
+    """With enough decimals to show one raw step of the coarsest argument, and any more that the accuracy warrants."""
     value = spread.value
     if isinstance(value, str):
         return value
@@ -111,4 +111,11 @@ def _text(parameter: Parameter, spread: _Spread) -> str:
     step = max(map(abs, spread.steps.values()), default=0)
     if not (1e-15 < step < math.inf and abs(value) < 1e15):
         return str(value) if isinstance(value, int) else number(value)
-    return f"{value:.{max(math.ceil(-math.log10(step) - 1e-6), 0)}f}"
+    decimals = _decimals(step)
+    if 1e-15 < accuracy < step:
+        decimals = max(decimals, len(f"{value:.{_decimals(accuracy)}f}".partition(".")[2].rstrip("0")))
+    return f"{value:.{decimals}f}"
+
+
+def _decimals(step: float) -> int:
+    return max(math.ceil(-math.log10(step) - 1e-6), 0)

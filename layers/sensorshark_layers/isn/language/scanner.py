@@ -7,8 +7,10 @@ from sensorshark_layers.isn.language.syntax import DescriptorError
 
 
 class Scanner:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, odd_names: tuple[str, ...] = ()) -> None:
         self.text, self.at = text, 0
+        self.odd_names = odd_names
+        """Declared names that hold an operator, longest first."""
 
     def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
         if found := pattern.match(self.text, self.at):

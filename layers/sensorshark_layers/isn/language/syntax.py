@@ -99,16 +99,20 @@ class Uncertain:
 Math = Argument | Constant | ArgumentReference | Reference | Call | Binary | Uncertain
 
 
-def value_arguments(node: Math) -> Iterator[Argument]:
+def operands(node: Math) -> Iterator[Math]:
     """Those that the value depends on, as opposed to its accuracy."""
     match node:
-        case Argument():
-            yield node
         case Call(_, operand) | Uncertain(operand, _):
-            yield from value_arguments(operand)
+            yield from operands(operand)
         case Binary(_, left, right):
-            yield from value_arguments(left)
-            yield from value_arguments(right)
+            yield from operands(left)
+            yield from operands(right)
+        case _:
+            yield node
+
+
+def value_arguments(node: Math) -> Iterator[Argument]:
+    return (operand for operand in operands(node) if isinstance(operand, Argument))
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ from sensorshark.tui.screens.view import Destination, View
 from sensorshark.tui.widgets.chart import Chart
 from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark_layers.core.times import SECOND, iso
-from sensorshark_layers.core.wording import number, printable
+from sensorshark_layers.core.wording import printable
 
 _ZOOM = 4
 _NARROWEST = 100
@@ -183,8 +183,12 @@ class PlotView(View):
         self._last_point = point or self._last_point
         progress = job.progress if job else survey.progress
         busy = progress_text("Reading", progress) if progress < 1 and not self.document.capture.live else ""
-        unit = survey.sensors[self._keys[self._current]].last.series.unit if point else None
-        shown = point and f"{number(point[1])}{f' {unit}' if unit else ''} at {iso(point[0])} in frame {point[2]}"
+        series = survey.sensors[self._keys[self._current]].last.series if point else None
+        shown = (
+            point
+            and series
+            and f"{series.spell(point[1])}{series._replace(quality=None).suffix} at {iso(point[0])} in frame {point[2]}"
+        )
         self.status.show(shown or ("" if busy else "No numbers to plot here"), busy)
         state = (job, job and job.done, point, self._current, self._own_scales, self.app.theme)
         if job and state != self._drawn:

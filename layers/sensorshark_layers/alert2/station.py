@@ -1,0 +1,128 @@
+"""What one station's earlier PDUs say about its next: whether it is a repeat, and what is missing before it."""
+
+from collections import deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from sensorshark_layers.alert2.application import NO_APDU_ID, ApplicationPDU
+from sensorshark_layers.alert2.reports import RainGaugeReport
+from sensorshark_layers.core.times import MINUTE, SECOND
+
+IDS = NO_APDU_ID
+"""They count from 0 to 6."""
+REPEAT_WINDOW = 5 * MINUTE
+LONGEST_DELAY = MINUTE
+"""Of a PDU that a later one has overtaken."""
+_PATH_WINDOW = 30 * SECOND
+"""Without an id or a stamp, only another path and a short delay tell a repeat."""
+_STAMP_SLACK = 2
+"""Repeaters stamp a PDU by their own clocks."""
+_MOST_IDS_BEHIND = IDS // 2
+
+
+@dataclass(slots=True)
+class Heard:
+    pdu: ApplicationPDU
+    frame: int
+    received: int
+    sent: int
+    ways: list[Hashable]
+
+
+@dataclass(slots=True)
+class Gap:
+    """What is missing before a PDU. Late arrivals take from it."""
+
+    ids: list[int] = field(default_factory=list)
+    tips: dict[int, int] = field(default_factory=dict)
+    """By sensor."""
+    falls: dict[int, int] = field(default_factory=dict)
+    """By sensor, the count that its accumulator has fallen from."""
+
+
+class Station:
+    __slots__ = ("_counts", "_latest", "_recent", "open_gaps")
+
+    def __init__(self) -> None:
+        self._recent: deque[Heard] = deque(maxlen=IDS - 1)  # a PDU whose id has come round again is new
+        self._latest: dict[type, Heard] = {}
+        self._counts: dict[int, int] = {}
+        self.open_gaps: deque[Gap] = deque()
+
+    @property
+    def counts_losses(self) -> bool:
+        return bool(self._counts) or any(heard.pdu.apdu_id != NO_APDU_ID for heard in self._latest.values())
+
+    def original_of(self, new: Heard) -> int | None:
+        """The frame that first carried it."""
+        ending = new.pdu.original[3:]
+        for earlier in reversed(self._recent):
+            if earlier.pdu.original.endswith(ending) and self._repeats(new, earlier):
+                earlier.ways += new.ways
+                return earlier.frame
+        self._recent.append(new)
+        return None
+
+    def _repeats(self, new: Heard, earlier: Heard) -> bool:
+        pdu, delay = new.pdu, abs(new.received - earlier.received)
+        if not is_same_pdu(pdu, earlier.pdu) or delay > REPEAT_WINDOW:
+            return False
+        has_id, is_new_way = pdu.apdu_id != NO_APDU_ID, new.ways[0] not in earlier.ways
+        if pdu.has_timestamp and earlier.pdu.has_timestamp:
+            return abs(new.sent - earlier.sent) <= (_STAMP_SLACK * SECOND if has_id or is_new_way else 0)
+        if has_id:
+            return (self._latest[type(pdu)].pdu.apdu_id - pdu.apdu_id) % IDS <= _MOST_IDS_BEHIND
+        return is_new_way and delay <= _PATH_WINDOW
+
+    def gap_before(self, new: Heard) -> Gap | None:
+        pdu, gap = new.pdu, None
+        latest = self._latest.get(type(pdu))
+        if latest:
+            ids = (latest.pdu.apdu_id, pdu.apdu_id)
+            step = 0 if NO_APDU_ID in ids else (ids[1] - ids[0]) % IDS
+            if step != 1 and self._is_late(new, latest, step):
+                self._fill_gaps(pdu)
+                return None
+            if step > 1:
+                gap = Gap([(ids[0] + ahead) % IDS for ahead in range(1, step)])
+        self._latest[type(pdu)] = new
+        for report in _rain_reports(pdu):
+            last, count = self._counts.get(report.sensor), report.accumulator
+            self._counts[report.sensor] = count
+            span = 256**report.value_length
+            if last is not None and (rise := (count - last) % span) > len(report.tip_offsets):
+                gap = gap or Gap()
+                if count < last and rise > span // 2:
+                    gap.falls[report.sensor] = last
+                else:
+                    gap.tips[report.sensor] = rise - len(report.tip_offsets)
+        return gap
+
+    @staticmethod
+    def _is_late(new: Heard, latest: Heard, step: int) -> bool:
+        if new.received - latest.received > LONGEST_DELAY:
+            return False
+        if new.sent != latest.sent and new.pdu.has_timestamp and latest.pdu.has_timestamp:
+            return new.sent < latest.sent
+        return new.received < latest.received or step > IDS - _MOST_IDS_BEHIND
+
+    def _fill_gaps(self, late: ApplicationPDU) -> None:
+        gaps = list(reversed(self.open_gaps))
+        if gap := next((gap for gap in gaps if late.apdu_id in gap.ids), None):
+            gap.ids.remove(late.apdu_id)
+        for report in _rain_reports(late):
+            if gap := next((gap for gap in gaps if gap.tips.get(report.sensor)), None):
+                gap.tips[report.sensor] = max(gap.tips[report.sensor] - len(report.tip_offsets), 0)
+
+
+def is_same_pdu(one: ApplicationPDU, other: ApplicationPDU) -> bool:
+    """But for the stamp, which a repeater may add."""
+    if one.damage or other.damage:
+        return False
+    bodies = (one.original[one.header_size :], other.original[other.header_size :])
+    return type(one) is type(other) and one.apdu_id == other.apdu_id and bodies[0] == bodies[1]
+
+
+def _rain_reports(pdu: ApplicationPDU) -> list[RainGaugeReport]:
+    reports = pdu.fields.get("reports", ())
+    return [report for report in reports if report.__class__ is RainGaugeReport and report.counts_tips]

@@ -1,0 +1,92 @@
+"""The whole frame counter of each LoRaWAN frame, its MIC, and whether it has come before."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sensorshark_layers.carriers.layers import Semtech
+from sensorshark_layers.carriers.lorawan import LoRaWAN
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.options import Options, aes_key
+from sensorshark_layers.core.times import MINUTE
+
+_SPAN = 2**16
+_LARGEST_GAP = 16_384
+"""MAX_FCNT_GAP of LoRaWAN 1.0."""
+_MOST_PLACES_LATE, _LONGEST_DELAY = 16, MINUTE
+_WRAPS_TRIED = 16
+"""A capture may begin when a device's counter has already wrapped several times."""
+_REMEMBERED = 16
+
+Keys = Mapping[int | None, bytes]
+"""By device address; None is for any device."""
+
+
+def parse_keys(text: str) -> Keys:
+    keys: dict[int | None, bytes] = {}
+    for entry in text.split(","):
+        address, _, key = entry.strip().rpartition("=")
+        try:
+            keys[int(address, 16) if address else None] = aes_key(16)(key)
+        except ValueError:
+            raise ValueError("expected 32 hex digits, or DEVADDR=KEY for one device") from None
+    return keys
+
+
+def key_for(options: Options, option: str, frame: LoRaWAN) -> bytes | None:
+    keys: Keys = options[f"lorawan.{option}_key"]
+    return keys.get(frame.device_address) or keys.get(None)
+
+
+class Verdict(NamedTuple):
+    counter: int
+    authentic: bool | None
+    """None without a network key."""
+    copy_of: int | None = None
+
+
+class Counters(State):
+    """A message's context is a verdict for each data frame in it."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._latest: dict[tuple[int, int], tuple[int, int]] = {}
+        """By device and direction: the counter, and when it came."""
+        self._recent: defaultdict[int, dict[bytes, Verdict]] = defaultdict(dict)
+
+    def follow(self, message: Message) -> list[Verdict] | None:
+        packet = message.packet = Semtech.view(message.data)
+        return [self._judge(frame, message) for frame in packet.data_frames] or None
+
+    def _judge(self, frame: LoRaWAN, message: Message) -> Verdict:
+        recent = self._recent[frame.device_address]
+        if frame.original in recent:  # another gateway heard it too, or the device sent it again
+            return recent[frame.original]
+        sender = (frame.device_address, frame.message_type & 1)
+        last, last_time = self._latest.get(sender, (frame.fcnt, message.time))
+        behind = (last - frame.fcnt) % _SPAN
+        is_late = 0 < behind <= min(last, _MOST_PLACES_LATE) and message.time - last_time <= _LONGEST_DELAY
+        verdict = self._check(frame, last - behind if is_late else _following(last, frame.fcnt))
+        if verdict.authentic is False:
+            return verdict
+        if not is_late:
+            self._latest[sender] = verdict.counter, message.time
+        recent[frame.original] = verdict._replace(copy_of=message.frame)
+        if len(recent) > _REMEMBERED:
+            del recent[next(iter(recent))]
+        return verdict
+
+    def _check(self, frame: LoRaWAN, counter: int) -> Verdict:
+        if not (key := key_for(self._options, "network", frame)):
+            return Verdict(counter, None)
+        for tried in (counter, *range(frame.fcnt, _WRAPS_TRIED * _SPAN, _SPAN)):
+            if frame.expected_mic(key, tried) == frame.mic:
+                return Verdict(tried, True)
+        return Verdict(counter, False)
+
+
+def _following(last: int, low_bits: int) -> int:
+    """Only the low 16 bits are sent. If they fall, that is a reset unless a wrap fits the largest gap."""
+    step = (low_bits - last) % _SPAN
+    return (last + step) % 2**32 if step <= _LARGEST_GAP or low_bits > last % _SPAN else low_bits

@@ -1,0 +1,62 @@
+"""The payloads and the problems of MQTT packets."""
+
+from collections.abc import Iterator
+
+from scapy.contrib.mqtt import CONTROL_PACKET_TYPE
+from scapy.packet import Packet
+
+from sensorshark_layers.carriers.mqtt.framing import PUBLISH, PacketFraming, read_length
+from sensorshark_layers.carriers.mqtt.state import Connections, dissect, publication_in
+from sensorshark_layers.core.decoder import Decoder, Findings, Summary
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.problem import Place, advice, error
+from sensorshark_layers.core.wording import decode_text, plural
+
+_UNKNOWN_ALIAS = advice("mqtt.alias", "The topic goes by an alias that was set before the capture began")
+
+
+class MQTTDecoder(Decoder):
+    framing = PacketFraming()
+
+    def __init__(self, options: Options, memory: Memory) -> None:
+        super().__init__(options, memory)
+        self.state = Connections()
+
+    def dissect(self, message: Message) -> Packet:
+        return dissect(message.data, message.context.is_version_5)
+
+    def unwrap(self, message: Message) -> Iterator[Message]:
+        if (publish := publication_in(message.packet or self.dissect(message))) and publish.value:
+            yield Message(
+                message.frame,
+                message.time,
+                message.flow._replace(carrier=Carrier.MQTT),
+                publish.value,
+                "MQTT payload",
+                topic=decode_text(message.context.topic),
+                truncation=message.truncation,
+                copy_of=message.context.copy_of,
+            )
+
+    def interpret(self, message: Message, packet: Packet) -> Findings:
+        found = read_length(message.data, 1)
+        if found is None or sum(found) > len(message.data):
+            problems = [error("mqtt.truncated", "The packet is shorter than its length says", Place(packet))]
+        elif message.context.is_version_5:
+            problems = packet.problems() or [_UNKNOWN_ALIAS] * bool(
+                publication_in(packet) and not message.context.topic
+            )
+        elif message.data[0] >> 4 == PUBLISH and not publication_in(packet):
+            problems = [error("mqtt.topic", "The topic runs past the end of the packet", Place(packet))]
+        else:
+            problems = []
+        return Findings(problems=problems)
+
+    def summarise(self, message: Message, packet: Packet) -> Summary:
+        title = CONTROL_PACKET_TYPE.get(message.data[0] >> 4, "Reserved")
+        if publish := publication_in(packet):
+            return Summary(f"{title} {decode_text(message.context.topic)}, {plural(len(publish.value), 'byte')}")
+        client = packet.payload.fields.get("clientId")
+        return Summary(title if client is None else f"{title} {decode_text(client)}")

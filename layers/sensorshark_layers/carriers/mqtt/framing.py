@@ -1,0 +1,55 @@
+"""Finding MQTT packets in a stream."""
+
+from sensorshark_layers.core.decoder import Boundary, Framing
+from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.wording import decode_text
+
+DEFAULT_PORT = 1883
+
+CONNECT, PUBLISH = 1, 3
+_PROTOCOL_NAMES = (b"\x00\x04MQTT", b"\x00\x06MQIsdp")
+_FLAGS = {6: 2, 8: 2, 10: 2}
+"""What the low four bits must be, where not 0."""
+
+
+def read_length(data: bytes, at: int) -> tuple[int, int] | None:
+    """A length of up to four groups of 7 bits, low group first, and the offset after it."""
+    length = 0
+    for index, byte in enumerate(data[at : at + 4]):
+        length |= (byte & 0x7F) << 7 * index
+        if byte < 0x80:
+            return length, at + index + 1
+    return None
+
+
+def is_connect(data: bytes) -> bool:
+    length = read_length(data, 1) if data[:1] == b"\x10" else None
+    return length is not None and data.startswith(_PROTOCOL_NAMES, length[1])
+
+
+def _is_fixed_header(data: bytes, at: int) -> bool:
+    kind, flags = divmod(data[at], 16)
+    if len(data) >= at + 5 and read_length(data, at + 1) is None:
+        return False
+    return flags & 6 != 6 if kind == PUBLISH else kind != 0 and flags == _FLAGS.get(kind, 0)
+
+
+def _is_publish(data: bytes, at: int) -> bool:
+    """Sure enough to resynchronise on: its topic is printable and fits."""
+    if data[at] >> 4 != PUBLISH or not (found := read_length(data, at + 1)):
+        return False
+    length, body = found
+    size = int.from_bytes(data[body : body + 2])
+    topic = data[body + 2 : body + 2 + size]
+    return 0 < size <= min(length - 2, 512) and len(topic) == size and decode_text(topic).isprintable()
+
+
+class PacketFraming(Framing):
+    def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
+        start: int | None = 0
+        if not (_is_fixed_header(data, 0) if in_step else is_connect(data)):
+            start = next((at for at in range(len(data)) if _is_publish(data, at)), None)
+        if start is None:
+            return (len(data) if in_step else 0, 0)
+        found = read_length(data, start + 1)
+        return (start, sum(found) - start if found and sum(found) <= len(data) else 0)

@@ -1,0 +1,106 @@
+"""Each connection's version and topic aliases, and which publications are copies."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from scapy.contrib.mqtt import MQTT, MQTTPublish
+from scapy.packet import Packet, Raw
+
+from sensorshark_layers.carriers.mqtt.framing import CONNECT, PUBLISH, read_length
+from sensorshark_layers.carriers.mqtt.version5 import MQTT5, Publish
+from sensorshark_layers.core.copies import FanOut
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.message import Flow, Message
+from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.wording import decode_text
+
+_DELIVERY_WINDOW = 10 * SECOND
+_MOST_IN_FLIGHT = 4096
+
+
+class Context(NamedTuple):
+    is_version_5: bool
+    topic: bytes = b""
+    """Of a publication. Empty if it goes by an alias that was set before the capture."""
+    copy_of: int | None = None
+
+
+def dissect(data: bytes, is_version_5: bool) -> Packet:
+    if is_version_5:
+        return MQTT5.parse(data)
+    try:
+        return MQTT(data)
+    except Exception:  # Scapy's layer raises anything on a short header
+        return Raw(data)
+
+
+def publication_in(packet: Packet) -> Publish | MQTTPublish | None:
+    body = packet.payload
+    if isinstance(body, Publish):
+        return None if body.damage or any(one.damage for one in body.properties) else body
+    return body if isinstance(body, MQTTPublish) and len(body.topic) == body.length else None
+
+
+def _shows_version_5(data: bytes) -> bool | None:
+    """None if the packet reads well in both versions."""
+    length, body = read_length(data, 1) or (0, 0)
+    if data[0] >> 4 == CONNECT:
+        return data[body + 2 + int.from_bytes(data[body : body + 2]) :].startswith(b"\x05")
+    if length <= 2 or body + length > len(data):
+        return None
+    packet = MQTT5.parse(data)
+    if packet.problems():
+        return False
+    if data[0] >> 4 != PUBLISH or packet.payload.properties:
+        return True
+    # What is left is a zero before the payload. A binary payload may begin with one, but no text does.
+    opening = packet.payload.value[:8]
+    return True if opening.isascii() and opening.strip() and decode_text(opening.split()[0]).isprintable() else None
+
+
+class Connections(State):
+    def __init__(self) -> None:
+        self._is_version_5: dict[Flow, bool] = {}
+        self._aliases: dict[Flow, dict[int, bytes]] = {}
+        self._in_flight: dict[Hashable, int] = {}
+        self._deliveries = FanOut(_DELIVERY_WINDOW)
+
+    def follow(self, message: Message) -> Context:
+        flow, data = message.flow, message.data
+        if (data[0] >> 4 == CONNECT or flow not in self._is_version_5) and (
+            shown := _shows_version_5(data)
+        ) is not None:
+            for side in (flow, flow.reversed()):
+                self._is_version_5[side], self._aliases[side] = shown, {}
+        is_version_5 = self._is_version_5.get(flow, False)
+        packet = message.packet = dissect(data, is_version_5)
+        if not (publish := publication_in(packet)):
+            return Context(is_version_5)
+        topic = publish.topic
+        if is_version_5 and (alias := publish.alias):
+            topic = self._aliases[flow][alias] = topic or self._aliases[flow].get(alias, b"")
+        content = (topic, publish.value)
+        return Context(is_version_5, topic, self._resent(message, content) or self._delivered(message, content))
+
+    def _resent(self, message: Message, content: Hashable) -> int | None:
+        """A resend may follow a reconnection, so the ports do not count."""
+        packet, flow = message.packet, message.flow
+        if not packet.QOS:
+            return None
+        key = (flow.source.address, flow.destination.address, packet.payload.msgid, hash(content))
+        if packet.DUP and key in self._in_flight:
+            return self._in_flight[key]
+        self._in_flight.pop(key, None)
+        self._in_flight[key] = message.frame
+        if len(self._in_flight) > _MOST_IN_FLIGHT:
+            del self._in_flight[next(iter(self._in_flight))]
+        return None
+
+    def _delivered(self, message: Message, content: Hashable) -> int | None:
+        """What a broker sends is a copy of what it has received, or has sent to another subscriber."""
+        flow, digest = message.flow, hash(content)
+        is_stored = bool(message.packet.RETAIN)
+        if original := self._deliveries.original_of((flow.source, digest), flow, message.time, at_any_age=is_stored):
+            return original.frame
+        self._deliveries.add(flow, message.frame, message.time, (flow.source, digest), (flow.destination, digest))
+        return None

@@ -1,0 +1,207 @@
+"""What each publisher's packets say about one another: losses, and the habits that no single one shows."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask
+from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Endpoint, Flow, Message
+from sensorshark_layers.core.options import Options
+from sensorshark_layers.core.senders import Senders, Vote
+from sensorshark_layers.ulyssix.clock import APPENDIX, TABLE, new_year, only_order, read_stamp
+from sensorshark_layers.ulyssix.columns import Headers
+from sensorshark_layers.ulyssix.fields import integer_sizes
+from sensorshark_layers.ulyssix.layers import Ulyssix
+from sensorshark_layers.ulyssix.sequence import MARKS, WINDOW, Irregularity, Kind, Sequence
+
+_ORDERS = {APPENDIX: (APPENDIX, TABLE), TABLE: (TABLE, APPENDIX)}
+
+
+class Remarks(NamedTuple):
+    """A packet's context."""
+
+    irregularity: Irregularity | None = None
+    total_before: int | None = None
+    """Total Samples Acquired in the packet before, if this one's does not follow from it."""
+    parameters_before: int | None = None
+    """How many unnamed parameters the packet before had, if this one has another number."""
+
+
+class Publisher:
+    __slots__ = ("integer_size", "order", "parameters", "samples", "sequence", "stamp", "total")
+
+    def __init__(self, sequence: Sequence, first_frame: int) -> None:
+        self.sequence, self.order = sequence, Vote(APPENDIX, first_frame)
+        self.integer_size: Vote[int] | None = None
+        self.stamp = self.total = self.samples = self.parameters = 0
+        """Of its latest packet."""
+
+
+class Publishers(State):
+    def __init__(self, options: Options, memory: Memory, senders: Senders) -> None:
+        self.arrived_late: dict[int, int] = memory.by_frame()
+        """By the frame after a gap, how many of the missing packets came later."""
+        self._memory, self._senders = memory, senders
+        self._year, self._order = options["ulyssix.year"], options["ulyssix.time_words"]
+        self._publishers: dict[Endpoint, Publisher] = {}
+        self._irregular: set[Sequence] = set()
+        self._votes: list[Vote[str] | Vote[int]] = []
+        self._first_packet: tuple[Flow, int, int] | None = None
+        """The flow, the stamp and the time of receipt of the first that has a date."""
+        self._frame = 0
+
+    def habits(self, flow: Flow) -> tuple[tuple[str, ...], int]:
+        """The orders in which to try the time's words, and the size of integers."""
+        publisher = self._publishers.get(self._senders.main_port(flow.source))
+        orders = _ORDERS[publisher.order.value if publisher else APPENDIX] if self._order == "auto" else (self._order,)
+        return orders, publisher.integer_size.value if publisher and publisher.integer_size else 8
+
+    @property
+    def lead(self) -> int | None:
+        """As `latest_time` takes it."""
+        if self._year is None or self._first_packet is None:
+            return None
+        flow, stamp, received = self._first_packet
+        time, _ = read_stamp(stamp, self.habits(flow)[0])
+        return new_year(self._year) + (time.since_new_year if time else 0) - received
+
+    def follow(self, message: Message) -> Remarks | None:
+        return self.follow_all(Datagrams.of(message)).get(0)
+
+    def follow_all(self, datagrams: Datagrams) -> Mapping[int, Remarks]:
+        headers, found = Headers(datagrams), {}
+        rows, ports = (
+            np.flatnonzero(headers.present),
+            [self._senders.main_port(flow.source) for flow in datagrams.flows],
+        )
+        numbers: dict[Endpoint, int] = {}
+        sender = np.array([numbers.setdefault(port, len(numbers)) for port in ports])[datagrams.flow]
+        if self._year is not None and self._first_packet is None:
+            self._find_first_packet(datagrams, headers, rows)
+        rows = rows[np.argsort(sender[rows], kind="stable")]
+        counter, stamp, total, samples = (
+            headers[name][rows] for name in ("counter", "timestamp", "total_samples", "sample_count")
+        )
+        total, parameters = total.astype(np.int64), self._unnamed_parameters(headers)[rows]
+        # A run is what plainly follows on, so only its first packets need a look.
+        breaks = (np.diff(counter, prepend=-2) != 1) | (np.diff(sender[rows], prepend=-1) != 0)
+        breaks |= _jumps(total, samples, np.roll(total, 1), np.roll(samples, 1)) | (
+            parameters != np.roll(parameters, 1)
+        )
+        columns = (
+            datagrams.frame[rows],
+            counter,
+            stamp,
+            stamp % MARKS + 1,
+            total,
+            samples,
+            parameters,
+            headers["integer"][rows],
+        )
+        frames, counters, stamps, marks, totals, counts, unnamed, integer = (column.tolist() for column in columns)
+        flows = datagrams.flow[rows].tolist()
+        for start, stop in pairwise([*np.flatnonzero(breaks).tolist(), len(rows)]):
+            publisher = self._publishers.get(port := ports[flows[start]]) or self._new_publisher(port, frames[start])
+            for at in range(start, stop):
+                is_voting = publisher.order.is_open or (
+                    integer[at] and (not publisher.integer_size or publisher.integer_size.is_open)
+                )
+                if is_voting:
+                    self._vote(publisher, datagrams, int(rows[at]), stamps[at], integer[at])
+                if remarks := self._observe(
+                    publisher, frames[at], counters[at], marks[at], stamps[at], totals[at], counts[at], unnamed[at]
+                ):
+                    found[int(rows[at])] = remarks
+                elif not is_voting:
+                    if (last := stop - 1) > at:  # in step, and so is the rest
+                        publisher.sequence.advance(counters[last], marks[max(at + 1, last - WINDOW) : stop])
+                        publisher.stamp, publisher.total, publisher.samples = stamps[last], totals[last], counts[last]
+                    break
+        self._frame = int(datagrams.frame[-1])
+        return found
+
+    def undecided_from(self) -> int | None:
+        undecided = {sequence: frame for sequence in self._irregular if (frame := sequence.undecided_from)}
+        self._irregular, self._votes = set(undecided), [vote for vote in self._votes if vote.waits_at(self._frame)]
+        return min((*undecided.values(), *(vote.first_frame for vote in self._votes)), default=None)
+
+    def _new_publisher(self, port: Endpoint, frame: int) -> Publisher:
+        publisher = self._publishers[port] = Publisher(Sequence(self.arrived_late), frame)
+        publisher.order.is_open = self._order == "auto"
+        self._votes.append(publisher.order)
+        return publisher
+
+    def _find_first_packet(self, datagrams: Datagrams, headers: Headers, rows: Ints) -> None:
+        for row, stamp in zip(rows.tolist(), headers["timestamp"][rows].tolist(), strict=True):
+            if (
+                time := read_stamp(stamp, self.habits(flow := datagrams.flows[datagrams.flow[row]])[0])[0]
+            ) and time.day:
+                self._first_packet = (flow, stamp, int(datagrams.time[row]))
+                return
+
+    def _unnamed_parameters(self, headers: Headers) -> Ints:
+        """0 where they have names or cannot be counted."""
+        counts, unnamed = np.zeros(len(headers.datagrams), np.int64), headers.present & ~headers.named
+        if unnamed.any():
+            for group in headers.groups(unnamed, np.array([self.habits(flow)[1] for flow in headers.datagrams.flows])):
+                counts[group.rows] = group.parameters * group.sound
+        return counts
+
+    def _vote(self, publisher: Publisher, datagrams: Datagrams, row: int, stamp: int, is_integer: bool) -> None:
+        frame = int(datagrams.frame[row])
+        self._memory.revise()
+        if publisher.order.is_open:
+            publisher.order.cast(frame, only_order(stamp))
+        if is_integer and publisher.integer_size is None:
+            publisher.integer_size = Vote(8, frame)
+            self._votes.append(publisher.integer_size)
+        if is_integer and (vote := publisher.integer_size) and vote.is_open:
+            packet = Ulyssix.view(bytes(datagrams.buffer[datagrams.start[row] : datagrams.end[row]]))
+            sizes = integer_sizes(
+                packet, packet.original[packet.field_ends[Ulyssix.fields_desc.index(Ulyssix.timestamp)] // 8 :]
+            )
+            vote.cast(frame, sizes[0] if len(sizes) == 1 else None)
+
+    def _observe(
+        self,
+        publisher: Publisher,
+        frame: int,
+        counter: int,
+        mark: int,
+        stamp: int,
+        total: int,
+        samples: int,
+        unnamed: int,
+    ) -> Remarks | None:
+        is_first = publisher.sequence.last is None
+        irregularity = publisher.sequence.observe(frame, counter, mark, partial(_is_older, stamp, publisher))
+        if irregularity and irregularity.kind in (Kind.LATE, Kind.DUPLICATE):
+            self._memory.revise()
+            return Remarks(irregularity)
+        if irregularity:
+            self._irregular.add(publisher.sequence)
+        jumps = not (is_first or irregularity) and _jumps(total, samples, publisher.total, publisher.samples)
+        changes = unnamed and publisher.parameters not in (0, unnamed)
+        remarks = None
+        if irregularity or jumps or changes:
+            remarks = Remarks(
+                irregularity, publisher.total if jumps else None, publisher.parameters if changes else None
+            )
+        publisher.stamp, publisher.total, publisher.samples = stamp, total, samples
+        publisher.parameters = unnamed or publisher.parameters
+        return remarks
+
+
+def _jumps(total: Ints | int, samples: Ints | int, total_before: Ints | int, samples_before: Ints | int) -> Mask | bool:
+    """The specification leaves open whether the total counts the packet's own samples. Some senders leave it 0."""
+    return (total != 0) & (total - total_before != samples) & (total - total_before != samples_before)
+
+
+def _is_older(stamp: int, publisher: Publisher) -> bool:
+    own, latest = (read_stamp(one, _ORDERS[publisher.order.value])[0] for one in (stamp, publisher.stamp))
+    return bool(own and latest and own < latest)

@@ -1,0 +1,36 @@
+"""What the pass through a capture finds in a frame."""
+
+from dataclasses import dataclass
+
+from sensorshark.network.frame_range import FrameRange
+from sensorshark_layers.core.columns import Datagrams, Ints, factorize
+from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.problem import Problem, warning
+
+SNAPPED = warning("frame.cut", "The message is cut short by the capture's snap length")
+
+
+@dataclass(slots=True)
+class Routed:
+    """A message in a frame. Without one, the frame holds only a part of a message."""
+
+    route: int
+    message: Message | None
+
+
+Event = Routed | Problem
+
+
+def datagram_message(frames: FrameRange, row: int) -> Message:
+    flow, start, end, time, truncated = frames.payloads.rows[row]
+    return Message(
+        frames.start + row + 1, time, flow, frames.buffer[start:end], None, 0, None, SNAPPED if truncated else None
+    )
+
+
+def datagrams(frames: FrameRange, rows: Ints) -> Datagrams:
+    payloads = frames.payloads
+    used, flow = factorize(payloads.flow[rows])
+    flows = [found for index in used.tolist() if (found := payloads.flows[index])]
+    start, end = payloads.start[rows], payloads.end[rows]
+    return Datagrams(frames.buffer, start, end, frames.numbers[rows], frames.micros[rows], flow, flows)

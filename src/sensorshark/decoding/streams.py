@@ -1,0 +1,190 @@
+"""From segments and datagrams to whole messages."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from sensorshark import limits
+from sensorshark.decoding.events import SNAPPED, Event, Routed
+from sensorshark.decoding.splitter import SEARCH_WINDOW, Found, Splitter
+from sensorshark.formats.routing import Route
+from sensorshark.network import tcp
+from sensorshark.network.tcp import Piece, Segment, TcpStream
+from sensorshark_layers.core.message import Carrier, Flow, Message
+from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.senders import Sender
+from sensorshark_layers.core.wording import plural
+
+PACKETS_TO_RECOGNISE = 256
+"""After so many packets that no format claims, a flow is left alone."""
+_HOLE = warning("tcp.cut", "The rest of the message is missing from the capture")
+_CAPTURE_ENDS = note("stream.unfinished", "The capture ends inside this message")
+_RESET = warning("tcp.reset", "The connection was reset inside this message")
+_RETRANSMISSION = note("tcp.retransmission", "These bytes were sent before")
+_OUT_OF_ORDER = note("tcp.out_of_order", "Bytes before this segment have not arrived yet")
+
+_DATAGRAM_CARRIERS = (Carrier.UDP, Carrier.BARE)
+_OPENS_OR_CLOSES = tcp.SYN | tcp.FIN | tcp.RST
+
+
+@dataclass(slots=True, eq=False)
+class FlowState:
+    flow: Flow
+    route: Route | None = None
+    bulk_route: int = 0
+    """The route's number, if it reads this flow in bulk."""
+    sender: Sender | None = None
+    tries: int = 0
+    stream: TcpStream | None = None
+    splitter: Splitter | None = None
+    unclaimed: bytes = b""
+    """The latest bytes of a stream whose format is not known yet."""
+    from_start: bool = False
+
+    @property
+    def undecided_from(self) -> int | None:
+        frames = [part.undecided_from for part in (self.stream, self.splitter) if part]
+        return min(filter(None, frames), default=None)
+
+
+@dataclass
+class Streams:
+    """It calls back for what concerns the formats."""
+
+    routed: dict[Flow, FlowState]
+    recognise: Callable[[FlowState, bytes, int], bool]
+    accept: Callable[[Route, Message], None]
+    emit: Callable[[int, Event], None]
+
+    def __post_init__(self) -> None:
+        self._buffering: set[FlowState] = set()
+
+    def undecided_from(self) -> int | None:
+        waiting = {state: frame for state in self._buffering if (frame := state.undecided_from)}
+        self._buffering = set(waiting)
+        return min(waiting.values(), default=None)
+
+    def finish(self) -> None:
+        for state in sorted(self._buffering, key=lambda state: state.undecided_from or 0):
+            self._flush(state, _CAPTURE_ENDS if state.stream else None)
+        self._buffering.clear()
+
+    def datagram(self, state: FlowState, frame: int, time: int, data: bytes, snapped: bool) -> None:
+        route, flow = state.route, state.flow
+        assert route
+        framing = route.decoder.framing
+        if not (framing and framing.spans_datagrams and flow.carrier in _DATAGRAM_CARRIERS):
+            self.accept(route, Message(frame, time, flow, data, None, 0, None, SNAPPED if snapped else None))
+            return
+        splitter = state.splitter = state.splitter or Splitter(framing, flow, in_step=True)
+        if splitter.unfinished and not framing.continues(splitter.unfinished, data):
+            self._deliver(route, splitter.interrupt(None))
+        self._feed(state, Piece(frame, time, data, 0), snapped)
+
+    def segment(self, state: FlowState, segment: Segment, sequence: int, acknowledged: int, flags: int) -> None:
+        is_plain = (
+            segment.data and state.splitter and not (segment.missing or flags & _OPENS_OR_CLOSES or self._buffering)
+        )
+        if is_plain and state.stream and state.stream.takes_next(sequence, len(segment.data)):
+            self._feed(state, Piece(segment.frame, segment.time, segment.data, 0), False)
+            return
+        peer = self.routed.get(state.flow.reversed()) if self._buffering else None
+        if flags & tcp.ACK and peer and peer.stream:
+            self._pieces(peer, peer.stream.acknowledge(acknowledged, segment.time))
+        if flags & tcp.RST:
+            for side in filter(None, (state, peer)):
+                self._flush(side, _RESET)
+            return
+        if flags & tcp.SYN:
+            sequence = (sequence + 1) % 2**32
+            # A device that has rebooted may use its ports and its first sequence number again.
+            if (
+                not state.stream
+                or state.stream.first_sequence != sequence
+                or (state.stream.has_begun and not segment.data)
+            ):
+                self._flush(state, _HOLE)
+                state.stream, state.splitter, state.unclaimed, state.from_start = TcpStream(sequence), None, b"", True
+        elif not state.stream and len(segment.data) == 1 and not flags & tcp.PUSH:
+            return  # a keep-alive, whose byte is not the stream's
+        has_data = bool(segment.data or segment.missing > 0)
+        if not has_data and not (flags & tcp.FIN and state.stream):
+            return
+        stream = state.stream = state.stream or TcpStream(sequence)
+        position = stream.position(sequence)
+        if state.route and has_data:
+            if stream.is_ahead(position):
+                self.emit(segment.frame, _OUT_OF_ORDER)
+                self.emit(segment.frame, Routed(state.route.number, None))
+            elif stream.is_repeat(position, segment) and len(segment.data) > 1:  # one old byte is a keep-alive
+                self.emit(segment.frame, _RETRANSMISSION)
+        self._pieces(state, stream.add(position, replace(segment, closes=True) if flags & tcp.FIN else segment))
+        if stream.held_size:
+            self._buffering.add(state)
+
+    def _pieces(self, state: FlowState, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            if state.splitter is None:
+                self._open_stream(state, piece)
+                continue
+            assert state.route
+            if piece.lost:
+                self._deliver(state.route, state.splitter.interrupt(_HOLE))
+                state.splitter.lose_step()
+                text = f"{plural(piece.lost, 'byte')} of the stream before this segment are not in the capture"
+                self.emit(piece.frame, warning("tcp.gap", text))
+            if piece.data or piece.missing:
+                self._feed(state, piece, piece.missing > 0)
+            if piece.closes:
+                self._deliver(state.route, state.splitter.interrupt(None))
+
+    def _open_stream(self, state: FlowState, piece: Piece) -> None:
+        """Collect the first bytes of a stream until its format is known."""
+        earlier = b"" if piece.lost else state.unclaimed
+        data = earlier + piece.data
+        if piece.data and (state.route or self.recognise(state, data, piece.frame)):
+            assert state.route
+            state.splitter = Splitter(state.route.decoder.framing, state.flow, in_step=state.from_start)
+            state.unclaimed = b""
+            self._pieces(state, [replace(piece, data=data, offset=None) if earlier else piece])
+        else:
+            state.from_start &= not (piece.lost or piece.missing) and len(data) <= SEARCH_WINDOW
+            state.unclaimed = b"" if piece.missing or state.tries >= PACKETS_TO_RECOGNISE else data[-SEARCH_WINDOW:]
+
+    def _feed(self, state: FlowState, piece: Piece, snapped: bool) -> None:
+        route, splitter = state.route, state.splitter
+        assert route
+        assert splitter
+        self._deliver(route, splitter.feed(piece))
+        if snapped:
+            self._deliver(route, splitter.interrupt(SNAPPED))
+            self.emit(piece.frame, SNAPPED)
+            if state.stream:
+                splitter.lose_step()
+        elif splitter.unfinished:
+            self.emit(piece.frame, Routed(route.number, None))
+            self._buffering.add(state)
+
+    def _flush(self, state: FlowState, cause: Problem | None) -> None:
+        if state.stream:
+            self._pieces(state, state.stream.give_up())
+        if state.route and state.splitter:
+            self._deliver(state.route, state.splitter.interrupt(cause))
+
+    def bound_buffers(self) -> None:
+        sizes = (
+            (state.stream.held_size if state.stream else 0) + (len(state.splitter.unfinished) if state.splitter else 0)
+            for state in self._buffering
+        )
+        if sum(sizes) > limits.BUFFERED_IN_ALL_STREAMS:
+            text = f"Streams hold more than {limits.BUFFERED_IN_ALL_STREAMS // limits.MIB} MiB, which is the limit"
+            for state in list(self._buffering):
+                self._flush(state, warning("stream.limit", text))
+                if state.splitter and state.stream:
+                    state.splitter.lose_step()
+
+    def _deliver(self, route: Route, found: Iterable[Found]) -> None:
+        for frame, item in found:
+            if isinstance(item, Message):
+                self.accept(route, item)
+            else:
+                self.emit(frame, item)

@@ -1,0 +1,41 @@
+"""What a table of readings leaves out, in one line for each cause."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.batch import Batch
+from sensorshark.formats.choices import CAN_SELECTOR
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.wording import plural
+
+
+class Omissions:
+    def __init__(self) -> None:
+        self._faulty = 0
+        self._advised: Counter[str] = Counter()
+        self._advice: dict[str, str] = {}
+
+    def add(self, batch: Batch) -> None:
+        faulty: set[int] = set()
+        for problem, frames in batch.problems:
+            if problem.severity > Severity.NOTE:
+                faulty.update(frames)
+            if problem.is_advice:
+                self._advised[problem.code] += len(frames)
+                self._advice.setdefault(problem.code, problem.message)
+        self._faulty += len(faulty)
+
+    def lines(self, analysis: Analysis) -> Iterator[str]:
+        if self._faulty:
+            frames = plural(self._faulty, "frame")
+            yield f"errors or warnings in {frames} may have cost readings; `sensorshark check` lists them"
+        for code, count in self._advised.items():
+            yield f"{code} in {plural(count, 'message')}: {self._advice[code]}"
+        if analysis.hint:
+            yield analysis.hint
+        unclaimed = {name: count for name, count in analysis.unclaimed.items() if name not in ("", CAN_SELECTOR)}
+        if unclaimed:
+            busiest = max(unclaimed, key=unclaimed.__getitem__)
+            payloads = plural(sum(unclaimed.values()), "payload")
+            yield f"no format took {payloads}; if they are telemetry, give a rule such as -d {busiest},FORMAT"
