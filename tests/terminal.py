@@ -44,6 +44,10 @@ class Terminal:
         self.process.wait()
         os.close(self._master)
 
+    def hang_up(self):
+        os.dup2(nothing := os.open(os.devnull, os.O_RDWR), self._master)
+        os.close(nothing)
+
     def read(self, seconds):
         if select.select([self._master], [], [], seconds)[0]:
             with suppress(OSError):  # the program has ended

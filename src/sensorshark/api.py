@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 from warnings import warn
 
+from sensorshark.capture.file_list import Paths
 from sensorshark.decoding.analysis import Analysis, open_file
 from sensorshark.decoding.batch import Batch
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.readings.names_file import read_names
+from sensorshark.reports.exporting import numbered_by_file
 from sensorshark.reports.omissions import Omissions
 from sensorshark_layers.core.problem import Problem
 
@@ -61,7 +63,7 @@ class CaptureFile:
         for batch in self._batches():
             omissions.add(batch)
             if len(table := chosen.readings(batch)):
-                parts.append(data_frame(table))
+                parts.append(data_frame(numbered_by_file(table, self._analysis.capture)))
         for line in filter(None, (*omissions.lines(self._analysis), self._analysis.names.unused_rows())):
             warn(line, stacklevel=2)
         return pl.concat(parts)
@@ -70,22 +72,25 @@ class CaptureFile:
         """Each whole message, reassembled and decrypted, as Scapy layers."""
         compiled = DisplayFilter(display_filter)
         for batch in self._batches():
-            for frame in map(batch.frame, compiled.rows(batch).tolist()):
-                yield from (Message(frame.number, one.scapy_packet, one.problems) for one in frame.decoded)
+            for row in compiled.rows(batch).tolist():
+                number = batch.frames.shown_numbers.item(row)
+                yield from (Message(number, one.scapy_packet, one.problems) for one in batch.decoded(row))
 
     def _batches(self) -> Iterator[Batch]:
-        yield from self._analysis.batches()
+        for batch in self._analysis.batches():
+            batch.frames.shown_numbers = self._analysis.capture.numbers_in_files(batch.frames.numbers)
+            yield batch
         if cut_short := self._analysis.capture.raise_if_unreadable():
             warn(cut_short, stacklevel=3)
 
 
 def open_capture(
-    path: str | Path,
+    path: Paths,
     decode_as: Iterable[str] = (),
     options: Mapping[str, object] | None = None,
     names: str | Path | None = None,
 ) -> CaptureFile:
-    """`decode_as`, `options` and `names` are as `-d`, `-o` and `--names`. Raises `SensorsharkError`."""
+    """A file, a folder or a list of them. The other arguments are as `-d`, `-o` and `--names`."""
     choices = Choices.of(decode_as, options)
     labels = read_names(Path(names), warn=warn) if names else None
     return CaptureFile(Analysis(open_file(path), choices, labels))

@@ -23,3 +23,8 @@ CARRIER_NESTING = 4
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64
 REGEX_SECONDS = 1.0
+
+
+def is_backlog(files: int, size: int) -> bool:
+    """Of a ring's files that a reader holds open. Deleted ones take up the disk until it lets go."""
+    return files > 128 or (files > 4 and size > 256 * MIB)

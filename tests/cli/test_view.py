@@ -69,7 +69,6 @@ def test_help_imports_nothing_heavy(python):
     ("arguments", "cause"),
     [
         ("-r missing.pcap", "no such file"),
-        ("-r .", "directory"),
         ("-r F -d udp.port==5,ulysix", "ulyssix"),
         ("-r F -d udp.port==99999,ulyssix", "99999"),
         ("-r F -d tcp.port==5,ulyssix", "tcp"),

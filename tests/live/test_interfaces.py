@@ -105,3 +105,40 @@ def test_a_multicast_group(capturing, cable):
     code = f"import socket; socket.socket(type=socket.SOCK_DGRAM).sendto({PACKETS[7]!r}, ('239.1.2.3', 6000))"
     subprocess.run([*cable[0], sys.executable, "-c", code], check=True)
     assert "239.1.2.3 Ulyssix" in process.communicate()[0]
+
+
+@pytest.mark.parametrize(("group", "heard"), [("239.1.2.3", 1), ("239.1.2.3%wire", 1), ("239.1.2.3%lo", 0)])
+def test_a_group_is_joined_on_every_interface_unless_one_is_named(capturing, cable, group, heard):
+    for end, command in (
+        (0, "addr add 192.0.2.2/24 dev wire"),
+        (0, "route add 224.0.0.0/4 dev lo"),
+        (1, "addr add 192.0.2.1/24 dev wire"),
+        (1, "route add default dev wire"),
+    ):
+        subprocess.run([*cable[end], "ip", *command.split()], check=True)
+    process = capturing("--listen", f"udp://{group}:6000", prefix=cable[0])
+    code = f"import socket; socket.socket(type=socket.SOCK_DGRAM).sendto({PACKETS[7]!r}, ('239.1.2.3', 6000))"
+    subprocess.run([*cable[1], sys.executable, "-c", code], check=True)
+    process.terminate()
+    assert process.communicate()[0].count("Ulyssix") == heard
+
+
+@pytest.mark.parametrize(("zone", "heard"), [("", 1), ("%wire", 1), ("%lo", 0)])
+def test_an_ipv6_group_and_its_zone(capturing, cable, zone, heard):
+    for number, end in enumerate(cable, 1):
+        if subprocess.run(
+            [*end, "ip", "addr", "add", f"fe80::{number}/64", "dev", "wire", "nodad"], check=False
+        ).returncode:
+            pytest.skip("there is no IPv6 here")
+    process = capturing("--listen", f"udp://[ff02::114{zone}]:6000", prefix=cable[0])
+    code = "import socket; to = ('ff02::114', 6000, 0, socket.if_nametoindex('wire'))\n"
+    code += f"socket.socket(socket.AF_INET6, socket.SOCK_DGRAM).sendto({PACKETS[7]!r}, to)"
+    subprocess.run([*cable[1], sys.executable, "-c", code], check=True)
+    process.terminate()
+    assert process.communicate()[0].count("Ulyssix") == heard
+
+
+def test_arp_can_be_filtered_on_any(capturing, cable):
+    process = capturing("-i", "any", "-f", "arp", "-c", 1, prefix=cable[0])
+    transmit(cable[1], udp(PACKETS[0]), hexed("ffffffffffff 020000000001 0806 0001 0800 0604 0001") + bytes(20))
+    assert "ARP" in process.communicate()[0]

@@ -1,6 +1,6 @@
 import pytest
 
-from sensorshark.capture.live.plan import Plan
+from sensorshark.capture.live.plan import Plan, Ring
 from sensorshark.capture.live.recording import Recording
 from sensorshark_layers.isn import ISNCompactFrame, ISNMessage
 from tests.support import analyse_file, ulyssix
@@ -58,3 +58,15 @@ async def test_the_interface_picker(tui):
     async with tui() as user:
         await user.see("Open a capture")
         await user.press("escape", "i", see=r"(?s)Capture from.*lo")
+
+
+async def test_a_ring_starts_its_list_afresh_and_keeps_its_descriptors(tui, port, send):
+    plan = Plan(listen=(f"udp://127.0.0.1:{port}",), seconds=120, path="ring.pcapng", ring=Ring(size=400, files=2))
+    async with tui(Recording(plan)) as user:
+        await user.see("Waiting for packets")
+        send(bytes(ISNMessage(descriptor=1, number=0, body="%T0{D}{:a}={%hu}%!")))
+        for value in range(12):
+            send(bytes([0x7F, 0, value]))
+            await user.see(f"a={value}")
+        await user.until(lambda: user.app.workspace.document.displayed[0] > 8)
+        await user.press("d", "escape", "s", see=r"a +11")

@@ -23,7 +23,8 @@ async def test_a_plot_of_several_zooms_and_leads_to_a_packet(tui):
 
 
 async def test_a_spike_of_one_sample_among_a_million_is_found(tui):
-    frames = [udp(ulyssix(EGT=[1.0] * 5000))] * 200
+    steady = ulyssix(EGT=[1.0] * 5000)  # copies of one packet would be left out, and slowly
+    frames = [udp(counter.to_bytes(4, "little") + steady[4:]) for counter in range(200)]
     frames[123] = udp(ulyssix(123, EGT=[1.0] * 4999 + [77.0]))
     async with tui(frames) as user:
         await user.press("s", see=r"EGT .* 77 ")

@@ -9,6 +9,7 @@ from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.framing import LegacyFraming, MANTFraming, ReceiverFraming
 from sensorshark_layers.alert2.layers import message_class
 from sensorshark_layers.alert2.legacy import LegacyALERT
+from sensorshark_layers.alert2.lines import ALERT2MANTLine
 from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
 from sensorshark_layers.alert2.reports import GeneralReport
@@ -96,7 +97,8 @@ class ReceiverDecoder(PDUDecoder):
     state_class, framing = ReceiverState, ReceiverFraming()
 
     def dissect(self, message: Message) -> Layer:
-        return message_class(message.data).view(message.data)
+        data = message.data
+        return (ALERT2MANTLine if data.startswith(b"N,") else message_class(data)).view(data)  # the usual one, sooner
 
 
 class LegacyDecoder(Decoder):

@@ -46,10 +46,16 @@ class LineTime(NamedTuple):
     @property
     def micros(self) -> int | None:
         """None for a receiver without a clock, which prints zeros."""
-        return from_calendar(*self)
+        return _micros(self)
 
     def __str__(self) -> str:
         return "not set" if self.micros is None else iso(self.micros)
+
+
+@lru_cache(maxsize=2048)
+def _micros(time: LineTime) -> int | None:
+    """Each line's is asked for when it is followed, and again when it is interpreted."""
+    return from_calendar(*time)
 
 
 class TimeField(Field):

@@ -41,10 +41,11 @@ class Gap:
 
 
 class Station:
-    __slots__ = ("_counts", "_latest", "_recent", "open_gaps")
+    __slots__ = ("_counts", "_keys", "_latest", "_recent", "open_gaps")
 
     def __init__(self) -> None:
         self._recent: deque[Heard] = deque(maxlen=IDS - 1)  # a PDU whose id has come round again is new
+        self._keys: deque[tuple[int, bytes]] = deque(maxlen=IDS - 1)
         self._latest: dict[type, Heard] = {}
         self._counts: dict[int, int] = {}
         self.open_gaps: deque[Gap] = deque()
@@ -55,17 +56,19 @@ class Station:
 
     def original_of(self, new: Heard) -> int | None:
         """The frame that first carried it."""
-        ending = new.pdu.original[3:]
-        for earlier in reversed(self._recent):
-            if earlier.pdu.original.endswith(ending) and self._repeats(new, earlier):
+        pdu = new.pdu
+        key = (pdu.apdu_id, pdu.original[pdu.header_size :])
+        for at, earlier in enumerate(self._recent) if key in self._keys else ():
+            if self._keys[at] == key and self._repeats(new, earlier):
                 earlier.ways += new.ways
                 return earlier.frame
-        self._recent.append(new)
+        self._recent.appendleft(new)
+        self._keys.appendleft(key)
         return None
 
     def _repeats(self, new: Heard, earlier: Heard) -> bool:
         pdu, delay = new.pdu, abs(new.received - earlier.received)
-        if not is_same_pdu(pdu, earlier.pdu) or delay > REPEAT_WINDOW:
+        if type(pdu) is not type(earlier.pdu) or delay > REPEAT_WINDOW:
             return False
         has_id, is_new_way = pdu.apdu_id != NO_APDU_ID, new.ways[0] not in earlier.ways
         if pdu.has_timestamp and earlier.pdu.has_timestamp:

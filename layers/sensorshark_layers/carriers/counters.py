@@ -44,6 +44,8 @@ class Verdict(NamedTuple):
     authentic: bool | None
     """None without a network key."""
     copy_of: int | None = None
+    wraps: tuple[int, ...] = ()
+    """Frames from which the upper bits of the counter follow, without a network key."""
 
 
 class Counters(State):
@@ -53,6 +55,8 @@ class Counters(State):
         self._options = options
         self._latest: dict[tuple[int, int], tuple[int, int]] = {}
         """By device and direction: the counter, and when it came."""
+        self._milestones: defaultdict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+        """The first frame in each stretch of the counter that is short enough to follow."""
         self._recent: defaultdict[int, dict[bytes, Verdict]] = defaultdict(dict)
 
     def follow(self, message: Message) -> list[Verdict] | None:
@@ -70,6 +74,12 @@ class Counters(State):
         verdict = self._check(frame, last - behind if is_late else _following(last, frame.fcnt))
         if verdict.authentic is False:
             return verdict
+        milestones, stretch = self._milestones[sender], verdict.counter // (_LARGEST_GAP // 2)
+        if verdict.counter < last and not is_late:
+            milestones.clear()
+        milestones.setdefault(stretch, message.frame)
+        if verdict.counter >= _SPAN and not verdict.authentic:
+            verdict = verdict._replace(wraps=tuple(milestones.values()))
         if not is_late:
             self._latest[sender] = verdict.counter, message.time
         recent[frame.original] = verdict._replace(copy_of=message.frame)

@@ -55,6 +55,9 @@ class SemtechDecoder(Decoder):
                 problems.append(advice("lorawan.encrypted", text, frame.at("encrypted_payload")))
         return Findings(problems=problems)
 
+    def needs(self, message: Message) -> list[int]:
+        return [frame for verdict in message.context or () for frame in verdict.wraps]
+
     def summarise(self, message: Message, packet: Semtech) -> Summary:
         parts = [
             f"{frame.mysummary()} {plain.hex() if plain else 'encrypted' if frame.encrypted_payload else ''}".strip()

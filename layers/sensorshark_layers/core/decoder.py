@@ -126,6 +126,10 @@ class Decoder(ABC):
         """The messages of other formats inside this one."""
         return ()
 
+    def needs(self, message: Message) -> Iterable[int]:
+        """The frames that its meaning rests on, which a saved selection brings along."""
+        return ()
+
     def pages(self, frame: int) -> Sequence[DevicePage]:
         """The devices that describe themselves, as they stood at a frame."""
         return ()

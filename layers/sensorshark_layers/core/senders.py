@@ -120,12 +120,14 @@ class Senders:
 class Vote(Generic[T]):
     """A property of a sender. A few messages must agree, so that a damaged one does not settle it."""
 
-    __slots__ = ("_cast", "_counts", "first_frame", "is_open", "value")
+    __slots__ = ("_cast", "_counts", "first_frame", "frames", "is_open", "value")
 
     def __init__(self, default: T, first_frame: int) -> None:
         self.value, self.first_frame, self.is_open = default, first_frame, True
         self._counts: Counter[T] | None = None
         self._cast = 0
+        self.frames: tuple[int, ...] = ()
+        """The first that gave evidence."""
 
     def cast(self, frame: int, evidence: T | None) -> None:
         """None is from a message that fits every choice."""
@@ -133,6 +135,7 @@ class Vote(Generic[T]):
         if evidence is not None:
             counts = self._counts = self._counts or Counter({self.value: 0})
             counts[evidence] += 1
+            self.frames = (*self.frames, frame)[: 2 * _CLEAR_LEAD]
             (self.value, most), *others = counts.most_common(2)
             lead = most - sum(count for _, count in others)
         if lead >= _CLEAR_LEAD or self._cast >= _MOST_VOTES or not self.waits_at(frame):

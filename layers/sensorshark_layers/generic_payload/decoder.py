@@ -1,6 +1,6 @@
 """Readings and problems from Generic Payload."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
@@ -60,6 +60,9 @@ class GenericPayloadDecoder(Decoder):
                 value, label = fields.meaning(item.data_type, item.value)
                 found.append(reading(series, message.time if time is None else time, value, item, label))
         return found
+
+    def needs(self, message: Message) -> Sequence[int]:
+        return self.state[message.flow].guessed_from
 
     def summarise(self, message: Message, packet: GenericPayload) -> Summary:
         titles = ", ".join({section.title: 0 for section in packet.sections if "operation" in section.fields})

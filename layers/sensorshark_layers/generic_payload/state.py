@@ -1,5 +1,6 @@
 """Each system's settings, and its controls."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sensorshark_layers.core.decoder import State
@@ -23,7 +24,8 @@ class System:
     """None once the settings are decided."""
     first_frame: int = 0
     remark: Problem | None = None
-    guessed_from: int = 0
+    guessed_from: Sequence[int] = ()
+    """Frames."""
     is_known: bool = True
     """If not, readings from the wrong settings would look as good as any."""
 
@@ -88,7 +90,7 @@ class Systems(State):
 
     def _guess(self, system: System) -> None:
         """Also before all samples are in, so that a live capture shows something meanwhile."""
-        if not system.samples or system.guessed_from == len(system.samples):
+        if not system.samples or len(system.guessed_from) == len(system.samples):
             return
         samples = list(system.samples)
         carrier = samples[0].flow.carrier
@@ -97,7 +99,7 @@ class Systems(State):
         )
         best = guess.best
         system.remark, system.is_known = _remark_on(guess, carrier), guess.clean and len(best) == 1
-        system.best, system.guessed_from = list(best), len(samples)
+        system.best, system.guessed_from = list(best), [one.frame for one in samples]
 
     def _decide(self, flow: Flow) -> None:
         system = self._guessing.pop(flow)

@@ -104,6 +104,11 @@ class ISNDecoder(Decoder):
             if only not in PARAMETER_FIELDS:
                 yield from self._handshake.links(link, layer, Sighting(message.frame, message.time))
 
+    def needs(self, message: Message) -> Iterator[int]:
+        for link, layer, moment in self._messages(message, message.packet or dissect(message)):
+            if layer.body:
+                yield from link.device.frames_behind(moment)
+
     def pages(self, frame: int) -> list[DevicePage]:
         moment, pages = last_moment(frame), []
         for device in dict.fromkeys(link.device for link in list(self.state.links.values())):

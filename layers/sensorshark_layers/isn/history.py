@@ -27,6 +27,10 @@ def last_moment(frame: int) -> int:
     return first_moment(frame + 1) - 1
 
 
+def _in_force(versions: list[tuple[int, str]], moment: int) -> tuple[int, str]:
+    return versions[max(bisect_right(versions, moment, key=lambda version: version[0]) - 1, 0)]
+
+
 @dataclass
 class _Firmware:
     """The descriptors that go with one text of message 0."""
@@ -102,12 +106,19 @@ class History:
         key = (bisect_right(self._changes, moment), self.learnt)
         if (model := self._models.get(key)) is None:
             seen = {
-                number: versions[max(bisect_right(versions, moment, key=lambda version: version[0]) - 1, 0)][1]
+                number: _in_force(versions, moment)[1]
                 for number, versions in list(self._firmware_at(moment).descriptors.items())
             }
             model = Model({**self._saved_for(seen.get(0)), **seen})
             self._models = {**(self._models if len(self._models) < _MODELS_KEPT else {}), key: model}
         return model
+
+    def frames_behind(self, moment: int) -> list[int]:
+        """Those of the descriptors that hold then, and of the latest arguments that others refer to."""
+        model, descriptors = self.model(moment), list(self._firmware_at(moment).descriptors.values())
+        moments = [_in_force(versions, moment)[0] for versions in descriptors]
+        moments += [latest[0] for number in model.referred_to if (latest := self.latest(model, number, moment))]
+        return [one // MESSAGES_IN_A_FRAME for one in moments]
 
     def _saved_for(self, identification: str | None) -> Mapping[int, str]:
         source = self.source(self.endpoint)

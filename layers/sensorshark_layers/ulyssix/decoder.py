@@ -33,6 +33,9 @@ class UlyssixDecoder(Decoder):
     def counts_losses(self, protocol: str, source: str) -> bool:
         return protocol == "ulyssix"
 
+    def needs(self, message: Message) -> list[int]:
+        return self.state.evidence(message.flow)
+
     def _timing(self, message: Message, packet: Ulyssix) -> Timing:
         return Timing(packet.timestamp, message.time, packet.word_orders, self.state.lead)
 

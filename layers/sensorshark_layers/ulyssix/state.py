@@ -61,6 +61,13 @@ class Publishers(State):
         orders = _ORDERS[publisher.order.value if publisher else APPENDIX] if self._order == "auto" else (self._order,)
         return orders, publisher.integer_size.value if publisher and publisher.integer_size else 8
 
+    def evidence(self, flow: Flow) -> list[int]:
+        """The frames that settled a habit other than the usual one."""
+        if not (publisher := self._publishers.get(self._senders.main_port(flow.source))):
+            return []
+        votes = (vote for vote in (publisher.order, publisher.integer_size) if vote and vote.value not in (APPENDIX, 8))
+        return [frame for vote in votes for frame in vote.frames]
+
     @property
     def lead(self) -> int | None:
         """As `latest_time` takes it."""

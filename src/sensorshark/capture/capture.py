@@ -7,12 +7,13 @@ from typing import Self
 
 from sensorshark import limits
 from sensorshark.capture.files import pcap, pcapng
-from sensorshark.capture.files.container import Container
+from sensorshark.capture.files.container import Container, Options
 from sensorshark.capture.index import RecordIndex
 from sensorshark.capture.logs.conversion import NOT_A_CAPTURE
 from sensorshark.capture.records import NO_TIME, Interface, Records
 from sensorshark.errors import SensorsharkError
 from sensorshark.storage.source import EndsEarlyError, Source
+from sensorshark_layers.core.columns import Ints
 
 _CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB
@@ -40,6 +41,12 @@ class Capture:
         self.failure: SensorsharkError | None = None
         """Why the input could not be read to its end. An `EndsEarlyError` is only a warning."""
         self.start_time: int | None = None
+        self.fresh_starts: list[int] = []
+        """Frames that do not follow on from those before them, because another file begins."""
+        self.first = 0
+        """Frames before this one are forgotten."""
+        self.newest_file = 0
+        """The first frame of a ring's latest file."""
         self._frame_limit = frame_limit
         self._container: Container | None = None
         self._position = 0
@@ -72,6 +79,33 @@ class Capture:
     @property
     def far_times(self) -> dict[int, int]:
         return self._container.far_times if self._container else {}
+
+    @property
+    def remarks(self) -> list[tuple[int, bytes]]:
+        return self._container.remarks if self._container else []
+
+    @property
+    def statistics(self) -> dict[Interface, tuple[int, Options]]:
+        return self._container.statistics if self._container else {}
+
+    @property
+    def paths(self) -> list[str]:
+        return [self.name]
+
+    @property
+    def is_unreadable(self) -> bool:
+        """There is no point in output. Otherwise, what came before any damage is worth having."""
+        return bool(self.failure and not len(self))
+
+    def locate(self, number: int) -> str:
+        """A frame, for a person who wants to find it."""
+        return f"frame {number}"
+
+    def numbers_in_files(self, numbers: Ints) -> Ints:
+        return numbers
+
+    def forget_before(self, index: int) -> None:
+        """Say that these frames will not be read again."""
 
     @property
     def progress(self) -> float:
@@ -169,10 +203,12 @@ class Capture:
             return chunk, position  # a pass through the file mostly wants what was just indexed
         return self.source.read(start, end - start), start
 
-    def comments(self, index: int) -> list[str]:
+    def options(self, index: int) -> Options:
         offset, _, captured, _, interface, options_size = self.records[index : index + 1][0].tolist()
-        if not options_size:
-            return []
-        data = self.source.read(offset + captured + -captured % 4, options_size)
-        options = pcapng.options(data, self.interfaces[interface].byte_order)
-        return [value.decode(errors="backslashreplace") for code, value in options if code == pcapng.COMMENT]
+        data = self.source.read(offset + captured + -captured % 4, options_size) if options_size else b""
+        return pcapng.portable_options(data, self.interfaces[interface].byte_order, pcapng.ENHANCED_PACKET)
+
+    def comments(self, index: int) -> list[str]:
+        return [
+            value.decode(errors="backslashreplace") for code, value in self.options(index) if code == pcapng.COMMENT
+        ]

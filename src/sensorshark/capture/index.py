@@ -56,3 +56,31 @@ class RecordIndex:
 def _as_bytes(records: Records) -> Records:
     """NumPy copies records field by field, and plain bytes several times faster."""
     return records.view(f"V{RECORD.itemsize}")
+
+
+class RecentIndex(RecordIndex):
+    """The index of a ring, which would otherwise grow for weeks. Forgotten frames keep their numbers."""
+
+    def __init__(self) -> None:
+        self._kept = (0, RecordIndex())
+
+    def __len__(self) -> int:
+        first, index = self._kept
+        return first + len(index)
+
+    def __getitem__(self, frames: slice) -> Records:
+        first, index = self._kept
+        start, stop, _ = frames.indices(first + len(index))
+        return index[max(start - first, 0) : max(stop - first, 0)]
+
+    def extend(self, records: Records) -> None:
+        self._kept[1].extend(records)
+
+    def close(self) -> None:
+        self._kept[1].close()
+
+    def forget_before(self, frame: int) -> None:
+        (_, old), new = self._kept, RecordIndex()
+        new.extend(self[frame:])
+        self._kept = (len(self) - len(new), new)
+        old.close()

@@ -10,6 +10,9 @@ NANOS = 1_000_000_000
 NO_TIME = np.iinfo(np.int64).min
 """The time of a frame that has none, such as a pcapng simple packet block."""
 
+GAP, RESUMED = "Gap: ", "Resumed: "
+"""How the comments begin that mark the absence of a source, on frames without a payload."""
+
 RECORD = np.dtype(
     [
         ("offset", np.int64),
@@ -50,3 +53,8 @@ class Interface:
     name: str = ""
     byte_order: str = "<"
     """That of the capturing host, in which cooked captures hold CAN identifiers."""
+    number: int = 0
+    """Its place in its section, which tells it from others that are described alike."""
+    snap_length: int = 0
+    options: tuple[tuple[int, bytes], ...] = ()
+    """What else pcapng says of it, such as a description. Numbers are little-endian."""

@@ -1,40 +1,55 @@
 """Copying chosen frames of a capture to pcapng."""
 
-from collections.abc import Iterable
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.files.writer import PcapngEncoder
 from sensorshark.capture.records import Interface, Link
+from sensorshark_layers.core.columns import Ints
 
+_FRAMES_AT_ONCE = 1024
 _COOKED_HEADERS = {Link.SLL: (14, 16), Link.SLL2: (0, 20)}
 """Where the protocol stands, and where the payload begins."""
 _COOKED_CAN = (b"\x00\x0c", b"\x00\x0d")
 
 
 class FrameWriter:
-    def __init__(self, file: BinaryIO) -> None:
+    """It keeps the capture's comments, interfaces and statistics, and each frame's options."""
+
+    def __init__(self, write: Callable[[list[bytes]], None], capture: Capture) -> None:
         self.count = 0
-        self._file, self._encoder = file, PcapngEncoder()
-        file.write(self._encoder.header())
+        self._write, self._capture, self._encoder = write, capture, PcapngEncoder()
+        self._has_header = False
 
-    def copy(self, capture: Capture, start: int, stop: int, rows: Iterable[int]) -> None:
-        """`rows` count from `start`."""
-        records = capture.records[start:stop]
+    def _descriptions(self) -> list[bytes]:
+        blocks = [] if self._has_header else [self._encoder.header(self._capture.remarks)]
+        self._has_header = True
+        return blocks + list(map(self._encoder.describe, list(self._capture.interfaces)))
+
+    def copy(self, numbers: Ints) -> None:
+        """They must be in order."""
+        for near in np.split(numbers, np.flatnonzero(np.diff(numbers // _FRAMES_AT_ONCE)) + 1) if len(numbers) else ():
+            self._write([*self._descriptions(), *self._blocks(near - 1)])
+            self.count += len(near)
+
+    def _blocks(self, indexes: Ints) -> Iterator[bytes]:
+        capture = self._capture
+        records = capture.records[indexes[0] : indexes[-1] + 1]
         buffer, position = capture.read(records)
-        blocks = []
-        for row in rows:
-            offset, time, captured, length, number, options_size = records[row].tolist()
+        for index, record in zip(indexes.tolist(), records[indexes - indexes[0]].tolist(), strict=True):
+            offset, time, captured, length, number, options_size = record
             interface, data = capture.interfaces[number], buffer[offset - position : offset - position + captured]
-            comments = capture.comments(start + row) if options_size else ()
-            blocks.append(self._encoder.frame(interface, time, _little_endian(interface, data), length, comments))
-        self._file.write(b"".join(blocks))
-        self.count += len(blocks)
+            options = capture.options(index) if options_size else ()
+            yield self._encoder.frame(interface, time, _little_endian(interface, data), length, options)
 
-    def finish(self, capture: Capture) -> None:
-        """Some readers refuse a file that describes no interface."""
-        if not self.count:
-            self._file.write(self._encoder.describe(next(iter(capture.interfaces), Interface(Link.ETHERNET))))
+    def finish(self) -> None:
+        blocks = self._descriptions()
+        if not self._capture.interfaces:  # some readers refuse a file that describes none
+            blocks.append(self._encoder.describe(Interface(Link.ETHERNET)))
+        statistics = list(self._capture.statistics.items())
+        self._write(blocks + [self._encoder.statistics(interface, *counts) for interface, counts in statistics])
 
 
 def _little_endian(interface: Interface, data: bytes) -> bytes:

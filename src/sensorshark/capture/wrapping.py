@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from sensorshark_layers.core.message import Flow
 
-SYN, ACK, PUSH, FIN = 0x02, 0x10, 0x08, 0x01
+SYN, ACK, PUSH, FIN, RST = 0x02, 0x10, 0x08, 0x01, 0x04
 _TCP, _UDP = 6, 17
 
 

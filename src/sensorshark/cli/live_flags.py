@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Callable, Collection, Iterable
-from pathlib import Path
 from typing import Any
 
 import click
 
+from sensorshark.capture.files.output import is_plain_file
 from sensorshark.capture.live.plan import Plan, Ring
 
 _FLAGS = (
     click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
     click.option("--listen", multiple=True, metavar="udp://ADDRESS:PORT", help="Receive unicast or multicast UDP."),
     click.option("--connect", multiple=True, metavar="tcp://HOST:PORT", help="Read from a TCP server."),
+    click.option("--reconnect", is_flag=True, help="Keep trying whenever a source of --connect is lost."),
     click.option("-f", "bpf", metavar="BPF", help="A capture filter for -i."),
     click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),
     click.option("-a", "stops", multiple=True, metavar="duration:S", help="Stop capturing after S seconds."),
@@ -55,6 +56,7 @@ def live_plan(
     interfaces: tuple[str, ...],
     listen: tuple[str, ...],
     connect: tuple[str, ...],
+    reconnect: bool,
     bpf: str | None,
     not_promiscuous: bool,
     stops: tuple[str, ...],
@@ -65,14 +67,18 @@ def live_plan(
     """None if nothing is to be captured."""
     if bpf and not interfaces:
         raise click.UsageError("-f filters what -i captures; to filter anything else, use -Y")
+    if reconnect and not connect:
+        raise click.UsageError("--reconnect needs --connect")
     if not (interfaces or listen or connect):
         if stops or ring:
             raise click.UsageError(f"{'-a' if stops else '-b'} needs a live capture: -i, --listen or --connect")
         return None
     # The recorder's file is read back as it grows, so a pipe or a device is fed from a spool instead.
-    is_file = output not in (None, "-") and (Path(output or "").is_file() or not Path(output or "").exists())
+    is_file = output is not None and is_plain_file(output)
     if ring and not is_file:
-        raise click.UsageError("-b needs -w with a file name")
+        raise click.UsageError("-b needs -w with the name of a file that is not compressed")
     seconds = _conditions("-a", stops, ("duration",)).get("duration")
     path, stream = (output, None) if is_file else (None, output)
-    return Plan(interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream)
+    return Plan(
+        interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream, reconnect
+    )

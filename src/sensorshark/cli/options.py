@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,7 +47,7 @@ class Setup:
         return Analysis(capture, self.settings.choices, self.names)
 
     @contextmanager
-    def read(self, path: str) -> Iterator[Analysis]:
+    def read(self, path: Sequence[str]) -> Iterator[Analysis]:
         """Reports how the file ended once the block has read it."""
         from sensorshark.decoding.analysis import open_file
 

@@ -16,24 +16,24 @@ if TYPE_CHECKING:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("file")
+@click.argument("files", nargs=-1, required=True)
 @with_setup
-def check(setup: Setup, file: str) -> int:
+def check(setup: Setup, files: tuple[str, ...]) -> int:
     """List a capture's problems. The exit status is 1 if one is an error."""
     from sensorshark.reports.problem_groups import ProblemGroups
 
     problems = ProblemGroups()
-    with setup.read(file) as analysis:
+    with setup.read(files) as analysis:
         for batch in analysis.batches(once=True):
             problems.add(batch)
         groups = problems.worst_first()
         for group in groups:
             print(f"{group.severity} {group.code} ({group.count:,})")
             for frame, message in group.examples:
-                print(f"  frame {frame}: {printable(message)}")
+                print(f"  {printable(analysis.capture.locate(frame))}: {printable(message)}")
             if more := group.count - len(group.examples):
                 print(f"  and {more:,} more: -Y 'expert.code == {group.code}'")
-        if len(analysis.capture) or not analysis.capture.failure:
+        if not analysis.capture.is_unreadable:
             counts = (
                 plural(sum(g.count for g in groups if g.severity is level), str(level)) for level in reversed(Severity)
             )
@@ -42,22 +42,22 @@ def check(setup: Setup, file: str) -> int:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("file")
+@click.argument("files", nargs=-1, required=True)
 @click.option("--sensors", "with_sensors", is_flag=True, help="List every series too.")
 @with_setup
-def stats(setup: Setup, file: str, with_sensors: bool) -> None:
+def stats(setup: Setup, files: tuple[str, ...], with_sensors: bool) -> None:
     """Show protocols, conversations, rates, and each source's losses and silences."""
     from sensorshark.reports import tables
     from sensorshark.reports.sensors import Sensors
     from sensorshark.reports.statistics import Statistics
 
     statistics, sensors = Statistics(), Sensors()
-    with setup.read(file) as analysis:
+    with setup.read(files) as analysis:
         for batch in analysis.batches(once=True):
             statistics.add(batch)
             if with_sensors:
                 sensors.add(batch)
-        if len(analysis.capture) or not analysis.capture.failure:
+        if not analysis.capture.is_unreadable:
             for make in (tables.protocols_table, tables.conversations_table, tables.sources_table):
                 _print_table(make(statistics))
         if with_sensors:
@@ -75,16 +75,19 @@ def _print_table(table: Table) -> None:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("file")
+@click.argument("files", nargs=-1, required=True)
 @click.option("--frame", type=click.IntRange(min=1), metavar="N", help="As of this frame, not the last.")
 @click.option("-w", "output", default="-", metavar="FILE", help="Where to write, if not to standard output.")
 @with_setup
-def devices(setup: Setup, file: str, frame: int | None, output: str) -> None:
+def devices(setup: Setup, files: tuple[str, ...], frame: int | None, output: str) -> None:
     """Write the devices that describe themselves as JSON, with descriptors and values."""
+    from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
     from sensorshark.reports.devices import device_pages, write_devices
+    from sensorshark.reports.exporting import refuse_capture
 
-    with whole_file(output, [file, *setup.files]) as out, setup.read(file) as analysis:
+    refuse_capture(output, inputs := [*files_in(files), *setup.files])
+    with whole_file(output, inputs) as out, setup.read(files) as analysis:
         for _ in analysis.batches(once=frame is None):
             pass
         analysis.capture.raise_if_unreadable()

@@ -1,13 +1,12 @@
 """Carrying out the main command."""
 
 import os
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 from sensorshark.capture.capture import Capture
-from sensorshark.capture.files.output import refuse_input, whole_file
+from sensorshark.capture.file_list import files_in
+from sensorshark.capture.files.output import block_writer, refuse_input
 from sensorshark.capture.live.interfaces import list_interfaces
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
@@ -16,8 +15,10 @@ from sensorshark.cli.console import report_end, report_hint, say
 from sensorshark.cli.options import Setup
 from sensorshark.cli.printing import Printer
 from sensorshark.decoding.analysis import open_file
+from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.signals import stopped_by_signals
 
 
 def print_interfaces() -> None:
@@ -27,21 +28,19 @@ def print_interfaces() -> None:
 
 def read_file(
     setup: Setup,
-    path: str,
+    paths: list[str],
     count: int | None,
     display_filter: DisplayFilter,
     printer: Printer | None,
     output: str | None,
 ) -> None:
-    refuse_input("-", [path])
-    with open_file(path, count) as capture:
+    refuse_input("-", files := files_in(paths))
+    with open_file(paths, count) as capture:
         with ExitStack() as stack:
             if capture.live:
-                stack.enter_context(_stopped_by_signals(capture.source.stop))
-            writer = FrameWriter(stack.enter_context(whole_file(output, [path, *setup.files]))) if output else None
-            pass_through(setup, capture, display_filter, printer, writer)
-            if not len(capture):
-                capture.raise_if_unreadable()
+                stack.enter_context(stopped_by_signals(capture.source.stop))
+            write = stack.enter_context(block_writer(output, [*files, *setup.files], capture.live)) if output else None
+            pass_through(setup, capture, display_filter, printer, FrameWriter(write, capture) if write else None)
         if printer:
             printer.finish()
         report_end(capture)
@@ -51,12 +50,13 @@ def capture_live(setup: Setup, plan: Plan, display_filter: DisplayFilter, printe
     if plan.path:
         refuse_input(plan.path, setup.files)
     with ExitStack() as stack:
-        recording = stack.enter_context(closing(Recording(plan)))
-        stack.enter_context(_stopped_by_signals(recording.stop))
-        writer = FrameWriter(stack.enter_context(whole_file(plan.stream))) if plan.stream else None
+        recording = stack.enter_context(closing(Recording(plan, say, will_be_read=bool(printer or plan.stream))))
+        stack.enter_context(stopped_by_signals(recording.stop))
+        write = stack.enter_context(block_writer(plan.stream, setup.files, live=True)) if plan.stream else None
         print(f"Capturing on {plan.name}", file=sys.stderr, flush=True)
-        for capture in recording.captures() if printer or writer else ():
-            pass_through(setup, capture, display_filter, printer, writer)
+        if printer or write:
+            with recording.capture() as capture:
+                pass_through(setup, capture, display_filter, printer, FrameWriter(write, capture) if write else None)
         recording.wait()
     if printer:
         printer.finish()
@@ -79,43 +79,31 @@ def pass_through(
     writer: FrameWriter | None = None,
 ) -> None:
     with closing(setup.analyse(capture)) as analysis:
-        for scope, rows in display_filter.select(analysis, not printer or printer.headers_suffice, capture.live):
+        selection = Selection(analysis, writer) if writer and display_filter else None
+        if selection:  # what it needs may lie anywhere, so nothing is forgotten
+            scopes = display_filter.select_from(analysis.batches(prompt=capture.live))
+        else:
+            scopes = display_filter.select(analysis, not printer or printer.headers_suffice, capture.live)
+        for scope, rows in scopes:
             if writer:
-                writer.copy(capture, scope.frames.start, scope.frames.stop, rows.tolist())
+                (selection.add if selection else writer.copy)(scope.frames.numbers[rows])
             if printer:
                 printer.print(scope, rows)
                 sys.stdout.flush()
+        if capture.is_unreadable:
+            capture.raise_if_unreadable()
+        if selection and (added := selection.finish()):
+            say(added)
         if writer:
-            writer.finish(capture)
+            writer.finish()
         report_hint(analysis)
 
 
-@contextmanager
-def _stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the input, so that the output is finished properly. A second one aborts."""
-    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-
-    def restore() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-    def handle(*_: object) -> None:
-        restore()
-        stop()
-
-    for number in previous:
-        signal.signal(number, handle)
-    try:
-        yield
-    finally:
-        restore()
-
-
-def in_tui(setup: Setup, display_filter: DisplayFilter, path: str | None, plan: Plan | None, count: int | None) -> None:
+def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: Plan | None, count: int | None) -> None:
     """Whatever can be refused at once is refused before the screen is taken over."""
     if plan:
         if plan.stream:
-            raise SensorsharkError(f"-w {plan.stream} is not a file, so it needs -q")
+            raise SensorsharkError(f"-w {plan.stream} is not a plain file, so it needs -q")
         if plan.path:
             refuse_input(plan.path, setup.files)
     capture = open_file(path, count, follow=True) if path else None
@@ -128,16 +116,22 @@ def show(setup: Setup, display_filter: DisplayFilter, shown: Capture | Recording
     _take_keys_from_the_terminal()
     os.environ.setdefault("TEXTUAL_FPS", "120")  # it draws only what changed, and a key waits for the next frame
     from sensorshark.tui.app import SensorsharkApp
+    from sensorshark.tui.crash import report_crash
+    from sensorshark.tui.lifeline import ending_with_the_terminal
 
     app = SensorsharkApp(setup.settings, setup.names, shown, display_filter, setup.files)
     try:
-        app.run()
+        with ending_with_the_terminal(app.request_exit):
+            app.run()
+    except Exception as error:
+        app.crash = error
     finally:
+        last_words = app.crash and report_crash(app.crash, app.workspace)
         recording = app.close()
     if recording:
         report_recording(recording)
-    if app.return_code:
-        raise SensorsharkError("the TUI ended with an error")
+    if last_words or app.return_code:
+        raise SensorsharkError(last_words or "the TUI ended with an error")
 
 
 def _take_keys_from_the_terminal() -> None:

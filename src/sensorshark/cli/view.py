@@ -12,8 +12,10 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("file", required=False)
-@click.option("-r", "read", metavar="FILE", help="Read a capture or a log; - is standard input, as from tcpdump -w -.")
+@click.argument("files", nargs=-1)
+@click.option(
+    "-r", "read", multiple=True, metavar="FILE", help="Read a capture, a log or a folder; - is standard input."
+)
 @click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces.")
 @live_flags
 @click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
@@ -28,8 +30,8 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 @click.version_option(package_name="sensorshark", message="%(prog)s %(version)s")
 def view(
     setup: Setup,
-    file: str | None,
-    read: str | None,
+    files: tuple[str, ...],
+    read: tuple[str, ...],
     list_interfaces: bool,
     count: int | None,
     output: str | None,
@@ -53,9 +55,9 @@ def view(
     if list_interfaces:
         running.print_interfaces()
         return
-    plan, path = live_plan(count=count, output=output, **live), file or read
-    if (file and read) or (path and plan):
-        raise click.UsageError("give one file, or capture live, but not both")
+    plan, path = live_plan(count=count, output=output, **live), [*read, *files]
+    if path and plan:
+        raise click.UsageError("give files, or capture live, but not both")
     if plan and output and filter_text:
         raise click.UsageError("-w records every live packet; use -f to choose them, or -Y on the file afterwards")
     if output and not (path or plan):

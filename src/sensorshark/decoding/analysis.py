@@ -5,13 +5,13 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sensorshark.background import AHEAD
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.file_list import FileList, Paths, files_in, listed
 from sensorshark.capture.opening import open_capture
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.events import Event
@@ -24,7 +24,6 @@ from sensorshark.network.frame_range import MOST_FRAMES, FrameRange, FrameReader
 from sensorshark.readings.names import Names
 from sensorshark.storage.disk_store import DiskStore
 from sensorshark.storage.journal import Journal
-from sensorshark_layers.core.memory import drop_before
 from sensorshark_layers.core.message import Carrier
 
 _LAYER_FRAMES = 512
@@ -35,9 +34,11 @@ _PATIENCE_SECONDS = 1.0
 """How long live frames are held back because later ones could still change them."""
 
 
-def open_file(path: str | Path, frame_limit: int | None = None, follow: bool = False) -> Capture:
-    """A capture, or a log of any installed format."""
-    return open_capture(path, registry.log_dialects, frame_limit, follow)
+def open_file(paths: Paths, frame_limit: int | None = None, follow: bool = False) -> Capture:
+    """A capture or a log of any installed format, or many as one."""
+    if (files := files_in(paths)) == listed(paths) and len(files) == 1:
+        return open_capture(files[0], registry.log_dialects, frame_limit, follow)
+    return FileList(paths, open_file).joined(frame_limit)
 
 
 class Analysis:
@@ -45,14 +46,13 @@ class Analysis:
 
     def __init__(self, capture: Capture, choices: Choices | None = None, names: Names | None = None) -> None:
         self.capture, self.choices, self.names = capture, choices or Choices(), names or Names()
-        self.followed = 0
-        self.decided = 0
+        self.followed = self._forgotten = capture.first
+        self.decided = capture.first
         """Frames before this one read as they always will."""
         self.finished = False
         self.reader = FrameReader(capture)
         self._journal: Journal[list[Event]] = Journal()
         self._store = DiskStore()
-        self._forgotten = 0
         self._bulk = np.zeros(0, np.uint16)
         """The bulk route of each frame that is not forgotten."""
         self._pace = _LAYER_FRAMES
@@ -101,6 +101,8 @@ class Analysis:
             if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
                 return True
             if self.followed < len(self.capture):
+                if self.followed in self.capture.fresh_starts:
+                    self._follower.start_afresh()
                 frames = self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace))
                 self._follow(frames, give_way)
                 return True
@@ -172,18 +174,25 @@ class Analysis:
                 if once:
                     self._journal.forget_before(cursor.position + 1)
                     starts_in_use.append(batch.frames.start)
-                    self._forget(starts_in_use[0])
+                    self.forget(starts_in_use[0])
             if cursor.finished:
                 return
             if not busy:
                 time.sleep(_POLL_SECONDS)
 
-    def _forget(self, count: int) -> None:
+    def forget(self, count: int) -> None:
         """The first frames. It takes as long as all that is remembered, so it waits until half of that can go."""
+        self._journal.forget_before(count + 1)
+        self.capture.forget_before(count)
         if count - self._forgotten > self.followed - count:
             self._follower.forget_before(count + 1)
-            drop_before(count + 1, self.reader.fragments.abandoned)
+            self.reader.forget_before(count + 1)
             self._bulk, self._forgotten = self._bulk[count - self._forgotten : self.followed - self._forgotten], count
+
+    def earlier_parts(self, number: int) -> list[int]:
+        """The frames just before this one that hold more of its datagram or its messages."""
+        tables = (self.reader.fragments.earlier, self._follower.earlier)
+        return [found[0] for table in tables if (found := table.get(number, None))]
 
     def frame_ranges(self) -> Iterator[FrameRange]:
         """Every frame, with its carriers' headers only. No format is loaded."""
@@ -194,6 +203,7 @@ class Analysis:
                 frames = self.reader.read(start, self.reader.range_end(start))
                 yield frames
                 start = frames.stop
+                self.capture.forget_before(frames.start)
             elif complete:
                 return
             elif not self.capture.scan():
@@ -203,8 +213,8 @@ class Analysis:
 class Cursor:
     """Trails the pass, giving out each frame once its meaning is decided or, if `prompt`, after a moment's wait."""
 
-    def __init__(self, analysis: Analysis, prompt: bool = False) -> None:
-        self.position = 0
+    def __init__(self, analysis: Analysis, prompt: bool = False, start: int = 0) -> None:
+        self.position = max(start, analysis.capture.first)
         self._analysis, self._prompt = analysis, prompt
         self._released = 0
         self._holding: tuple[float, int] | None = None

@@ -85,6 +85,10 @@ class Batch:
         marked[np.fromiter(self.events, np.int64) - self.frames.start - 1] = True
         return marked
 
+    @cached_property
+    def _bulk_routes_used(self) -> list[Route]:
+        return [self.router[number] for number in np.flatnonzero(np.bincount(self.bulk_routes)).tolist() if number]
+
     @property
     def may_have_messages(self) -> Mask:
         return self._has_events | (self.bulk_routes != 0)
@@ -97,7 +101,7 @@ class Batch:
     def in_bulk(self, wanted: Mask) -> Iterator[tuple[Route, BulkReader, Ints, Datagrams]]:
         """The wanted rows that hold just one whole datagram for a bulk reader."""
         plain = wanted & ~self.frames.snapped & ~self._has_events
-        for route in list(self.router.routes):
+        for route in self._bulk_routes_used:
             if route.decoder.bulk and len(rows := np.flatnonzero(plain & (self.bulk_routes == route.number))):
                 yield route, route.decoder.bulk, rows, datagrams(self.frames, rows)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorshark import limits
+from sensorshark.capture.records import GAP, RESUMED, Link
 from sensorshark.decoding.copies import Copies, RangeCopies
 from sensorshark.decoding.events import Event, Routed, datagram_message, datagrams
 from sensorshark.decoding.streams import PACKETS_TO_RECOGNISE, FlowState, Streams
@@ -21,7 +22,7 @@ from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import drop_before
 from sensorshark_layers.core.message import Carrier, Flow, Message
-from sensorshark_layers.core.problem import warning
+from sensorshark_layers.core.problem import note, warning
 
 _STRAY_LINE = warning("log.line", "The line could not be read as part of this log")
 _LONG_LINE = warning("log.line", f"The line is longer than the limit of {limits.LINE_LENGTH:,} characters")
@@ -39,14 +40,24 @@ class Follower:
         """By frame number, what was found only after that frame's range had been followed."""
         self.unclaimed: Counter[str] = Counter()
         """By the selector of a decode-as rule, how many payloads no format took."""
+        self.earlier = router.memory.table(1)
+        self._first_frame = 1
+        self._begin()
+
+    def _begin(self) -> None:
         self._routed: dict[Flow, FlowState] = {}
         self._unrouted: dict[Flow, FlowState] = {}
-        self._streams = Streams(self._routed, self._recognise, self._accept, self._emit)
+        self._streams = Streams(self._routed, self._recognise, self._accept, self._emit, self.earlier)
         self._copies = Copies()
         self._events: defaultdict[int, list[Event]] = defaultdict(list)
         self._earlier_events: dict[int, list[Event]] = {}
         """Of frames that the next range may hold a mirror's copy of."""
-        self._first_frame = 1
+
+    def start_afresh(self) -> None:
+        """What comes next has nothing to do with what came before."""
+        self.finish()
+        self.router.retire_routes()
+        self._begin()
 
     def follow(
         self, frames: FrameRange, give_way: Callable[[], None] | None = None
@@ -69,13 +80,14 @@ class Follower:
         self._hear(frames, states, is_new, copies)
         self._follow_in_bulk(frames, bulk)
         self._mark_copies(frames, states, bulk, copies)
+        self._note_gaps(frames)
         self._streams.bound_buffers()
         self._first_frame = frames.stop + 1
         return bulk, dict(self._events)
 
     def finish(self) -> None:
         self._streams.finish()
-        for route in self.router.routes:
+        for route in self.router.active:
             route.decoder.senders.decide(math.inf, math.inf)
         for state in self._format_states():
             state.finish()
@@ -88,12 +100,12 @@ class Follower:
         frames = (
             self._streams.undecided_from(),
             *(state.undecided_from() for state in self._format_states()),
-            *(route.decoder.senders.undecided_from() for route in self.router.routes),
+            *(route.decoder.senders.undecided_from() for route in self.router.active),
         )
         return min(filter(None, frames), default=None)
 
     def _format_states(self) -> list[State]:
-        return [route.decoder.state for route in self.router.routes if route.decoder.state]
+        return [route.decoder.state for route in self.router.active if route.decoder.state]
 
     # Flows
 
@@ -151,7 +163,7 @@ class Follower:
                     state.flow, self._first_frame + row, frames.micros.item(row)
                 )
                 state.sender.last_frame = max(state.sender.last_frame, last_frame)
-        for route in self.router.routes:
+        for route in self.router.active:
             route.decoder.senders.decide(frames.stop, frames.micros.item(-1))
 
     # Frames
@@ -179,8 +191,16 @@ class Follower:
                 else:
                     streams.datagram(state, frame, time, data, snapped)
 
+    def _note_gaps(self, frames: FrameRange) -> None:
+        payloads = frames.payloads
+        for row in np.flatnonzero((frames.records["options_size"] > 0) & (payloads.end <= payloads.start)).tolist():
+            for text in frames.capture.comments(frames.start + row) if frames.link.link[row] == Link.RAW else ():
+                if text.startswith((GAP, RESUMED)):
+                    problem = warning("capture.gap", text) if text.startswith(GAP) else note("capture.resumed", text)
+                    self._emit(self._first_frame + row, problem)
+
     def _follow_in_bulk(self, frames: FrameRange, bulk: BulkRoutes) -> None:
-        for route in self.router.routes:
+        for route in self.router.active:
             if route.decoder.bulk and len(rows := np.flatnonzero(bulk == route.number)):
                 for index, context in route.decoder.bulk.follow(datagrams(frames, rows)).items():
                     self._single_out(frames, bulk, int(rows[index])).context = context

@@ -9,6 +9,7 @@ from sensorshark.decoding.splitter import SEARCH_WINDOW, Found, Splitter
 from sensorshark.formats.routing import Route
 from sensorshark.network import tcp
 from sensorshark.network.tcp import Piece, Segment, TcpStream
+from sensorshark_layers.core.memory import FrameTable
 from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.senders import Sender
@@ -16,6 +17,7 @@ from sensorshark_layers.core.wording import plural
 
 PACKETS_TO_RECOGNISE = 256
 """After so many packets that no format claims, a flow is left alone."""
+_LINE_CUT = warning("frame.cut", f"The line is longer than the limit of {limits.LINE_LENGTH:,} characters")
 _HOLE = warning("tcp.cut", "The rest of the message is missing from the capture")
 _CAPTURE_ENDS = note("stream.unfinished", "The capture ends inside this message")
 _RESET = warning("tcp.reset", "The connection was reset inside this message")
@@ -39,6 +41,7 @@ class FlowState:
     unclaimed: bytes = b""
     """The latest bytes of a stream whose format is not known yet."""
     from_start: bool = False
+    last_frame: int = 0
 
     @property
     def undecided_from(self) -> int | None:
@@ -54,6 +57,8 @@ class Streams:
     recognise: Callable[[FlowState, bytes, int], bool]
     accept: Callable[[Route, Message], None]
     emit: Callable[[int, Event], None]
+    earlier: FrameTable
+    """For a frame that goes on with a message, the flow's frame before it."""
 
     def __post_init__(self) -> None:
         self._buffering: set[FlowState] = set()
@@ -73,18 +78,30 @@ class Streams:
         assert route
         framing = route.decoder.framing
         if not (framing and framing.spans_datagrams and flow.carrier in _DATAGRAM_CARRIERS):
-            self.accept(route, Message(frame, time, flow, data, None, 0, None, SNAPPED if snapped else None))
+            cut = None if not snapped else _LINE_CUT if flow.carrier is Carrier.LOG else SNAPPED
+            self.accept(route, Message(frame, time, flow, data, None, 0, None, cut))
             return
         splitter = state.splitter = state.splitter or Splitter(framing, flow, in_step=True)
         if splitter.unfinished and not framing.continues(splitter.unfinished, data):
             self._deliver(route, splitter.interrupt(None))
+        self._link(state, frame)
         self._feed(state, Piece(frame, time, data, 0), snapped)
+
+    def _link(self, state: FlowState, frame: int) -> None:
+        if (
+            state.unclaimed
+            or (state.splitter and state.splitter.unfinished)
+            or (state.stream and state.stream.held_size)
+        ):
+            self.earlier.set(frame, None, state.last_frame)
+        state.last_frame = frame
 
     def segment(self, state: FlowState, segment: Segment, sequence: int, acknowledged: int, flags: int) -> None:
         is_plain = (
             segment.data and state.splitter and not (segment.missing or flags & _OPENS_OR_CLOSES or self._buffering)
         )
         if is_plain and state.stream and state.stream.takes_next(sequence, len(segment.data)):
+            state.last_frame = segment.frame
             self._feed(state, Piece(segment.frame, segment.time, segment.data, 0), False)
             return
         peer = self.routed.get(state.flow.reversed()) if self._buffering else None
@@ -111,6 +128,7 @@ class Streams:
             return
         stream = state.stream = state.stream or TcpStream(sequence)
         position = stream.position(sequence)
+        self._link(state, segment.frame)
         if state.route and has_data:
             if stream.is_ahead(position):
                 self.emit(segment.frame, _OUT_OF_ORDER)

@@ -1,6 +1,6 @@
 """A display filter, ready to select frames or readings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -116,7 +116,7 @@ class DisplayFilter:
         needs more, the formats are loaded when the first frame passes.
         """
         passed = 0
-        if self._condition.cost == 0:
+        if self._condition.cost == 0 and (headers_suffice or not analysis.capture.live):
             for frames in analysis.frame_ranges():
                 scope = Scope(frames)
                 if len(rows := self._rows(scope)):
@@ -126,11 +126,14 @@ class DisplayFilter:
                 passed = frames.stop
             else:
                 return
-        for batch in analysis.batches(once=True, prompt=prompt):
-            if batch.frames.stop > passed:
-                scope = Scope(batch)
-                if len(rows := self._rows(scope)):
-                    yield scope, rows
+        yield from self.select_from(
+            one for one in analysis.batches(once=True, prompt=prompt) if one.frames.stop > passed
+        )
+
+    def select_from(self, batches: Iterable[Batch]) -> Iterator[tuple[Scope, Ints]]:
+        for scope in map(Scope, batches):
+            if len(rows := self._rows(scope)):
+                yield scope, rows
 
     def _rows(self, scope: Scope) -> Ints:
         return np.flatnonzero(self._condition.frames(scope, ~scope.nothing()))

@@ -32,6 +32,14 @@ class Router:
     def __getitem__(self, number: int) -> Route:
         return self.routes[number - 1]
 
+    @property
+    def active(self) -> list[Route]:
+        return list(self._known.values())
+
+    def retire_routes(self) -> None:
+        """Their frames can still be read, but new ones get new decoders."""
+        self._known = {}
+
     def choose(self, flow: Flow, data: bytes, topic: str | None = None) -> Route | None:
         for rule in reversed(self._choices.rules):
             if rule.selects(flow):

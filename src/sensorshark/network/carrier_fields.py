@@ -261,7 +261,7 @@ _TCP_FLAGS = {"fin": 1, "syn": 2, "reset": 4, "push": 8, "ack": 16, "urg": 32}
 
 CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "frame": CarrierField(Kind.PROTOCOL, "Any frame", _link(lambda frames: np.ones(len(frames), bool))),
-    "frame.number": CarrierField(Kind.NUMBER, "Number, from 1", _each_frame(lambda frames: frames.numbers)),
+    "frame.number": CarrierField(Kind.NUMBER, "Number, from 1", _each_frame(lambda frames: frames.shown_numbers)),
     "frame.len": CarrierField(Kind.NUMBER, "Length on the wire", _each_frame(lambda frames: frames.records["length"])),
     "frame.cap_len": CarrierField(
         Kind.NUMBER, "Bytes captured", _each_frame(lambda frames: frames.records["captured"])

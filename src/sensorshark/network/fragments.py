@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from sensorshark import limits
 from sensorshark.capture.records import NANOS
+from sensorshark_layers.core.memory import FrameTable, drop_before
 from sensorshark_layers.core.problem import Problem, warning
 
 _LARGEST_DATAGRAM = 65_535
@@ -33,6 +34,8 @@ class Defragmenter:
     def __init__(self) -> None:
         self.abandoned: dict[int, Problem] = {}
         """By the frame of its last fragment, each datagram that never became whole."""
+        self.earlier = FrameTable(1)
+        """For a fragment's frame, that of the one before it."""
         self._unfinished: dict[Hashable, _Unfinished] = {}
         self._completed: dict[Hashable, _Unfinished] = {}
 
@@ -55,6 +58,8 @@ class Defragmenter:
                 cause = f"more than {limits.FRAGMENTED_DATAGRAMS:,} were open at once, which is the limit"
                 self._abandon(next(iter(self._unfinished)), cause)
             datagram = self._unfinished[key] = _Unfinished(time)
+        if datagram.last_frame:
+            self.earlier.set(frame, None, datagram.last_frame)
         datagram.last_frame = frame
         if len(piece) > len(earlier := datagram.pieces.get(offset, b"")):
             datagram.pieces[offset] = piece
@@ -76,6 +81,10 @@ class Defragmenter:
             if now - oldest.started <= limits.FRAGMENT_SECONDS * NANOS:
                 return
             self._abandon(key, "fragments are missing")
+
+    def forget_before(self, frame: int) -> None:
+        drop_before(frame, self.abandoned)
+        self.earlier.forget_before(frame)
 
     def finish(self) -> None:
         for key in list(self._unfinished):

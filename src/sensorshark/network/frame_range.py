@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from bisect import bisect_right
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -80,6 +81,11 @@ class FrameRange:
     @cached_property
     def numbers(self) -> Ints:
         return np.arange(self.start + 1, self.stop + 1)
+
+    @cached_property
+    def shown_numbers(self) -> Ints:
+        """What filters see. An export sets those that it writes, which count within each file."""
+        return self.numbers
 
     @cached_property
     def micros(self) -> Ints:
@@ -199,12 +205,14 @@ class FrameReader:
         self.capture = capture
         self.fragments = Defragmenter()
         self._journal: Journal[bytes] = Journal()
-        self._passed = 0
+        self._passed = capture.first
         self._lock = threading.Lock()
 
     def range_end(self, start: int, most_frames: int = MOST_FRAMES) -> int:
         """Where a range of a convenient size ends."""
-        offsets = self.capture.records[start : start + most_frames]["offset"]
+        breaks = self.capture.fresh_starts
+        stop = min([start + most_frames, *breaks[bisect_right(breaks, start) :][:1]])
+        offsets = self.capture.records[start:stop]["offset"]
         return start + (int(np.searchsorted(offsets, offsets[0] + _MOST_BYTES)) if len(offsets) else 0)
 
     def peek(self, start: int, stop: int) -> FrameRange:
@@ -221,6 +229,10 @@ class FrameReader:
                 self._passed = stop
         return self._with_reassembled(frames)
 
+    def forget_before(self, frame: int) -> None:
+        self._journal.forget_before(frame - 1)
+        self.fragments.forget_before(frame)
+
     def close(self) -> None:
         self._journal.close()
 
@@ -232,6 +244,8 @@ class FrameReader:
 
     def _reassemble(self, frames: FrameRange, first_row: int) -> dict[int, bytes]:
         ip, buffer, times = frames.ip, frames.buffer, frames.records["time"]
+        if frames.start + first_row in self.capture.fresh_starts:
+            self.fragments.finish()
         rows = np.flatnonzero(ip.is_fragment & ~ip.is_truncated)
         rows = rows[rows >= first_row]
         columns = (

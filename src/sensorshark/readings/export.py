@@ -121,6 +121,8 @@ def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO, input_size: i
     try:
         readings.sink_parquet(file, compression="snappy", statistics=False, row_group_size=rows)
     except pl.exceptions.PolarsError as error:
+        file.write(bytes(limits.MIB))  # polars hides a full disk behind another error; this shows the real one
+        file.flush()
         raise SensorsharkError(f"cannot write Parquet: {str(error).splitlines()[0]}") from error
     if failures:
         raise failures[0]

@@ -73,12 +73,13 @@ class _TreeBuilder:
                 self._payload = span.part(header, len(data))
             last = packet.lastlayer()
             payload = last.underlayer if isinstance(last, Padding) else last
-            if (
-                payload.__class__ is Raw
-                and self._payload_is_decoded()
-                and (data_node := self._walker.node_at(Place(payload)))
-            ):
-                nodes.remove(data_node)
+            is_ours = payload.__class__ is Raw and (frame.decoded or frame.part_of)
+            if is_ours and (data_node := self._walker.node_at(Place(payload))):
+                # A piece of a message may be a piece of a password, so only the message itself is spelled out.
+                piece = Node("Data", "Data", f"{plural(len(payload.load), 'byte')} of a longer message", data_node.span)
+                nodes[nodes.index(data_node) : nodes.index(data_node) + 1] = (
+                    [] if self._payload_is_decoded() else [piece]
+                )
         return nodes
 
     def _payload_is_decoded(self) -> bool:

@@ -1,8 +1,6 @@
 """The application: opening, capturing, saving and quitting."""
 
 import asyncio
-import os
-import signal
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -72,6 +70,7 @@ class SensorsharkApp(App[None]):
         self.main = PacketsScreen(settings)
         self._writing: float | None = None
         self._asking_to_quit = False
+        self.crash: BaseException | None = None
         self._collector = Collector()
         for theme in (DARK, LIGHT):
             self.register_theme(theme)
@@ -92,7 +91,7 @@ class SensorsharkApp(App[None]):
             )
         self.set_keymap(self.settings.bindings)
         if not self.is_headless:
-            self._tune_process()
+            sys.setswitchinterval(_SWITCH_SECONDS)
 
     def on_ready(self) -> None:
         self.main.show(self.workspace.document)
@@ -101,10 +100,19 @@ class SensorsharkApp(App[None]):
         if self.workspace.document is None:
             self.action_open()
 
-    def _tune_process(self) -> None:
-        sys.setswitchinterval(_SWITCH_SECONDS)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if os.name == "posix" else ():
-            asyncio.get_running_loop().add_signal_handler(number, self.exit)
+    def request_exit(self) -> None:
+        """From any thread."""
+        if self._loop and not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self.exit)
+
+    def _handle_exception(self, error: Exception) -> None:
+        """Textual would print a long traceback with every local variable, keys among them."""
+        self.crash = self.crash or getattr(error, "error", error)
+        super()._handle_exception(error)
+
+    def _print_error_renderables(self) -> None:
+        if self.crash is None or self.is_headless:
+            super()._print_error_renderables()
 
     async def on_event(self, event: events.Event) -> None:
         if (
@@ -133,7 +141,7 @@ class SensorsharkApp(App[None]):
             self._collector.start()
         if not self.main.is_attached:
             return
-        # A ring's next file waits while a view or a write is using the present one.
+        # The list goes on to a ring's next file only while no view or write is using the present one.
         if self.screen is self.main and self._writing is None and self.workspace.take_next_file():
             self.main.show(self.workspace.document)
         activity = self.main.catch_up() if self._writing is None else progress_text("Writing", self._writing)
@@ -169,7 +177,7 @@ class SensorsharkApp(App[None]):
             document.capture.source.stop()
             while not document.capture.complete:
                 await asyncio.sleep(_TICK_SECONDS)
-            return await self._save(range(1, len(document.capture) + 1), everything=True)
+            return await self._save(document.all_frames, everything=True)
         return answer == "discard"
 
     async def _replace_source(self, make: Callable[[], Capture | Recording]) -> None:
@@ -272,7 +280,7 @@ class SensorsharkApp(App[None]):
         document = self.workspace.document
         assert document
         saved = await self._write(
-            WriteRequest("Save as pcapng", "capture.pcapng", partial(save_packets, document.capture, numbers))
+            WriteRequest("Save as pcapng", "capture.pcapng", partial(save_packets, document, numbers))
         )
         if saved and everything:
             document.saved = len(numbers)
@@ -285,7 +293,7 @@ class SensorsharkApp(App[None]):
         if self.main.catch_up():
             self.tell("Wait until loading and filtering are done, or packets would be left out", "warning")
             return
-        sets: dict[str, Sequence[int]] = {"All": range(1, len(document.capture) + 1)}
+        sets: dict[str, Sequence[int]] = {"All": document.all_frames}
         sets |= {"Displayed": document.displayed[:]} if document.filtering else {}
         sets |= {"Marked": sorted(document.marks)} if document.marks else {}
         choices = {f"{name} ({plural(len(numbers), 'packet')})": name for name, numbers in sets.items()}
@@ -295,7 +303,7 @@ class SensorsharkApp(App[None]):
     def action_export(self) -> None:
         if document := self.workspace.document:
             hint = "End the name in .csv, .jsonl or .parquet. The display filter applies."
-            write = partial(export_readings, document.analysis, document.filter)
+            write = partial(export_readings, document)
             self.post_message(WriteRequest("Export readings", "readings.csv", write, hint))
 
     def action_save_settings(self) -> None:

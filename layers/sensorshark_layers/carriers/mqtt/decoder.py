@@ -54,6 +54,9 @@ class MQTTDecoder(Decoder):
             problems = []
         return Findings(problems=problems)
 
+    def needs(self, message: Message) -> tuple[int, ...]:
+        return message.context.needs
+
     def summarise(self, message: Message, packet: Packet) -> Summary:
         title = CONTROL_PACKET_TYPE.get(message.data[0] >> 4, "Reserved")
         if publish := publication_in(packet):

@@ -23,6 +23,8 @@ class Context(NamedTuple):
     topic: bytes = b""
     """Of a publication. Empty if it goes by an alias that was set before the capture."""
     copy_of: int | None = None
+    needs: tuple[int, ...] = ()
+    """The frames that showed version 5, and the topic of an alias."""
 
 
 def dissect(data: bytes, is_version_5: bool) -> Packet:
@@ -60,27 +62,31 @@ def _shows_version_5(data: bytes) -> bool | None:
 
 class Connections(State):
     def __init__(self) -> None:
-        self._is_version_5: dict[Flow, bool] = {}
-        self._aliases: dict[Flow, dict[int, bytes]] = {}
+        self._version_5_from: dict[Flow, int] = {}
+        """The frame that showed it; 0 for version 3."""
+        self._aliases: dict[Flow, dict[int, tuple[bytes, int]]] = {}
+        """Each topic with the frame that gave it."""
         self._in_flight: dict[Hashable, int] = {}
         self._deliveries = FanOut(_DELIVERY_WINDOW)
 
     def follow(self, message: Message) -> Context:
         flow, data = message.flow, message.data
-        if (data[0] >> 4 == CONNECT or flow not in self._is_version_5) and (
+        if (data[0] >> 4 == CONNECT or flow not in self._version_5_from) and (
             shown := _shows_version_5(data)
         ) is not None:
             for side in (flow, flow.reversed()):
-                self._is_version_5[side], self._aliases[side] = shown, {}
-        is_version_5 = self._is_version_5.get(flow, False)
+                self._version_5_from[side], self._aliases[side] = message.frame * shown, {}
+        is_version_5 = bool(shown_in := self._version_5_from.get(flow, 0))
         packet = message.packet = dissect(data, is_version_5)
         if not (publish := publication_in(packet)):
             return Context(is_version_5)
-        topic = publish.topic
+        topic, named_in = publish.topic, message.frame
         if is_version_5 and (alias := publish.alias):
-            topic = self._aliases[flow][alias] = topic or self._aliases[flow].get(alias, b"")
+            aliases = self._aliases[flow]
+            topic, named_in = aliases[alias] = (topic, named_in) if topic else aliases.get(alias, (topic, named_in))
         content = (topic, publish.value)
-        return Context(is_version_5, topic, self._resent(message, content) or self._delivered(message, content))
+        copy_of = self._resent(message, content) or self._delivered(message, content)
+        return Context(is_version_5, topic, copy_of, (shown_in, named_in) if is_version_5 else ())
 
     def _resent(self, message: Message, content: Hashable) -> int | None:
         """A resend may follow a reconnection, so the ports do not count."""

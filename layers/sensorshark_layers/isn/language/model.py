@@ -262,6 +262,13 @@ class Model:
                     found[number].append(parameter)
         return dict(found)
 
+    @cached_property
+    def referred_to(self) -> set[int]:
+        """The messages whose arguments a parameter of another one needs."""
+        known: dict[Parameter, set[int]] = {}
+        behind = ((one.message, self._messages_behind(one, known, syntax.MAX_NESTING)) for one in self.parameters)
+        return {number for own, numbers in behind for number in numbers - {own}}
+
     def _messages_behind(self, parameter: Parameter, known: dict[Parameter, set[int]], depth: int) -> set[int]:
         if parameter not in known and depth:
             found = known[parameter] = set()

@@ -1,8 +1,10 @@
-"""gzip, zstd and lz4, told by content."""
+"""gzip, zstd and lz4, told by content when reading, and by the name when writing."""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, BinaryIO
 
 from sensorshark import limits
 from sensorshark.errors import SensorsharkError
@@ -32,6 +34,27 @@ def _lz4() -> Decompressor:
 
 
 _KINDS = {b"\x1f\x8b": ("gzip", _gzip), b"\x28\xb5\x2f\xfd": ("zstd", _zstd), b"\x04\x22\x4d\x18": ("lz4", _lz4)}
+
+
+ENDINGS = (".gz", ".zst", ".lz4")
+
+
+def compressing(file: BinaryIO, path: str | Path) -> AbstractContextManager[Any]:
+    """What to write to, as the name's ending asks. It leaves the file open."""
+    match Path(path).suffix.lower():
+        case ".gz":
+            import gzip
+
+            return gzip.GzipFile("", "wb", 6, file, mtime=0)
+        case ".zst":
+            import zstandard
+
+            return zstandard.ZstdCompressor().stream_writer(file, closefd=False)
+        case ".lz4":
+            import lz4.frame
+
+            return lz4.frame.LZ4FrameFile(file, "wb")
+    return nullcontext(file)
 
 
 def is_compressed(head: bytes) -> bool:

@@ -8,6 +8,9 @@ import numpy as np
 from sensorshark.capture.records import Interface, Records
 from sensorshark_layers.core.columns import Ints
 
+Options = tuple[tuple[int, bytes], ...]
+"""Of a pcapng block: codes and values. Numbers are little-endian."""
+
 
 class Scanned(NamedTuple):
     consumed: int
@@ -22,6 +25,10 @@ class Container(ABC):
         self.interfaces: list[Interface] = []
         self.far_times: dict[int, int] = {}
         """By offset, the times of frames whose clocks were so wrong that the index cannot hold them."""
+        self.remarks: list[tuple[int, bytes]] = []
+        """The options of the sections, such as comments."""
+        self.statistics: dict[Interface, tuple[int, Options]] = {}
+        """The latest of each interface, with its time."""
 
     @abstractmethod
     def scan(self, chunk: bytes, position: int) -> Scanned:

@@ -1,13 +1,17 @@
 """Writing a file so that it appears whole or not at all."""
 
+import io
 import os
 import secrets
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from sensorshark.capture.files.compression import ENDINGS, compressing
+from sensorshark.capture.files.growing import GrowingFile
+from sensorshark.capture.files.locking import lock
 from sensorshark.errors import SensorsharkError, explain
 
 STANDARD_OUTPUT = "-"
@@ -40,12 +44,45 @@ def whole_file(path: str | Path, inputs: Iterable[str | Path] = (), private: boo
             with Path(path).open("wb") as device:
                 yield device
         else:
-            with _replacing(Path(path).resolve(), private) as file:
-                yield file
+            with suppress(OSError), Path(path).open("rb") as older:
+                lock(older, Path(path))
+            with _replacing(Path(path).resolve(), private) as file, compressing(file, path) as compressed:
+                yield compressed
     except BrokenPipeError:
         raise
     except OSError as error:
         raise SensorsharkError(f"cannot write {path}: {explain(error)}") from error
+
+
+def is_plain_file(path: str | Path) -> bool:
+    """Can it be read back as it grows?"""
+    is_file = str(path) != STANDARD_OUTPUT and (Path(path).is_file() or not Path(path).exists())
+    return is_file and Path(path).suffix.lower() not in ENDINGS
+
+
+@contextmanager
+def block_writer(path: str, inputs: Iterable[str | Path], live: bool) -> Iterator[Callable[[list[bytes]], None]]:
+    """Live frames exist nowhere else, so they go straight into the file, and stay whatever happens next."""
+    if not (live and (Path(path).is_file() or not Path(path).exists()) and path != STANDARD_OUTPUT):
+        with whole_file(path, inputs) as file:
+
+            def write(blocks: list[bytes]) -> None:
+                file.write(b"".join(blocks))
+                if live:
+                    file.flush()
+
+            yield write
+        return
+    refuse_input(path, inputs)
+    with closing(GrowingFile(Path(path))) as growing:
+        yield growing.write if is_plain_file(path) else lambda blocks: growing.write([_packed(blocks, path)])
+
+
+def _packed(blocks: list[bytes], path: str) -> bytes:
+    """A stream of its own, so that the file is whole after each."""
+    with compressing(buffer := io.BytesIO(), path) as compressed:
+        compressed.write(b"".join(blocks))
+    return buffer.getvalue()
 
 
 @contextmanager

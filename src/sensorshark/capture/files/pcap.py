@@ -6,10 +6,12 @@ import numpy as np
 
 from sensorshark import limits
 from sensorshark.capture.files.container import Container, Scanned, starts_of_like_records
+from sensorshark.capture.files.pcapng import FCS_LENGTH
 from sensorshark.capture.records import NANOS, RECORD, Interface
 from sensorshark_layers.core.columns import Ints, gather
 
 _FILE_HEADER, _RECORD_HEADER = 24, 16
+_HAS_FCS_LENGTH = 1 << 26
 _CAPTURED = slice(8, 12)
 
 MAGICS = {
@@ -33,7 +35,8 @@ class Pcap(Container):
             if len(chunk) < _FILE_HEADER:
                 return Scanned(0, np.empty(0, RECORD))
             (link,) = struct.unpack_from(f"{self._order}I", chunk, 20)
-            self.interfaces.append(Interface(link & 0xFFFF, byte_order=self._order))  # the top bits describe the FCS
+            fcs = ((FCS_LENGTH, bytes([16 * (link >> 28)])),) if link & _HAS_FCS_LENGTH else ()
+            self.interfaces.append(Interface(link & 0xFFFF, byte_order=self._order, options=fcs))
             at = _FILE_HEADER
 
         starts = self._boundaries(chunk, at)

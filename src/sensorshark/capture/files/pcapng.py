@@ -1,24 +1,29 @@
 """Indexing pcapng files."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sensorshark import limits
-from sensorshark.capture.files.container import Container, Scanned, starts_of_like_records
+from sensorshark.capture.files.container import Container, Options, Scanned, starts_of_like_records
 from sensorshark.capture.records import NANOS, NO_TIME, RECORD, Interface, Records
 from sensorshark_layers.core.columns import Ints, gather, gather_ints
 from sensorshark_layers.core.times import LATEST, SECOND
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
-SECTION, INTERFACE, OBSOLETE_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
-COMMENT, INTERFACE_NAME, TIME_RESOLUTION, TIME_OFFSET = 1, 2, 9, 14
+SECTION, INTERFACE, OBSOLETE_PACKET, SIMPLE_PACKET, STATISTICS, ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
+COMMENT, INTERFACE_NAME, TIME_RESOLUTION, FCS_LENGTH, TIME_OFFSET = 1, 2, 9, 13, 14
+APPLICATION, RECEIVED, DROPPED = 4, 4, 5
+_NUMBERS = {INTERFACE: {8, 10, 16, 17}, STATISTICS: {4, 5, 6, 7, 8}, ENHANCED_PACKET: {2, 4, 5, 6}}
+"""By the kind of block, the options that follow the section's byte order."""
+_IN_TICKS = (2, 3)
+"""Options of statistics that would be wrong at another resolution."""
 
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _SMALLEST_BLOCK = 12
-_SMALLEST = {SECTION: 28, INTERFACE: 20, OBSOLETE_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
+_SMALLEST = {SECTION: 28, INTERFACE: 20, OBSOLETE_PACKET: 32, SIMPLE_PACKET: 16, STATISTICS: 24, ENHANCED_PACKET: 32}
 _PACKET_HEADER = ("kind", "size", "interface", "high", "low", "captured", "length")
 _PACKET_DATA = 28
 _KIND_AND_SIZE = slice(0, 8)
@@ -45,6 +50,13 @@ def options(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
             return
         yield code, data[at + 4 : at + 4 + size]
         at += 4 + size + -size % 4
+
+
+def portable_options(data: bytes, order: str, kind: int, but: Collection[int] = ()) -> Options:
+    swapped = _NUMBERS.get(kind, ()) if order == ">" else ()
+    return tuple(
+        (code, value[::-1] if code in swapped else value) for code, value in options(data, order) if code not in but
+    )
 
 
 class Pcapng(Container):
@@ -107,7 +119,19 @@ class Pcapng(Container):
             self._describe_interface(chunk[at + 8 : at + size - 4])
         elif kind == SIMPLE_PACKET:
             found.append(self._simple_packet(chunk, at, size))
+        elif kind == STATISTICS:
+            self._note_statistics(chunk[at + 8 : at + size - 4])
+        elif kind == SECTION and len(self.remarks) < limits.INTERFACES:
+            self.remarks += portable_options(chunk[at + 24 : at + size - 4], self._order, kind, but=[APPLICATION])
         return size
+
+    def _note_statistics(self, body: bytes) -> None:
+        number, high, low = struct.unpack_from(f"{self._order}3I", body)
+        if number < len(self._described):
+            described = self._described[number]
+            (time,) = _nanoseconds(np.array([high << 32 | low], np.uint64), described).tolist()
+            counts = portable_options(body[12:], self._order, STATISTICS, but=_IN_TICKS)
+            self.statistics[self.interfaces[described.number]] = time, counts
 
     def _describe_interface(self, body: bytes) -> None:
         if len(self.interfaces) == limits.INTERFACES:
@@ -119,7 +143,8 @@ class Pcapng(Container):
         offset = int.from_bytes(given.get(TIME_OFFSET, b"")[:8], "little" if self._order == "<" else "big", signed=True)
         self._described.append(_Described(len(self.interfaces), snap_length, ticks, offset))
         name = given.get(INTERFACE_NAME, b"").rstrip(b"\0").decode(errors="backslashreplace")
-        self.interfaces.append(Interface(link, name, self._order))
+        others = portable_options(body[8:], self._order, INTERFACE, but=(INTERFACE_NAME, TIME_RESOLUTION, TIME_OFFSET))
+        self.interfaces.append(Interface(link, name, self._order, len(self._described) - 1, snap_length, others))
 
     def _simple_packet(self, chunk: bytes, at: int, size: int) -> Records:
         if not self._described:

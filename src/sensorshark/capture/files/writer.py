@@ -4,10 +4,15 @@ import struct
 from collections.abc import Iterable
 
 from sensorshark.capture.files import pcapng
+from sensorshark.capture.files.container import Options
 from sensorshark.capture.records import NO_TIME, Interface
 
-_APPLICATION = 4
 _NANOSECONDS = b"\x09"
+_pack_packet_header = struct.Struct("<7I").pack
+_PADDING = [bytes(-size % 4) for size in range(4)]
+
+Captured = tuple[int, bytes, int]
+"""The time, the bytes, and the length on the wire."""
 
 
 def _padded(data: bytes) -> bytes:
@@ -24,6 +29,17 @@ def _block(kind: int, body: bytes) -> bytes:
     return struct.pack("<I", kind) + size + body + size
 
 
+def comment(text: str) -> Options:
+    return ((pcapng.COMMENT, _text(text)),)
+
+
+def drop_counts(received: int, dropped: int) -> Options:
+    return (pcapng.RECEIVED, (received + dropped).to_bytes(8, "little")), (
+        pcapng.DROPPED,
+        dropped.to_bytes(8, "little"),
+    )
+
+
 def _text(text: str) -> bytes:
     return text.encode(errors="backslashreplace")[:0xFFFF]
 
@@ -35,8 +51,8 @@ class PcapngEncoder:
         self._numbers: dict[Interface, int] = {}
 
     @staticmethod
-    def header() -> bytes:
-        body = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + _options([(_APPLICATION, b"Sensorshark")])
+    def header(remarks: Iterable[tuple[int, bytes]] = ()) -> bytes:
+        body = struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + _options([*remarks, (pcapng.APPLICATION, b"Sensorshark")])
         return _block(pcapng.SECTION, body)
 
     def describe(self, interface: Interface) -> bytes:
@@ -45,15 +61,31 @@ class PcapngEncoder:
             return b""
         self._numbers[interface] = len(self._numbers)
         options = [(pcapng.INTERFACE_NAME, _text(interface.name)), (pcapng.TIME_RESOLUTION, _NANOSECONDS)]
-        return _block(pcapng.INTERFACE, struct.pack("<HHI", interface.link, 0, 0) + _options(options))
+        head = struct.pack("<HHI", interface.link, 0, interface.snap_length)
+        return _block(pcapng.INTERFACE, head + _options([*options, *interface.options]))
+
+    def statistics(self, interface: Interface, time: int, counts: Options) -> bytes:
+        described = self.describe(interface)
+        head = struct.pack("<3I", self._numbers[interface], *divmod(max(time, 0), 2**32))
+        return described + _block(pcapng.STATISTICS, head + _options(counts))
+
+    def frames(self, interface: Interface, frames: Iterable[Captured]) -> list[bytes]:
+        """As `frame` for each, several times as fast. The interface must have been described."""
+        number, kind, blocks = self._numbers[interface], pcapng.ENHANCED_PACKET, []
+        for time, data, length in frames:
+            size = 32 + (len(data) + 3 & ~3)
+            head = _pack_packet_header(kind, size, number, time >> 32, time & 0xFFFF_FFFF, len(data), length)
+            blocks.append(b"".join((head, data, _PADDING[len(data) & 3], head[4:8])))
+        return blocks
 
     def frame(
-        self, interface: Interface, time: int, data: bytes, length: int | None = None, comments: Iterable[str] = ()
+        self, interface: Interface, time: int, data: bytes, length: int | None = None, options: Options = ()
     ) -> bytes:
         described = self.describe(interface)
         number, length = self._numbers[interface], len(data) if length is None else length
-        if time == NO_TIME and number == 0 and length == len(data):
+        if time == NO_TIME and number == 0 and length == len(data) and not options:
             return described + _block(pcapng.SIMPLE_PACKET, struct.pack("<I", length) + _padded(data))
         head = struct.pack("<5I", number, *divmod(max(time, 0), 2**32), len(data), length)
-        options = _options((pcapng.COMMENT, _text(comment)) for comment in comments) if comments else b""
-        return described + _block(pcapng.ENHANCED_PACKET, head + _padded(data) + options)
+        return described + _block(
+            pcapng.ENHANCED_PACKET, head + _padded(data) + (_options(options) if options else b"")
+        )

@@ -1,75 +1,109 @@
 """The recorder's output: one pcapng file, or a ring of them."""
 
-import os
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import accumulate
 from pathlib import Path
 
-from sensorshark.capture.files.writer import PcapngEncoder
+from sensorshark.capture.files.growing import GrowingFile
+from sensorshark.capture.files.writer import Captured, PcapngEncoder, comment, drop_counts
 from sensorshark.capture.live.plan import Ring
-from sensorshark.capture.live.tap import Captured
-from sensorshark.capture.records import Interface
-from sensorshark.errors import SensorsharkError, explain
+from sensorshark.capture.live.tap import Burst, Tap
 
 
 class RecordingFiles:
-    def __init__(
-        self, path: Path, ring: Ring | None, interfaces: Sequence[Interface], opened: Callable[[Path], None]
-    ) -> None:
-        self._path, self._ring, self._interfaces, self._opened = path, ring, interfaces, opened
-        self._kept: deque[Path] = deque()
-        self._number = 0
+    def __init__(self, path: Path, ring: Ring | None, opened: Callable[[Path, int], None]) -> None:
+        """It only claims the name. `opened` is told of each file, and how many frames came before it."""
+        self._path, self._ring, self._opened = path, ring, opened
+        self._claim = self._file = GrowingFile(path.with_name(f".{path.name}.lock") if ring else path, path)
+        self._kept, self._number = self._earlier_files() if ring else (deque(), 0)
+        self._taps: Sequence[Tap] = ()
+        self._blocks: list[bytes] = []
+        self._frames = self._waiting = 0
+
+    def _earlier_files(self) -> tuple[deque[Path], int]:
+        """Those of earlier runs, oldest first, and the last one's number."""
+        pattern = re.compile(rf"{re.escape(self._path.stem)}_(\d{{5,}})_(\d{{14}}){re.escape(self._path.suffix)}")
+        found = [
+            (match[2], int(match[1]), path)
+            for path in self._path.parent.iterdir()
+            if (match := pattern.fullmatch(path.name))
+        ]
+        numbers = [number for _, number, _ in found]
+        # A clock may start in 1970 at each boot, so the numbers give the order, unless runs have used them twice.
+        found.sort(key=lambda one: one[1:] if len(set(numbers)) == len(numbers) else one)
+        return deque(path for _, _, path in found), max(numbers, default=0)
+
+    def begin(self, taps: Sequence[Tap]) -> None:
+        self._taps = taps
         self._open_next()
 
-    def add(self, captured: Captured) -> None:
-        if self._ring and self._ring.size and self._size + self._waiting >= self._ring.size:
-            self._rotate()
-        block = self._encoder.frame(*captured)
-        self._blocks.append(block)
-        self._waiting += len(block)
+    def add(self, burst: Burst) -> None:
+        interface, frames, remark = burst
+        limit = self._ring and self._ring.size
+        while frames:
+            if limit and self._file.size + self._waiting >= limit:
+                self._rotate()
+            self._blocks.append(self._encoder.describe(interface))
+            count = _count_to_fill(limit - self._file.size - self._waiting, frames) if limit else len(frames)
+            taken, frames = frames[:count], frames[count:]
+            if remark:
+                blocks = [self._encoder.frame(interface, *frame, comment(remark)) for frame in taken]
+            else:
+                blocks = self._encoder.frames(interface, taken)
+            self._blocks += blocks
+            self._waiting += sum(map(len, blocks))
+            self._frames += count
 
     def flush(self) -> None:
         self._write()
         if self._ring and self._ring.seconds and time.monotonic() - self._opened_at >= self._ring.seconds:
             self._rotate()
 
-    def _rotate(self) -> None:
+    def note_drops(self) -> None:
+        """The counts run from the start of the capture."""
+        for tap in self._taps:
+            counts = drop_counts(tap.received, tap.dropped())
+            self._blocks.append(self._encoder.statistics(tap.interface, time.time_ns(), counts))
+
+    def finish(self) -> None:
+        self.note_drops()
         self._write()
+
+    def close(self) -> None:
+        if self._ring or not (self._file.size or self._path.stat().st_size):
+            self._claim.path.unlink(missing_ok=True)
+        self._claim.close()
+
+    def _rotate(self) -> None:
+        self.finish()
         self._file.close()
         self._open_next()
 
     def _open_next(self) -> None:
-        path = self._path
         if self._ring:
             self._number += 1
-            path = path.with_stem(f"{path.stem}_{self._number:05}_{time.strftime('%Y%m%d%H%M%S', time.gmtime())}")
+            stem = f"{self._path.stem}_{self._number:05}_{time.strftime('%Y%m%d%H%M%S', time.gmtime())}"
             while self._ring.files and len(self._kept) >= self._ring.files:
                 with suppress(OSError):  # the user may have moved it away
                     self._kept.popleft().unlink()
-        try:
-            self._file = path.open("xb" if self._ring else "wb", buffering=0)
-        except OSError as error:
-            raise SensorsharkError(f"cannot write {path}: {explain(error)}") from error
-        self._kept.append(path)
-        self._encoder, self._opened_at, self._size, self._waiting = PcapngEncoder(), time.monotonic(), 0, 0
-        self._blocks = [self._encoder.header(), *map(self._encoder.describe, self._interfaces)]
+            self._file = GrowingFile(self._path.with_stem(stem))
+            self._kept.append(self._file.path)
+        self._encoder, self._opened_at = PcapngEncoder(), time.monotonic()
+        self._blocks = [self._encoder.header(), *(self._encoder.describe(tap.interface) for tap in self._taps)]
         self._write()
-        self._opened(path)
+        self._opened(self._file.path, self._frames)
 
     def _write(self) -> None:
         blocks, self._blocks, self._waiting = self._blocks, [], 0
-        data, written = memoryview(b"".join(blocks)), 0
-        try:
-            while written < len(data):
-                written += self._file.write(data[written:])
-        except OSError as error:
-            whole = max(size for size in accumulate(map(len, blocks), initial=0) if size <= written)
-            with suppress(OSError):
-                os.ftruncate(self._file.fileno(), self._size + whole)
-            raise SensorsharkError(
-                f"cannot write {self._kept[-1]}: {explain(error)}; what was captured is kept"
-            ) from error
-        self._size += written
+        if blocks:
+            self._file.write(blocks)
+
+
+def _count_to_fill(room: int, frames: Sequence[Captured]) -> int:
+    for count, (_, data, _) in enumerate(frames, 1):
+        if (room := room - 32 - len(data)) <= 0:
+            return count
+    return len(frames)

@@ -26,7 +26,8 @@ class Plan:
     path: str | None = None
     ring: Ring | None = None
     stream: str | None = None
-    """A pipe or a device to copy the frames to, which is the reader's job."""
+    """A pipe, a device or a compressed file to copy the frames to, which is the reader's job."""
+    reconnect: bool = False
 
     @property
     def name(self) -> str:

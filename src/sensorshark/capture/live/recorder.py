@@ -7,15 +7,17 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from sensorshark.capture.live.connecting import connect
 from sensorshark.capture.live.files import RecordingFiles
 from sensorshark.capture.live.interfaces import open_interface
 from sensorshark.capture.live.plan import Plan
-from sensorshark.capture.live.sockets import ConnectTap, ListenTap
-from sensorshark.capture.live.tap import Tap, TapClosedError
+from sensorshark.capture.live.sockets import ListenTap
+from sensorshark.capture.live.tap import BURST, Burst, Tap, TapClosedError
 from sensorshark.errors import SensorsharkError
 
 _WAIT_SECONDS = 0.05
@@ -30,77 +32,79 @@ def report(**news: Any) -> None:
 
 
 class Recorder:
-    def __init__(self, plan: Plan, stopping: threading.Event) -> None:
-        assert plan.path
-        self._plan, self._stopping = plan, stopping
+    def __init__(self, plan: Plan, files: RecordingFiles, stopping: threading.Event) -> None:
+        self._plan, self._files, self._stopping = plan, files, stopping
         self._taps: list[Tap] = [
             *(open_interface(name, plan.bpf, plan.promiscuous) for name in plan.interfaces),
             *map(ListenTap, plan.listen),
-            *map(ConnectTap, plan.connect),
+            *(connect(url, plan) for url in plan.connect),
         ]
         self._open = list(self._taps)
-        self._received = 0
-        interfaces = [tap.interface for tap in self._taps]
-        self._files = RecordingFiles(Path(plan.path), plan.ring, interfaces, lambda path: report(file=str(path)))
+        self._received = self._dropped = 0
+        files.begin(self._taps)
 
     def run(self) -> None:
         deadline = time.monotonic() + (self._plan.seconds or float("inf"))
         reported = 0.0
         try:
             while self._open and not self._stopping.is_set() and time.monotonic() < deadline:
-                self._wait()
-                self._read_taps()
+                if not self._read_taps():
+                    self._wait()
                 if time.monotonic() - reported > _REPORT_SECONDS:
                     reported = time.monotonic()
                     self._report_counts()
             stopped_at = time.time_ns()
+            time.sleep(max(tap.latency for tap in self._taps))
             while self._read_taps(until=stopped_at):  # what the kernel already holds
                 pass
+            self._files.finish()
         finally:
             self._report_counts()
 
     def _wait(self) -> None:
         time.sleep(_GATHER_SECONDS)
         waitable: list[Any] = [tap.selectable for tap in self._open]
-        if all(waitable):
+        if waitable and all(waitable):
             select.select(waitable, [], [], _WAIT_SECONDS)
 
     def _read_taps(self, until: int | None = None) -> bool:
+        """Is there more?"""
         before = self._received
         for tap in list(self._open):
-            try:
-                self._read(tap, until)
-            except TapClosedError as closed:
-                self._open.remove(tap)
-                report(notice=str(closed))
+            for burst in self._read(tap, until):
+                self._record(tap, burst)
         self._files.flush()
-        return self._received > before
+        return self._received - before >= (BURST if until is None else 1)
 
-    def _read(self, tap: Tap, until: int | None) -> None:
-        frames = []
+    def _read(self, tap: Tap, until: int | None) -> Iterator[Burst]:
         try:
-            for captured in tap.read():
-                if until is not None and captured[1] > until:
+            for burst in tap.read():
+                if until is not None and burst.frames and burst.frames[-1][0] > until:
                     self._open.remove(tap)
-                    break
-                frames.append(captured)
-        except SensorsharkError as error:  # the other taps carry on
+                    yield burst._replace(frames=[frame for frame in burst.frames if frame[0] <= until])
+                    return
+                yield burst
+        except (TapClosedError, SensorsharkError) as ending:  # the other taps carry on
             self._open.remove(tap)
-            report(error=str(error))
-        finally:
-            self._record(frames)
+            report(**{"notice" if isinstance(ending, TapClosedError) else "error": str(ending)})
 
-    def _record(self, frames: list[Any]) -> None:
-        if self._plan.count is not None:
-            frames = frames[: self._plan.count - self._received]
-        for captured in frames:
-            self._files.add(captured)
-        self._received += len(frames)
+    def _record(self, tap: Tap, burst: Burst) -> None:
+        if burst.remark:
+            report(remark=burst.remark)
+        else:
+            if self._plan.count is not None:
+                burst = burst._replace(frames=burst.frames[: self._plan.count - self._received])
+            self._received += len(burst.frames)
+            tap.received += len(burst.frames)
+        self._files.add(burst)
         if self._received == self._plan.count:
             self._stopping.set()
 
     def _report_counts(self) -> None:
-        report(received=self._received, dropped=sum(tap.dropped() for tap in self._taps))
+        before, self._dropped = self._dropped, sum(tap.dropped() for tap in self._taps)
+        if self._dropped > before:  # at once, in case the power goes
+            self._files.note_drops()
+        report(received=self._received, dropped=self._dropped)
 
 
 def main() -> None:
@@ -113,8 +117,12 @@ def main() -> None:
         stopping.set()
 
     threading.Thread(target=watch_input, daemon=True).start()
+    plan = Plan.from_json(sys.argv[1])
+    assert plan.path
     try:
-        Recorder(Plan.from_json(sys.argv[1]), stopping).run()
+        files = RecordingFiles(Path(plan.path), plan.ring, lambda path, before: report(file=str(path), before=before))
+        with closing(files):
+            Recorder(plan, files, stopping).run()
     except SensorsharkError as error:
         report(error=str(error))
 

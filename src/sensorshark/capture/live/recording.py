@@ -8,20 +8,20 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from sensorshark import limits
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.joined import JoinedCapture, Supply
 from sensorshark.capture.live.plan import Plan
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.storage.source import Source
 
 _STOP_SECONDS = 10
-_FILES_WAITING = 4
-"""A reader that falls further behind a ring skips files, so that deleted ones do not fill the disk."""
 
 
 class _RecordedSource(Source):
@@ -39,16 +39,32 @@ class _RecordedSource(Source):
             self._recording.stop()
 
 
-class Recording:
+@dataclass
+class _File:
+    path: str
+    before: int
+    """How many frames came before it."""
+    frames: int = 0
+    is_gone: bool = False
+
+
+class Recording(Supply):
     """Raises `SensorsharkError` if capturing cannot begin. Without a path in the plan, frames go to a spool."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, tell: Callable[[str], None] | None = None, will_be_read: bool = True) -> None:
+        """`tell` is given each gap, on another thread. Without it, they gather in `remarks`."""
         self.plan = plan
+        self.remarks: deque[str] = deque(maxlen=8)
+        self._tell = tell or self.remarks.append
+        self.skipped = 0
+        """Frames in files of a ring that the reader, having fallen behind, never saw."""
+        self._will_be_read, self._lock = will_be_read, threading.Lock()
+        self._newest: _File | None = None
         self.received = self.dropped = 0
         self.failure: SensorsharkError | None = None
         self.notice: str | None = None
         self._counts: deque[tuple[float, int]] = deque(maxlen=5)
-        self._sources: deque[tuple[str, _RecordedSource]] = deque()
+        self._sources: deque[tuple[_File, _RecordedSource]] = deque()
         self._latest: _RecordedSource | None = None
         self._ready = threading.Event()
         self._started = self._ended = time.monotonic()
@@ -89,25 +105,25 @@ class Recording:
         return (counts[-1][1] - counts[0][1]) / (counts[-1][0] - counts[0][0] or 1) if counts else 0.0
 
     def summary(self) -> str:
-        return f"{self.received:,} received, {self.dropped:,} dropped, {self.rate:,.0f}/s"
+        skipped = f"{self.skipped:,} recorded but not shown, " if self.skipped and self._will_be_read else ""
+        return f"{self.received:,} received, {self.dropped:,} dropped, {skipped}{self.rate:,.0f}/s"
+
+    def capture(self) -> Capture:
+        """All that is recorded, to be read as it grows."""
+        only = None if self.plan.ring else self.next_capture()
+        return only or JoinedCapture(self, self.plan.name, live=True)
+
+    @property
+    def has_more(self) -> bool:
+        return self.running or bool(self._sources)
 
     def next_capture(self) -> Capture | None:
         """The next file, if the recorder has begun one."""
-        if not self._sources:
-            return None
-        path, source = self._sources.popleft()
-        return Capture(source, path if self.plan.path else self.plan.name, live=True)
-
-    def captures(self) -> Iterator[Capture]:
-        """Each is to be read to its end before the next is taken."""
-        while capture := self._wait_for_capture():
-            with capture:
-                yield capture
-
-    def _wait_for_capture(self) -> Capture | None:
-        while self.running and not self._sources:
-            time.sleep(0.01)
-        return self.next_capture()
+        with self._lock:
+            if not self._sources:
+                return None
+            file, source = self._sources.popleft()
+        return Capture(source, file.path if self.plan.path else self.plan.name, live=True)
 
     def stop(self) -> None:
         """Safe in a signal handler. The recorder then writes what it holds and ends."""
@@ -142,7 +158,9 @@ class Recording:
 
     def _take(self, news: dict[str, Any]) -> None:
         if "file" in news:
-            self._take_file(news["file"])
+            self._take_file(news["file"], news["before"])
+        elif "remark" in news:
+            self._tell(news["remark"])
         elif "error" in news:
             self.failure = SensorsharkError(news["error"])
         elif "notice" in news:
@@ -151,20 +169,34 @@ class Recording:
             self.received, self.dropped = news["received"], news["dropped"]
             self._counts.append((time.monotonic(), self.received))
 
-    def _take_file(self, path: str) -> None:
+    def _take_file(self, path: str, before: int) -> None:
+        if self._newest:
+            self._newest.frames = before - self._newest.before
+            self.skipped += self._newest.frames * self._newest.is_gone
         try:
             source = _RecordedSource(Path(path).open("rb", buffering=0), self)  # noqa: SIM115
         except OSError:  # a fast ring has already deleted it
+            self._newest = _File(path, before, is_gone=True)
             return
-        self._sources.append((path, source))
+        self._newest = _File(path, before)
+        self._sources.append((self._newest, source))
         if self._latest:
             self._latest.superseded = True
         else:
             self._started = time.monotonic()
         self._latest = source
-        if len(self._sources) > _FILES_WAITING:
-            self._sources.popleft()[1].close()
+        self._skip_backlog()
         self._ready.set()
+
+    def _skip_backlog(self) -> None:
+        with self._lock:
+            waiting = self._sources
+            while len(waiting) > 1 and (
+                not self._will_be_read or limits.is_backlog(len(waiting), len(waiting) * waiting[0][1].size)
+            ):
+                oldest, source = waiting.popleft()
+                source.close()
+                self.skipped += oldest.frames
 
 
 def _new_spool() -> str:

@@ -9,12 +9,24 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from sensorshark.capture import wrapping
-from sensorshark.capture.live.tap import BURST, LINUX, Captured, Tap, TapClosedError, arrival_time, prepare
+from sensorshark.capture.files.writer import Captured
+from sensorshark.capture.live.multicast import Membership
+from sensorshark.capture.live.tap import (
+    BURST,
+    LINUX,
+    Burst,
+    Tap,
+    TapClosedError,
+    UnreachableError,
+    arrival_time,
+    prepare,
+)
 from sensorshark.capture.records import Interface, Link
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
 _CONNECT_SECONDS = 10
+_KEEP_ALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 _LARGEST_PAYLOAD = 65_507
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("@8I I")
 
@@ -30,35 +42,36 @@ def _endpoint(url: str, scheme: str) -> Endpoint:
 
 
 def _of_socket(address: tuple[Any, ...]) -> Endpoint:
-    return Endpoint(address[0].partition("%")[0], address[1])
+    """A socket for both versions of IP gives an IPv4 sender an IPv6 address."""
+    host = address[0].partition("%")[0]
+    return Endpoint(host.removeprefix("::ffff:") if "." in host else host, address[1])
 
 
 class ListenTap(Tap):
     def __init__(self, url: str) -> None:
-        host, port = _endpoint(url, "udp")
+        zoned, port = _endpoint(url, "udp")
+        host, _, zone = zoned.partition("%")
+        self._membership: Membership | None = None
         self.interface = Interface(Link.RAW, url)
         try:
             family, _, _, _, address = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_DGRAM)[0]
             self.selectable = self._socket = socket.socket(family, socket.SOCK_DGRAM)
             self._local = _of_socket(address)
             prepare(self._socket)
-            if (group := ipaddress.ip_address(self._local.address)).is_multicast:
-                self._join(group, address)
+            if ipaddress.ip_address(self._local.address).is_multicast:
+                self._membership = Membership(self._socket, self._local.address, self._local.port or 0, zone)
             else:
-                self._socket.bind(address)
+                self._socket.bind(socket.getaddrinfo(zoned, port)[0][4] if zone else address)
         except (OSError, UnicodeError) as error:
             cause = explain(error) if isinstance(error, OSError) else "bad host name"
             raise SensorsharkError(f"cannot listen on {url}: {cause}") from error
 
-    def _join(self, group: ipaddress.IPv4Address | ipaddress.IPv6Address, address: tuple[Any, ...]) -> None:
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # the group's real listener may be here too
-        self._socket.bind(address if LINUX else ("", address[1]))
-        if group.version == 4:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group.packed + bytes(4))
-        else:
-            self._socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, group.packed + bytes(4))
+    def read(self) -> Iterator[Burst]:
+        if self._membership:
+            self._membership.renew()
+        yield Burst(self.interface, list(self._waiting()))
 
-    def read(self) -> Iterator[Captured]:
+    def _waiting(self) -> Iterator[Captured]:
         for _ in range(BURST):
             try:
                 if LINUX:
@@ -67,13 +80,11 @@ class ListenTap(Tap):
                     (data, sender), messages = self._socket.recvfrom(_LARGEST_PAYLOAD), []
             except BlockingIOError:
                 return
-            packet = wrapping.udp_packet(Flow(Carrier.UDP, _of_socket(sender), self._local), data)
-            yield (
-                self.interface,
-                arrival_time({(level, kind): item for level, kind, item in messages}),
-                packet,
-                len(packet),
-            )
+            source, local = _of_socket(sender), self._local
+            if (":" in source.address) != (":" in local.address):
+                local = local._replace(address="0.0.0.0")
+            packet = wrapping.udp_packet(Flow(Carrier.UDP, source, local), data)
+            yield arrival_time({(level, kind): item for level, kind, item in messages}), packet, len(packet)
 
     def dropped(self) -> int:
         try:
@@ -93,14 +104,28 @@ class ConnectTap(Tap):
             self.selectable = self._socket = socket.create_connection(_endpoint(url, "tcp"), _CONNECT_SECONDS)
         except (OSError, UnicodeError) as error:
             cause = explain(error) if isinstance(error, OSError) else "bad host name"
-            raise SensorsharkError(f"cannot connect to {url}: {cause}") from error
+            raise (UnreachableError if isinstance(error, OSError) else SensorsharkError)(
+                f"cannot connect to {url}: {cause}"
+            ) from error
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in _KEEP_ALIVE.items():  # by default, a dead peer is noticed after two hours
+            if hasattr(socket, option):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
         ends = (_of_socket(self._socket.getpeername()), _of_socket(self._socket.getsockname()))
         # No SYN is made up: a receiver's output is already running, so the stream may begin in mid-message.
         self._sender = wrapping.TcpSender(Flow(Carrier.TCP, *ends))
 
-    def read(self) -> Iterator[Captured]:
+    def remark(self, text: str, ends: bool = False) -> Burst:
+        return self._burst(self._sender.packet(flags=wrapping.RST if ends else wrapping.ACK), text)
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _burst(self, packet: bytes, remark: str = "") -> Burst:
+        return Burst(self.interface, [(time.time_ns(), packet, len(packet))], remark)
+
+    def read(self) -> Iterator[Burst]:
         for _ in range(BURST):
             try:
                 data = self._socket.recv(32_768)
@@ -110,5 +135,4 @@ class ConnectTap(Tap):
                 raise SensorsharkError(f"the connection to {self.interface.name} broke: {explain(error)}") from error
             if not data:
                 raise TapClosedError(f"{self.interface.name} closed the connection")
-            packet = self._sender.packet(data)
-            yield self.interface, time.time_ns(), packet, len(packet)
+            yield self._burst(self._sender.packet(data))

@@ -5,11 +5,16 @@ import struct
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from sensorshark import limits
+from sensorshark.capture import wrapping
+from sensorshark.capture.files.writer import Captured
 from sensorshark.capture.records import NANOS, Interface
+from sensorshark.errors import SensorsharkError
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
 LINUX = sys.platform == "linux"
 SNAP_LENGTH = 256 * limits.KIB
@@ -20,26 +25,46 @@ _BUFFER_SIZE = 64 * limits.MIB
 _SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 _TIMESPEC = struct.Struct("@ll")
 
-Captured = tuple[Interface, int, bytes, int]
-"""The interface, the time, the bytes, and the length on the wire."""
+
+class Burst(NamedTuple):
+    interface: Interface
+    frames: Sequence[Captured]
+    remark: str = ""
+    """If there is one, the frames only carry it, and were not received."""
 
 
 class TapClosedError(Exception):
     """The other side ended the connection, which is no failure."""
 
 
+class UnreachableError(SensorsharkError):
+    """The address is good, and may answer later."""
+
+
 class Tap(ABC):
     interface: Interface
     selectable: object
-    """What `select` waits on."""
+    """What `select` waits on. With None, the tap is polled."""
+    received = 0
+    latency = 0.0
+    """The seconds for which it may hold a frame back."""
 
     @abstractmethod
-    def read(self) -> Iterator[Captured]:
+    def read(self) -> Iterator[Burst]:
         """What is waiting, without blocking."""
 
     def dropped(self) -> int:
         """By the kernel, so far."""
         return 0
+
+    def remark(self, text: str, ends: bool = False) -> Burst:
+        """A frame without a payload, to carry a comment. If the stream `ends`, a message in progress is cut there."""
+        nowhere = Endpoint("0.0.0.0", 0)
+        packet = wrapping.udp_packet(Flow(Carrier.UDP, nowhere, nowhere), b"")
+        return Burst(self.interface, [(time.time_ns(), packet, len(packet))], text)
+
+    def close(self) -> None:  # noqa: B027 - optional hook
+        """Before it is opened again."""
 
 
 def prepare(receiver: socket.socket) -> None:

@@ -42,8 +42,9 @@ class Edition(NamedTuple):
 
 
 class Document:
-    def __init__(self, analysis: Analysis, display_filter: DisplayFilter) -> None:
-        self.analysis, self.capture = analysis, analysis.capture
+    def __init__(self, analysis: Analysis, display_filter: DisplayFilter, first: int = 0) -> None:
+        """It leaves out so many `first` frames, which lie in earlier files of a ring."""
+        self.analysis, self.capture, self.first = analysis, analysis.capture, first
         self.marks: set[int] = set()
         self.saved = 0
         """How many frames there were when all were last saved."""
@@ -53,7 +54,7 @@ class Document:
         """Held during each step of a job."""
         self.painted = threading.Event()
         """The screen sets it. Loading the formats takes a moment, and must not hold up the first rows."""
-        self.can_decode = False
+        self.can_decode = bool(first)
         """Until then, there are only outlines of frames."""
         self._jobs: list[Job] = []
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
@@ -74,12 +75,16 @@ class Document:
     def apply(self, display_filter: DisplayFilter) -> None:
         if self.filtering:
             self.filtering.cancelled = True
-        self.filtering = self.start(Filtering(self.analysis, display_filter)) if display_filter else None
+        self.filtering = self.start(Filtering(self.analysis, self.first, display_filter)) if display_filter else None
 
     @property
     def displayed(self) -> Sequence[int]:
         """Frame numbers, in order."""
-        return self.filtering.numbers if self.filtering else range(1, len(self.capture) + 1)
+        return self.filtering.numbers if self.filtering else self.all_frames
+
+    @property
+    def all_frames(self) -> range:
+        return range(self.first + 1, len(self.capture) + 1)
 
     def position_of(self, number: int) -> int:
         """Of that frame among those displayed, or of the next one that is."""
@@ -99,7 +104,7 @@ class Document:
 
     def frame(self, number: int) -> Frame:
         index, followed = number - 1, self.analysis.followed
-        start, stop = index - index % _BLOCK, min(index - index % _BLOCK + _BLOCK, len(self.capture))
+        start, stop = max(index - index % _BLOCK, self.first), min(index - index % _BLOCK + _BLOCK, len(self.capture))
         start, stop = (start, min(stop, followed)) if index < followed else (max(start, followed), stop)
         key = (start, stop, self.edition(stop))  # its last frame is the last to be decided
         if (batch := self._blocks.get(key)) is None:
@@ -127,7 +132,7 @@ class Document:
 
     @cached_property
     def survey(self) -> Survey:
-        return self.start(Survey(self.analysis))
+        return self.start(Survey(self.analysis, self.first))
 
     def start(self, job: J) -> J:
         self._jobs = [*(other for other in self._jobs if not other.cancelled), job]
@@ -136,10 +141,13 @@ class Document:
     def stand_back(self) -> None:
         self._busy_until = time.monotonic() + _YIELD_SECONDS
 
-    def close(self) -> None:
-        """The capture stays open, because another document may take it over."""
+    def stop(self) -> None:
         self._closing.set()
         self._thread.join()
+
+    def close(self) -> None:
+        """The capture stays open, because another document may take it over."""
+        self.stop()
         self.analysis.close()
 
     def _work(self) -> None:

@@ -31,10 +31,10 @@ class Job(ABC):
 class Pass(Job):
     """Sees every frame once, and goes on with a capture that grows."""
 
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, first: int) -> None:
         self.analysis = analysis
-        self.seen = 0
-        self._cursor = Cursor(analysis, prompt=analysis.capture.live)
+        self.seen = first
+        self._cursor = Cursor(analysis, prompt=analysis.capture.live, start=first)
         self._frames_a_step = 8 * _FEWEST_FRAMES
 
     @property
@@ -64,8 +64,8 @@ class Pass(Job):
 
 
 class Filtering(Pass):
-    def __init__(self, analysis: Analysis, display_filter: DisplayFilter) -> None:
-        super().__init__(analysis)
+    def __init__(self, analysis: Analysis, first: int, display_filter: DisplayFilter) -> None:
+        super().__init__(analysis, first)
         self.filter = display_filter
         self.numbers = array("q")
         """The frames that pass."""
@@ -77,8 +77,8 @@ class Filtering(Pass):
 class Survey(Pass):
     """What the sensors, problems and statistics views show. Hold the document's `lock` to read it."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis)
+    def __init__(self, analysis: Analysis, first: int) -> None:
+        super().__init__(analysis, first)
         self.sensors, self.problems, self.statistics = Sensors(), ProblemGroups(), Statistics()
         self.stretches: list[tuple[int, int, int, int]] = []
         """Ranges of frames, each with the earliest and the latest time of its readings."""

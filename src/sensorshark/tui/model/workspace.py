@@ -24,16 +24,15 @@ class Workspace:
         self._reported.clear()
         if isinstance(source, Recording):
             self.recording = source
-            self.take_next_file()
-        else:
-            self._start(source)
+        self._start(source.capture() if isinstance(source, Recording) else source)
 
     def take_next_file(self) -> bool:
         """As in Wireshark, the list starts afresh with each file of a ring."""
-        if not (capture := self.recording and self.recording.next_capture()):
+        if not (old := self.document) or not old.first < old.capture.newest_file <= old.analysis.followed:
             return False
-        self._close_document()
-        self._start(capture)
+        old.stop()
+        old.analysis.forget(first := min(old.capture.newest_file, old.analysis.followed))
+        self.document = Document(old.analysis, old.filter, first)
         return True
 
     def decode_again(self) -> None:
@@ -44,7 +43,7 @@ class Workspace:
             new.marks, new.saved = old.marks, old.saved
 
     def _start(self, capture: Capture) -> Document:
-        self.document = Document(Analysis(capture, self._settings.choices, self._names), self._filter)
+        self.document = Document(Analysis(capture, self._settings.choices, self._names), self._filter, capture.first)
         return self.document
 
     def _close_document(self) -> None:
@@ -73,7 +72,7 @@ class Workspace:
 
     @property
     def files(self) -> list[str]:
-        return [self.document.capture.name] if self.document else []
+        return self.document.capture.paths if self.document else []
 
     def status(self) -> tuple[str, str]:
         """What is open, and how much of it there is."""
@@ -96,6 +95,9 @@ class Workspace:
             found += [document.capture.failure, document.failure and f"decoding stopped: {document.failure}"]
             if document.analysis.hint:
                 found.append("nothing marks the format of CAN frames: press d to choose one")
+        while recording and recording.remarks:
+            found.append(remark := recording.remarks.popleft())
+            self._reported.discard(remark)
         fresh = [str(item) for item in found if item and str(item) not in self._reported]
         self._reported.update(fresh)
         return fresh

@@ -3,24 +3,23 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 from textual.message import Message
 
-from sensorshark.capture.capture import Capture
-from sensorshark.capture.files.output import whole_file
+from sensorshark.capture.files.output import block_writer, whole_file
 from sensorshark.capture.saving import FrameWriter
-from sensorshark.decoding.analysis import Analysis, Cursor
-from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.decoding.analysis import Cursor
+from sensorshark.decoding.needs import Selection
+from sensorshark.reports.exporting import numbered_by_file, refuse_capture
+from sensorshark.tui.model.document import Document
 from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.wording import plural
 
 Progress = Callable[[float], None]
 """Is told the share that is done, and raises to cancel."""
 Inputs = Sequence[str | Path]
-
-_FRAMES_AT_ONCE = 1024
 
 
 @dataclass
@@ -33,33 +32,42 @@ class WriteRequest(Message):
     hint: str = ""
 
 
-def save_packets(capture: Capture, numbers: Sequence[int], path: Path, inputs: Inputs, progress: Progress) -> str:
-    with whole_file(path, inputs) as file:
-        writer = FrameWriter(file)
-        for _, group in groupby(numbers, key=lambda number: number // _FRAMES_AT_ONCE):
-            near = list(group)
-            writer.copy(capture, near[0] - 1, near[-1], [number - near[0] for number in near])
-            progress(writer.count / len(numbers))
-        writer.finish(capture)
-    return f"Saved {plural(writer.count, 'packet')} to {path}"
+def save_packets(document: Document, numbers: Sequence[int], path: Path, inputs: Inputs, progress: Progress) -> str:
+    with block_writer(str(path), inputs, live=False) as write:
+
+        def write_with_progress(blocks: list[bytes]) -> None:
+            write(blocks)
+            progress(min(writer.count / (len(numbers) or 1), 1))
+
+        writer, added = FrameWriter(write_with_progress, document.capture), None
+        if isinstance(numbers, range):
+            writer.copy(np.arange(numbers.start, numbers.stop))
+        else:
+            while numbers and document.analysis.followed < numbers[-1] and not document.failure:
+                time.sleep(0.02)
+                progress(0)
+            selection = Selection(document.analysis, writer)
+            selection.add(np.array(numbers, np.int64))
+            added = selection.finish()
+        writer.finish()
+    return "; ".join(filter(None, (f"Saved {plural(writer.count, 'packet')} to {path}", added)))
 
 
-def export_readings(
-    analysis: Analysis, display_filter: DisplayFilter, path: Path, inputs: Inputs, progress: Progress
-) -> str:
+def export_readings(document: Document, path: Path, inputs: Inputs, progress: Progress) -> str:
     """Of a live capture, those that have come so far."""
     from sensorshark.readings.export import format_for, write_readings  # polars is slow to import
 
-    capture, count = analysis.capture, 0
+    refuse_capture(path, inputs)
+    analysis, capture, display_filter, count = document.analysis, document.capture, document.filter, 0
 
     def tables() -> Iterator[ReadingTable]:
         nonlocal count
-        cursor, live_end = Cursor(analysis, prompt=capture.live), len(capture) if capture.live else None
+        cursor, live_end = Cursor(analysis, capture.live, document.first), len(capture) if capture.live else None
         while not cursor.finished and (live_end is None or cursor.position < live_end):
             if batch := cursor.next_batch():
                 table = display_filter.readings(batch)
                 count += len(table)
-                yield table
+                yield table if capture.live else numbered_by_file(table, capture)
             else:
                 time.sleep(0.02)
             progress(cursor.position / (len(capture) or 1))

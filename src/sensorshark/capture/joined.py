@@ -1,0 +1,283 @@
+"""Many files as one capture."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections import deque
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+
+from sensorshark import limits
+from sensorshark.capture.capture import Capture
+from sensorshark.capture.files.container import Options
+from sensorshark.capture.index import RecentIndex, RecordIndex
+from sensorshark.capture.records import NANOS, NO_TIME, Interface, Records
+from sensorshark.errors import SensorsharkError
+from sensorshark.storage.source import EndsEarlyError, Source
+from sensorshark_layers.core.columns import Ints
+
+_OVERLAP = NANOS
+"""By which a file may begin before the last one's end and still follow it, as with several interfaces."""
+_MOST_OPEN = 16
+
+
+class Supply(ABC):
+    """The files, in order."""
+
+    size = 0
+    """Of all of them, as far as it is known."""
+
+    @property
+    @abstractmethod
+    def has_more(self) -> bool: ...
+
+    @abstractmethod
+    def next_capture(self) -> Capture | None:
+        """None if the next is not there yet."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    def reopen(self, name: str) -> Source:
+        raise SensorsharkError(f"{name} has left the ring")
+
+    def may_lack_frames(self, name: str) -> bool:
+        """If it is no capture at all, is that only worth a warning?"""
+        return True
+
+
+@dataclass(eq=False)
+class _Part:
+    name: str
+    first: int
+    """Its first frame in the whole."""
+    base: int
+    """Where its bytes begin in the whole."""
+    source: Source | None
+
+
+class _JoinedSource(Source):
+    """The files' bytes end to end. Only those that were read lately are open."""
+
+    def __init__(self, supply: Supply, can_reopen: bool) -> None:
+        self.parts: list[_Part] = []
+        self.failure, self.end = None, 0
+        self._supply, self._lock = supply, threading.Lock()
+        self._open: deque[_Part] | None = deque() if can_reopen else None
+
+    @property
+    def finished(self) -> bool:
+        return not self._supply.has_more and all(part.source.finished for part in self.parts[-1:] if part.source)
+
+    @property
+    def size(self) -> int:
+        return max(self._supply.size, self.end)
+
+    def add(self, name: str, first: int, source: Source) -> None:
+        with self._lock:
+            if self.parts:
+                self._note_open(self.parts[-1])
+            self.parts = [*self.parts, _Part(name, first, self.end, source)]
+
+    def _note_open(self, part: _Part) -> None:
+        if self._open is not None:
+            self._open.append(part)
+            if len(self._open) > _MOST_OPEN:
+                _close(self._open.popleft())
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            parts, pieces, end = self.parts, [], offset + size
+            for at in range(max(bisect_right(parts, offset, key=attrgetter("base")) - 1, 0), len(parts)):
+                part, stop = parts[at], min(parts[at + 1].base, end) if at + 1 < len(parts) else end
+                if not part.base <= offset < end:
+                    break
+                if part.source is None:
+                    part.source = self._supply.reopen(part.name)
+                    self._note_open(part)
+                pieces.append(part.source.read(offset - part.base, stop - offset))
+                offset += len(pieces[-1])
+            return b"".join(pieces)
+
+    def drop(self, count: int) -> None:
+        with self._lock:
+            for part in self.parts[:count]:
+                _close(part)
+            self.parts = self.parts[count:]
+
+    def stop(self) -> None:
+        self._supply.stop()
+        for part in self.parts[-1:]:
+            if part.source:
+                part.source.stop()
+
+    def close(self) -> None:
+        self.stop()
+        self.drop(len(self.parts))
+
+
+def _close(part: _Part) -> None:
+    if part.source:
+        part.source.close()
+        part.source = None
+
+
+class JoinedCapture(Capture):
+    """A damaged file costs only its own end."""
+
+    source: _JoinedSource
+
+    def __init__(self, supply: Supply, name: str, frame_limit: int | None = None, live: bool = False) -> None:
+        super().__init__(_JoinedSource(supply, can_reopen=not live), name, frame_limit, live)
+        self.records = RecentIndex() if live else RecordIndex()
+        self._supply, self._taken = supply, 0
+        self._current: Capture | None = None
+        self._numbers: dict[Interface, int] = {}
+        self._interfaces: list[Interface] = []
+        self._far_times: dict[int, int] = {}
+        self._remarks: dict[tuple[int, bytes], None] = {}
+        self._statistics: dict[Interface, tuple[int, Options]] = {}
+        self._troubles: dict[str, SensorsharkError] = {}
+        self._is_fatal = False
+        self._times: tuple[int, int] | None = None
+        """The first and the last of the latest file that had frames."""
+
+    interfaces = property(attrgetter("_interfaces"))
+    far_times = property(attrgetter("_far_times"))
+    statistics = property(attrgetter("_statistics"))
+
+    @property
+    def remarks(self) -> list[tuple[int, bytes]]:
+        return list(self._remarks)
+
+    @property
+    def paths(self) -> list[str]:
+        return [part.name for part in self.source.parts]
+
+    @property
+    def is_unreadable(self) -> bool:
+        return self._is_fatal or super().is_unreadable
+
+    def raise_if_unreadable(self) -> str | None:
+        if self.failure and not (isinstance(self.failure, EndsEarlyError) and self._numbers):
+            raise self.failure
+        return str(self.failure) if self.failure else None
+
+    def locate(self, number: int) -> str:
+        part = self.source.parts[bisect_right(self.source.parts, number - 1, key=attrgetter("first")) - 1]
+        return f"frame {number} ({number - part.first} of {Path(part.name).name})"
+
+    def numbers_in_files(self, numbers: Ints) -> Ints:
+        firsts = np.array([part.first for part in self.source.parts], np.int64)
+        return numbers - firsts[np.searchsorted(firsts, numbers) - 1]
+
+    def forget_before(self, index: int) -> None:
+        passed = bisect_right(self.source.parts, index, key=attrgetter("first")) - 1
+        if passed > 0 and isinstance(self.records, RecentIndex):
+            with self._lock:
+                self.first = self.source.parts[passed].first
+                self.records.forget_before(max(self.first - 1, 0))  # one stays, for time deltas
+                self.source.drop(passed)
+
+    def close(self) -> None:
+        super().close()
+        if self._current:
+            self._current.close()
+
+    def wait_for_first_frame(self) -> None:
+        while not (len(self) or self.complete):
+            if not self.scan():
+                time.sleep(0.005)
+        if not len(self):
+            self.raise_if_unreadable()
+
+    def scan(self) -> bool:
+        with self._lock:
+            if self._halted:
+                return False
+            has_more, current = self._supply.has_more, self._current
+            if current and (current.scan() | self._take_from(current)):
+                self.complete = self._halted
+                return True
+            if current and not current.complete:
+                return False
+            if current:
+                self._note_end(current)
+            if not has_more or self._halted:
+                self.complete = True
+                return False
+            return self._begin_next()
+
+    def _begin_next(self) -> bool:
+        parts = self.source.parts
+        if self.live and parts and parts[-1].first == len(self) and len(parts) > 1 and parts[-2].first == len(self):
+            self.source.parts = [*parts[:-2], parts[-1]]  # a quiet ring is full of empty files
+            _close(parts[-2])
+        if self.live and limits.is_backlog(len(parts), self.source.end - parts[0].base if parts else 0):
+            return False
+        try:
+            following = self._supply.next_capture()
+        except SensorsharkError as error:
+            self._is_fatal = True
+            self._halt(error)
+            return False
+        if following is None:
+            return False
+        if self._current:
+            self._current.records.close()
+        self._current, self._taken = following, 0
+        self.newest_file = len(self) if self.live else 0
+        self.source.add(following.name, len(self), following.source)
+        return True
+
+    def _take_from(self, part: Capture) -> bool:
+        base = self.source.parts[-1].base
+        self.source.end = self._position = base + part.source.size
+        self._remarks |= dict.fromkeys(part.remarks)
+        self._statistics |= part.statistics
+        numbers = np.array([self._number_of(interface) for interface in part.interfaces], np.uint16)
+        room = None if self._frame_limit is None else self._frame_limit - len(self)
+        records = part.records[self._taken :][:room].copy()
+        if not len(records):
+            return False
+        self._note_times(records)
+        self._far_times |= {base + offset: time for offset, time in part.far_times.items()}
+        records["offset"] += base
+        records["interface"] = numbers[records["interface"]]
+        self._taken += len(records)
+        self._add(records)
+        if len(self) == self._frame_limit:
+            self._halt(self.failure)
+        return True
+
+    def _number_of(self, interface: Interface) -> int:
+        if interface not in self._numbers:
+            self._numbers[interface] = len(self._interfaces)
+            self._interfaces.append(interface)
+        return self._numbers[interface]
+
+    def _note_times(self, records: Records) -> None:
+        start, end = int(records["time"][0]), int(records["time"].max())
+        if self._taken and self._times:
+            start, end = self._times[0], max(end, self._times[1])
+        elif self._times and not self.live:
+            earlier_start, earlier_end = self._times
+            if NO_TIME in (start, earlier_end) or start <= earlier_start or start < earlier_end - _OVERLAP:
+                self.fresh_starts.append(len(self))
+        self._times = start, end
+
+    def _note_end(self, part: Capture) -> None:
+        if not (failure := part.failure):
+            self._troubles.pop(part.name, None)
+        elif isinstance(failure, EndsEarlyError) or (not len(part) and self._supply.may_lack_frames(part.name)):
+            self._troubles[part.name] = EndsEarlyError(f"{part.name}: {failure}")
+        else:
+            self._troubles[part.name] = SensorsharkError(f"{part.name}: {failure}")
+            self._is_fatal = self._halted = not len(part)
+        troubles = self._troubles.values()
+        kind = EndsEarlyError if all(isinstance(one, EndsEarlyError) for one in troubles) else SensorsharkError
+        self.failure = kind("; ".join(map(str, troubles))) if troubles else None

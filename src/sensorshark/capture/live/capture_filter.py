@@ -1,0 +1,43 @@
+"""Capture filters for a packet socket, compiled by libpcap."""
+
+import socket
+from typing import Any
+
+from sensorshark.capture.records import Link
+from sensorshark.errors import SensorsharkError
+
+_SO_ATTACH_FILTER = 26
+_LOADS, _FROM_THE_PACKET = (0, 1), (0x20, 0x40, 0xA0)
+_COOKED_HEADER = 16
+_ANCILLARY = -0x1000
+_IN_THE_KERNEL = {0: _ANCILLARY + 4, 14: _ANCILLARY}
+"""Where the cooked header's packet type and protocol are to be had."""
+
+
+def attach_filter(receiver: socket.socket, bpf: str, cooked: bool) -> None:
+    from scapy.arch.common import compile_filter
+    from scapy.error import Scapy_Exception
+    from scapy.libs.structures import sock_fprog
+
+    try:
+        program = compile_filter(bpf, linktype=Link.SLL if cooked else Link.ETHERNET)
+    except ImportError:
+        raise SensorsharkError("a capture filter needs libpcap: install it, or leave out -f and use -Y") from None
+    except Scapy_Exception:
+        raise SensorsharkError(
+            f"bad capture filter '{bpf}': it takes tcpdump's syntax, as in 'udp port 5000'"
+        ) from None
+    for index in range(program.bf_len if cooked else 0):
+        _leave_out_cooked_header(program.bf_insns[index], bpf)
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, sock_fprog(program.bf_len, program.bf_insns))
+
+
+def _leave_out_cooked_header(instruction: Any, bpf: str) -> None:
+    """The kernel filters the packet before we put that header in front."""
+    if instruction.code & 7 in _LOADS and instruction.code & 0xE0 in _FROM_THE_PACKET:
+        if instruction.k >= _COOKED_HEADER:
+            instruction.k -= _COOKED_HEADER
+        elif instruction.k in _IN_THE_KERNEL:
+            instruction.k = _IN_THE_KERNEL[instruction.k]
+        else:
+            raise SensorsharkError(f"the capture filter '{bpf}' needs a link header, which this interface lacks")

@@ -1,0 +1,77 @@
+"""The frames that chosen ones cannot be read without: fragments, segments, and what their formats must have seen."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sensorshark.capture.saving import FrameWriter
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.events import Routed, datagram_message
+from sensorshark_layers.core.columns import Ints, Mask
+from sensorshark_layers.core.wording import plural
+
+_FRAMES_AT_ONCE = 4096
+
+
+class Selection:
+    """Chosen frames on their way to a file. Those of a live capture go at once, each time with what is new to need."""
+
+    def __init__(self, analysis: Analysis, writer: FrameWriter) -> None:
+        self._analysis, self._writer = analysis, writer
+        self._waiting: list[Ints] = []
+        self._is_kept, self._chosen = np.zeros(0, bool), 0
+
+    def add(self, numbers: Ints) -> None:
+        self._waiting.append(numbers)
+        self._chosen += len(numbers)
+        if self._analysis.capture.live:
+            self._write()
+
+    def finish(self) -> str | None:
+        """Says what was added."""
+        self._write()
+        added = self._writer.count - self._chosen
+        return f"added {plural(added, 'frame')} that the chosen ones need to be decoded" if added > 0 else None
+
+    def _write(self) -> None:
+        if len(self._is_kept) <= (last := len(self._analysis.capture)):
+            self._is_kept = np.concatenate([self._is_kept, np.zeros(2 * last + 1 - len(self._is_kept), bool)])
+        if self._waiting:
+            numbers, self._waiting = np.concatenate(self._waiting), []
+            self._writer.copy(_with_needs(self._analysis, numbers[~self._is_kept[numbers]], self._is_kept))
+
+
+def _with_needs(analysis: Analysis, new: Ints, is_kept: Mask) -> Ints:
+    """Those that are not kept yet, which it marks. The analysis must have followed them."""
+    found = [new]
+    while len(new):
+        is_kept[new] = True
+        needed: set[int] = set()
+        for near in np.split(new, np.flatnonzero(np.diff(new // _FRAMES_AT_ONCE)) + 1):
+            needed.update(_of_formats(analysis.peek(int(near[0]) - 1, int(near[-1])), near))
+        waiting = [*new.tolist(), *needed]
+        while waiting:
+            earlier = [one for one in analysis.earlier_parts(waiting.pop()) if not (is_kept[one] or one in needed)]
+            needed.update(earlier)
+            waiting += earlier
+        first = analysis.capture.first
+        new = np.array(sorted(one for one in needed if one > first and not is_kept[one]), np.int64)
+        found.append(new)
+    return np.sort(np.concatenate(found))
+
+
+def _of_formats(batch: Batch, numbers: Ints) -> Iterable[int]:
+    rows = numbers - 1 - batch.frames.start
+    in_bulk = rows[batch.bulk_routes[rows] > 0]
+    _, first_of_flows = np.unique(batch.frames.payloads.flow[in_bulk], return_index=True)
+    events = [
+        Routed(batch.bulk_routes.item(row), datagram_message(batch.frames, row))
+        for row in in_bulk[first_of_flows].tolist()
+    ]
+    events += [
+        event for number in numbers.tolist() for event in batch.events.get(number, ()) if isinstance(event, Routed)
+    ]
+    for event in events:
+        if event.message:
+            yield from batch.router[event.route].decoder.needs(event.message)

@@ -1,0 +1,45 @@
+"""The TUI never outlives its terminal, even if Textual is stuck writing to it."""
+
+import os
+import select
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sensorshark.signals import STOPPING
+
+_GRACE_SECONDS = 3
+_GAVE_UP = 1
+
+
+@contextmanager
+def ending_with_the_terminal(request_exit: Callable[[], None]) -> Iterator[None]:
+    """A recorder finishes its file when this process ends, however it does."""
+    asked, done = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        while not (asked.wait(0.2) or done.is_set() or _has_hung_up()):
+            pass
+        if not done.is_set():
+            request_exit()
+        if not done.wait(_GRACE_SECONDS):
+            os._exit(_GAVE_UP)
+
+    previous = {number: signal.signal(number, lambda *_: asked.set()) for number in STOPPING}
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _has_hung_up() -> bool:
+    """No signal says so if the program is not in the terminal's session."""
+    if not hasattr(select, "poll"):
+        return False
+    terminal = select.poll()
+    terminal.register(1, 0)
+    return any(events & select.POLLHUP for _, events in terminal.poll(0))
