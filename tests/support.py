@@ -76,7 +76,7 @@ def write_capture(path, frames, link=Link.ETHERNET):
 def analyse(frames, *rules, options=(), link=Link.ETHERNET, start=NOON, step=10_000):
     with FedCapture("test") as capture:
         for record in _records(frames, start, step):
-            capture.add(Interface(link), *record)
+            capture.add(link if isinstance(link, Interface) else Interface(link), *record)
         capture.source.stop()
         return Analysed(capture, rules, options)
 

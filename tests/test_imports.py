@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
-    *("errors", "limits", "keys", "background", "signals", "storage"),
+    *("errors", "limits", "keys", "background", "signals", "systems", "storage"),
     *("capture", "network", "formats", "readings", "decoding", "tree", "reports", "filters"),
     *("settings", "api", "scapy_session", "tui", "cli"),
 ]

@@ -89,8 +89,9 @@ def open_capture(
     decode_as: Iterable[str] = (),
     options: Mapping[str, object] | None = None,
     names: str | Path | None = None,
+    time_zone: str | None = None,
 ) -> CaptureFile:
-    """A file, a folder or a list of them. The other arguments are as `-d`, `-o` and `--names`."""
-    choices = Choices.of(decode_as, options)
+    """A file, a folder or a list of them. The other arguments are as `-d`, `-o`, `--names` and `--time-zone`."""
+    choices = Choices.of(decode_as, options, time_zone)
     labels = read_names(Path(names), warn=warn) if names else None
-    return CaptureFile(Analysis(open_file(path), choices, labels))
+    return CaptureFile(Analysis(open_file(path, choices=choices), choices, labels))

@@ -8,8 +8,10 @@ from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
 from sensorshark.formats.simulation import Simulation
 from sensorshark_layers import all as layers
 from tests.layers.alert2 import samples as alert2
+from tests.layers.carriers.test_network_servers import CHIRPSTACK, THINGS_STACK
 from tests.layers.generic_payload import samples as gpayload
 from tests.layers.isn import samples as isn
+from tests.layers.vscp.test_serial import SERIAL_FRAMES
 from tests.support import hexed
 
 KEY = bytes(range(16))
@@ -132,3 +134,11 @@ FILTERS = [
     'isn.parameter matches r"^dev\\.[a-z]+$" and frame.time >= "2026-03-01 12:00:01" and eth.src != 02:00:c0:00:02:0a',
     "ulyssix.counter not in {1 2} and ipv6.addr !== ::1/128 and reading.time < 1772366400.5 and gpayload",
 ]
+
+
+def vscp_serial():
+    yield list(SERIAL_FRAMES.values())
+
+
+def uplinks():
+    yield [THINGS_STACK, CHIRPSTACK]

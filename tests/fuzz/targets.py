@@ -13,8 +13,10 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import Dot1Q, Ether
 
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.logs.conversion import Knowledge
 from sensorshark.capture.opening import as_container
 from sensorshark.capture.records import Link
+from sensorshark.capture.wrapping import mqtt_publish
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
@@ -24,6 +26,7 @@ from sensorshark.storage.source import Spool
 from sensorshark_layers.all import ISNDevice, ISNMessage, ISNWriteError
 from tests.capture.files import pcap
 from tests.fuzz import invariants, seeds
+from tests.network.test_tunnels import TUNNELS
 from tests.support import Analysed, analyse, pieces, tcp, udp
 
 SEPARATOR = b"<>|"
@@ -66,6 +69,14 @@ def _on_tcp(sound, name, syn=True, options=()):
     return Way(sound, (f"tcp.port==6000,{name}",), lambda payloads: tcp(*payloads, syn=syn), options=options)
 
 
+def _published(payloads):
+    return tcp(*(mqtt_publish(b"a/b", payload) for payload in payloads), port=1883)
+
+
+def _on_serial(sound):
+    return Way(sound, (), lambda payloads: [b"\0" + payload for payload in payloads], Link.SERIAL)
+
+
 def _in_ethernet(payloads):
     return [bytes(Ether(type=0x257E, **_MACS)) + payload for payload in payloads]
 
@@ -82,6 +93,8 @@ WAYS = {
         _on_udp(seeds.mant, "mant"),
         _on_tcp(seeds.mant, "mant"),
         _on_udp(seeds.legacy, "alert-legacy"),
+        _on_serial(seeds.receiver),
+        _on_serial(seeds.legacy),
     ],
     "gpayload": [
         *(_on_udp(seeds.generic_payload, "gpayload", options=options) for options in (*_FIXED, ())),
@@ -90,11 +103,13 @@ WAYS = {
     ],
     "carriers": [
         _on_udp(seeds.semtech, "semtech", "lorawan.fport==10,gpayload", options=_FIXED[0]),
+        Way(seeds.uplinks, ("lorawan.fport==10,gpayload",), _published, options=_FIXED[1]),
         *(_on_tcp(seeds.mqtt, "mqtt", syn) for syn in (True, False)),
     ],
     "vscp": [
         _on_udp(seeds.vscp_frames, "vscp"),
         Way(seeds.vscp_can, ("can.subdissector,vscp",), list, Link.CAN),
+        _on_serial(seeds.vscp_serial),
         Way(seeds.vscp_ethernet, (), _in_ethernet),
         *(_on_tcp(seeds.vscp_link, "vscp", syn) for syn in (True, False)),
     ],
@@ -124,7 +139,7 @@ def _file(data):
     spool = Spool()
     with Capture(spool, "fuzz", frame_limit=_MOST_PARTS) as capture:
         with suppress(SensorsharkError):
-            for chunk in as_container(pieces(data, 97), registry.log_dialects):
+            for chunk in as_container(pieces(data, 97), Knowledge(registry.log_dialects, registry.knows_serial)):
                 spool.append(chunk)
         spool.stop()
         invariants.check(Analysed(capture, ["can.subdissector,vscp"]))
@@ -155,7 +170,11 @@ def _container_seeds():
 def _log_seeds():
     log = b"".join(next(seeds.receiver())) + b"[2026-06-08 19:39:43.586] " + b"".join(seeds.simulated("alert2", 1))
     candump = b"(1772366400.000000) can0 0C0A062A#88810107\n can1  123   [2]  11 22\n(1.5) can0 123##1AABB\n"
-    return [log, log.decode().encode("utf-16"), candump]
+    asc = b"date Sun Mar 01 12:00:00.0 2026\nbase hex  timestamps absolute\n//\n 0.1 1  C0A0601x  Rx   d 2 68 15\n"
+    trc = b";$FILEVERSION=1.1\n;$STARTTIME=46082.5\n 1) 10.0 Rx 0C0A0601 2 68 15\n"
+    broker = b'03/01/2026 12:00:00 PM vscp/x {\n"class":10,"type":6,"data":[104,21]}\n'
+    dump = b"".join(next(seeds.vscp_serial()))
+    return [log, log.decode().encode("utf-16"), candump, asc, trc, broker, dump, dump.hex(" ").encode()]
 
 
 def _frames(data):
@@ -171,6 +190,7 @@ def _reassembly_seeds():
         [Ether(**_MACS) / Dot1Q() / packet for packet in reversed(version_4)],
         [Ether(**_MACS) / packet for packet in version_6],
         [opening, segments[1], segments[0], segments[0], *segments[3:]],
+        list(TUNNELS.values()),
     ]
     return [SEPARATOR.join(map(bytes, frames)) for frames in captures]
 

@@ -7,7 +7,7 @@ from sensorshark_layers.core.format import Format, LogDialect
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
 
-_IP = frozenset({Carrier.UDP, Carrier.TCP})
+_ANY = frozenset({Carrier.UDP, Carrier.TCP, Carrier.SERIAL})
 _DATAGRAMS = frozenset({Carrier.UDP})
 
 FORMATS = [
@@ -15,7 +15,7 @@ FORMATS = [
         name="alert2",
         title="ALERT2",
         decoder=decoder.ReceiverDecoder,
-        carriers=_IP | {Carrier.LOG},
+        carriers=_ANY | {Carrier.LOG},
         layers=layers_in(lines, binary, mant, application, reports),
         computed={
             "alert2.time": "A timestamp as a full date",
@@ -25,9 +25,10 @@ FORMATS = [
         recognises=lambda data, _: framing.first_message(data) is not None,
         log=LogDialect(logs.is_log_line, logs.log_records),
         simulate=storm,
+        on_serial=bytes,
     ),
-    Format("mant", "ALERT2", decoder.MANTDecoder, _IP),
+    Format("mant", "ALERT2", decoder.MANTDecoder, _ANY),
     Format("alert2-report", "ALERT2", decoder.SelfReportDecoder, _DATAGRAMS),
     Format("alert2-concentration", "ALERT2", decoder.ConcentrationDecoder, _DATAGRAMS),
-    Format("alert-legacy", "ALERT", decoder.LegacyDecoder, _IP, layers_in(legacy)),
+    Format("alert-legacy", "ALERT", decoder.LegacyDecoder, _ANY, layers_in(legacy), recognises=framing.is_legacy_line),
 ]

@@ -10,6 +10,7 @@ from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.text_layer import whole_line_size
 
+_MARKED_WORDS = re.compile(rb"(?=(?:[\x40-\x7f]{2}[\xc0-\xff]{2}){4}|(?:[\xc0-\xff]...){4})", re.DOTALL)
 RECORD = re.compile(RECORD_START, re.IGNORECASE)
 _RECORD_IN_STREAM = re.compile(rb"(?:^|(?<=[\r\n]))" + RECORD_START)
 
@@ -48,7 +49,7 @@ class ReceiverFraming(Framing):
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         skip, size = _next_message(data, in_step)
-        if not size and carrier is not Carrier.TCP and in_step and _is_whole_mant_line(data[skip:]):
+        if not size and not carrier.is_stream and in_step and _is_whole_mant_line(data[skip:]):
             return skip, len(data) - skip
         return skip, size
 
@@ -62,7 +63,7 @@ class MANTFraming(Framing):
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         size = pdu_size(data)
         if size is None or size > len(data):
-            return (0, 0 if carrier is Carrier.TCP else len(data))
+            return (0, 0 if carrier.is_stream else len(data))
         return (0, size)
 
 
@@ -71,17 +72,24 @@ class LegacyFraming(Framing):
 
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
         if len(data) < MESSAGE_SIZE:
-            return (0, 0 if carrier is Carrier.TCP else len(data))
+            return (0, 0 if carrier.is_stream else len(data))
         is_aligned = in_step and is_sound_word(data[:MESSAGE_SIZE])
         overlapping = range(1, MESSAGE_SIZE) if is_aligned else range(len(data))
         if is_aligned and _is_certain(data, 0):
             return (0, MESSAGE_SIZE)
         start = next((at for at in overlapping if _is_certain(data, at)), None)
-        if is_aligned or (in_step and carrier is not Carrier.TCP and start is None and not len(data) % MESSAGE_SIZE):
+        if is_aligned or (in_step and not carrier.is_stream and start is None and not len(data) % MESSAGE_SIZE):
             return (start or 0, MESSAGE_SIZE)
         if start is None:
-            return (0, 0) if carrier is Carrier.TCP else (len(data), 0)
+            return (0, 0) if carrier.is_stream else (len(data), 0)
         return (0 if in_step and start and not start % MESSAGE_SIZE else start, MESSAGE_SIZE)
+
+
+def is_legacy_line(data: bytes, carrier: Carrier) -> bool:
+    """Four good words in a row. Only on a serial line, and not in ASCII, which any digits would pass for."""
+    starts = (found.start() for found in _MARKED_WORDS.finditer(data)) if carrier is Carrier.SERIAL else ()
+    runs = ([data[at : at + MESSAGE_SIZE] for at in range(start, start + 16, MESSAGE_SIZE)] for start in starts)
+    return any(all(map(is_sound_word, words)) and len(set(words[0])) > 1 for words in runs)
 
 
 def _is_certain(data: bytes, at: int) -> bool:

@@ -2,39 +2,38 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 
 from sensorshark_layers.alert2.framing import RECORD
 from sensorshark_layers.alert2.line_fields import TIME_PATTERN, LineTime
-from sensorshark_layers.core.times import LATEST, to_micros
+from sensorshark_layers.alert2.lines import ALERT2Line
 from sensorshark_layers.core.wording import encode_text
 
 _TIME = re.compile(rb",(?=\d{4},)" + TIME_PATTERN)
-_TERMINAL_TIME = re.compile(r"\s*\[([\d\-T :.]{19,26})\]")
-_BANNER = re.compile(r"(?:=~){3,}=? PuTTY log [\d. :]* (?:=~){3,}=?")
+_PADDED = re.compile(r",0\d(?:,|$)")
+_LONE_DIGIT = re.compile(r"(?<=,)\d(?=,|$)")
 _CONTINUATION = re.compile(r"[\dA-Fa-f,.\-]*,[\dA-Fa-f,.\-]*|[\dA-Fa-f]{1,2}")
 _LONGEST_WRAPPED_LINE = 16_384
 
 
 def is_log_line(line: str) -> bool:
-    return bool(RECORD.match(encode_text(_BANNER.sub("", line))))
+    return bool(RECORD.match(encode_text(_from_cells(line))))
 
 
 def log_records(lines: Iterable[str]) -> Iterator[tuple[int | None, str]]:
-    """Undo what terminal programs do to a log: banners in mid-line, and long lines wrapped."""
+    """Undo what terminal programs do to a log: long lines wrapped."""
     record = ""
     for raw_line in lines:
-        line = _BANNER.sub("", raw_line).strip()
+        line = _from_cells(raw_line.strip())
         if not line:
             continue
         if record and _carries_on(record, line):
             record += line
             continue
         if record:
-            yield _time_of(record), record
+            yield _time_of(record), _with_zeros(record)
         record = line
     if record:
-        yield _time_of(record), record
+        yield _time_of(record), _with_zeros(record)
 
 
 def _carries_on(record: str, line: str) -> bool:
@@ -46,10 +45,21 @@ def _carries_on(record: str, line: str) -> bool:
 def _time_of(record: str) -> int | None:
     if (found := _TIME.search(encode_text(record[:200]))) and (time := LineTime.of(found).micros) is not None:
         return time
-    if stamp := _TERMINAL_TIME.match(record):
-        try:
-            time = to_micros(datetime.fromisoformat(stamp[1]))
-        except ValueError:
-            return None
-        return time if 0 <= time < LATEST else None
     return None
+
+
+def _from_cells(line: str) -> str:
+    """A spreadsheet fills short rows with empty cells, and may save with semicolons."""
+    if line[1:2] in (";", "\t") and "," not in line:
+        line = line.replace(line[1], ",")
+    return line.rstrip(",") if line.endswith(",,") else line
+
+
+def _with_zeros(record: str) -> str:
+    """It also drops leading zeros. One short byte among padded ones, or at the very end, is damage."""
+    if _PADDED.search(record) or not record.isascii() or not (time := _TIME.search(record.encode())):
+        return record
+    if not (damage := ALERT2Line.view(record.encode()).damage) or b"," not in damage.load.rstrip(b","):
+        return record
+    restored = record[: time.end()] + _LONE_DIGIT.sub(r"0\g<0>", record[time.end() :])
+    return record if ALERT2Line.view(restored.encode()).damage else restored

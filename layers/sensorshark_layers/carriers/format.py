@@ -2,7 +2,7 @@
 
 from scapy.contrib.mqtt import MQTT, MQTTConnack, MQTTConnect, MQTTPublish, MQTTTopicQOS
 
-from sensorshark_layers.carriers import layers, lorawan
+from sensorshark_layers.carriers import layers, lorawan, network_servers
 from sensorshark_layers.carriers.counters import parse_keys
 from sensorshark_layers.carriers.decoder import SemtechDecoder
 from sensorshark_layers.carriers.mqtt import framing, version5
@@ -41,5 +41,14 @@ FORMATS = [
         layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS, *layers_in(version5)],
         ports=[(Carrier.TCP, framing.DEFAULT_PORT)],
         recognises=lambda data, _: framing.is_connect(data),
+        options=[Option("mqtt.password", "For --connect mqtt://USER@HOST", str, secret=True)],
+    ),
+    Format(
+        name="lorawan-uplink",
+        title="LoRaWAN",
+        decoder=network_servers.UplinkDecoder,
+        carriers=frozenset({Carrier.MQTT}),
+        layers=[network_servers.LoRaWANUplink],
+        recognises=network_servers.looks_like_uplink,
     ),
 ]

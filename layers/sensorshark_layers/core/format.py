@@ -46,7 +46,9 @@ class Format:
     topics: tuple[str, ...] = ()
     """How the MQTT topics that are bound to it begin."""
     recognises: Callable[[bytes, Carrier], bool] | None = None
-    """True only if the bytes can hardly be anything else. On TCP they may begin in mid-message."""
+    """True only if the bytes can hardly be anything else. In a stream they may begin in mid-message."""
     log: LogDialect | None = None
     simulate: Callable[[Random, int], Iterator[Transmission]] | None = None
     """Endless believable traffic from a start time."""
+    on_serial: Callable[[bytes], bytes] | None = None
+    """One of those messages as it goes over a serial line."""

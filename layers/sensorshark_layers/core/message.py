@@ -24,6 +24,11 @@ class Carrier(StrEnum):
     LOG = "log"
     BARE = "bare"
     """Nothing: a payload given by itself."""
+    SERIAL = "serial"
+
+    @property
+    def is_stream(self) -> bool:
+        return self is Carrier.TCP or self is Carrier.SERIAL
 
 
 class Endpoint(NamedTuple):
@@ -34,6 +39,10 @@ class Endpoint(NamedTuple):
         if self.port is None:
             return self.address
         return f"[{self.address}]:{self.port}" if ":" in self.address else f"{self.address}:{self.port}"
+
+
+SERIAL_HOST = Endpoint("host")
+"""Our end of a serial line."""
 
 
 class Flow(NamedTuple):

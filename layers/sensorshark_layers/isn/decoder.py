@@ -21,6 +21,8 @@ from sensorshark_layers.isn.update import PARAMETER_FIELDS, Update
 
 def recognises(data: bytes, carrier: Carrier) -> bool:
     """A descriptor, or a message in a frame whose CRC fits."""
+    if carrier is Carrier.SERIAL:
+        return framing.is_framed_line(data)
     if carrier is Carrier.UDP and data[0] == framing.MESSAGE:
         return data[1:2] >= b"\x80" and (data.startswith(b"%T0{", 2) or b"}={%" in data)
     kind = framing.KIND_BY_FIRST_BYTE[data[0]]

@@ -8,6 +8,7 @@ from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, boolean
 from sensorshark_layers.core.pairing import link_fields
 from sensorshark_layers.isn import decoder, layers
+from sensorshark_layers.isn.framing import in_frame
 from sensorshark_layers.isn.simulator import chamber
 from sensorshark_layers.isn.stored import parse_stored
 from sensorshark_layers.isn.update import PARAMETER_FIELDS
@@ -17,7 +18,7 @@ FORMATS = [
         name="isn",
         title="ISN",
         decoder=decoder.ISNDecoder,
-        carriers=frozenset({Carrier.UDP, Carrier.TCP}),
+        carriers=frozenset({Carrier.UDP, Carrier.TCP, Carrier.SERIAL}),
         layers=layers_in(layers),
         computed={
             "isn.element": "An element of a descriptor",
@@ -31,6 +32,7 @@ FORMATS = [
         ],
         ports=list(product((Carrier.UDP, Carrier.TCP), (*layers.DEVICE_PORTS, layers.HOST_PORT))),
         recognises=decoder.recognises,
+        on_serial=in_frame,
         simulate=chamber,
     )
 ]

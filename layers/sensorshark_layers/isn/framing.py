@@ -1,5 +1,6 @@
 """ISN's four kinds of frame, their CRCs, and finding them among other bytes."""
 
+import re
 import zlib
 from binascii import crc_hqx
 from collections.abc import Callable
@@ -16,6 +17,7 @@ _CRC8 = bytes(
     reduce(lambda crc, _: (crc << 1 ^ (0x4D if crc & 0x80 else 0)) & 0xFF, range(8), byte) for byte in range(256)
 )
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_BEFORE_MESSAGE = re.compile(rb"(?=[\x80-\xff]\x7f|[\x10-\x3f].\x7f)", re.DOTALL)
 _WHITE_SPACE = b"\t\n\r"
 
 
@@ -79,6 +81,26 @@ def is_sound_frame(data: bytes, start: int = 0) -> bool:
     return (kind.crc_size > 1 or data[start + 1 : start + 2] in (b"\x7d", b"\x7e", b"\x7f")) and crc_fits(data, start)
 
 
+def is_framed_line(data: bytes) -> bool:
+    """Frames in a row that noise would match less than once in 2**28 places, or one with a descriptor."""
+    for start in (found.start() for found in _BEFORE_MESSAGE.finditer(data)):
+        at, bits = start, 0
+        while at < len(data) and (kind := KIND_BY_FIRST_BYTE[data[at]]) and is_sound_frame(data, at):
+            frame = data[at : frame_end(data, at)]
+            at += len(frame)
+            bits += 10 + 8 * kind.crc_size + 32 * (b"%T0{" in frame or b"}={%" in frame)
+            if bits >= 28:
+                return True
+    return False
+
+
+def in_frame(message: bytes) -> bytes:
+    """Compact if it fits, or else long."""
+    kind, marker = (COMPACT, 0x80) if len(message) <= 2**COMPACT.length_bits else (LONG, 0x1000)
+    framed = (marker | len(message) - 1).to_bytes(kind.header_size) + message
+    return framed + kind.crc(framed).to_bytes(kind.crc_size)
+
+
 def may_start_frame(data: bytes, start: int = 0) -> bool:
     """The headers of long and jumbo frames look like text, but no protocol id follows in text."""
     kind = KIND_BY_FIRST_BYTE[data[start]]
@@ -113,7 +135,7 @@ class UnitFraming(Framing):
         if first == PING:
             return (0, len(data) - len(data.lstrip(b"\0")))
         if not may_start_frame(data):
-            runs_to_the_end = carrier is not Carrier.TCP and (first in USER_STREAMS or first >= LONG_TRANSPORT)
+            runs_to_the_end = not carrier.is_stream and (first in USER_STREAMS or first >= LONG_TRANSPORT)
             return (0, len(data) if runs_to_the_end else _text_end(data))
         if (end := frame_end(data)) > len(data):
             return (0, 0)

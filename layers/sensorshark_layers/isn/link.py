@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sensorshark_layers.core.message import Flow
+from sensorshark_layers.core.message import SERIAL_HOST, Carrier, Flow
 from sensorshark_layers.isn.history import History
 from sensorshark_layers.isn.layers import DEVICE_PORTS, HOST_PORT
 
@@ -20,6 +20,8 @@ class Link:
 
     @property
     def from_device(self) -> bool:
+        if self.flow.carrier is Carrier.SERIAL:
+            return self.flow.source != SERIAL_HOST
         if self.sender.learnt or self.receiver.learnt:
             return bool(self.sender.learnt)
         saved = [bool(end.model(0).descriptors) for end in (self.sender, self.receiver)]

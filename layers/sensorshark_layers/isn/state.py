@@ -2,7 +2,7 @@
 
 from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
+from sensorshark_layers.core.message import Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.isn import framing
@@ -13,7 +13,7 @@ from sensorshark_layers.isn.link import Link
 
 
 def dissect(message: Message) -> ISN:
-    is_text = framing.is_terminal_text(message.data, message.flow.carrier is Carrier.TCP)
+    is_text = framing.is_terminal_text(message.data, message.flow.carrier.is_stream)
     return (ISNText if is_text else ISN).view(message.data)
 
 

@@ -14,6 +14,7 @@ from sensorshark_layers.vscp.measurements import (
     VSCPStringMeasurement,
     VSCPZoneMeasurement,
 )
+from sensorshark_layers.vscp.serial import VSCPSerial, VSCPSerialCAN, VSCPSerialEvent
 
 __all__ = [
     "VSCPCAN",
@@ -30,6 +31,9 @@ __all__ = [
     "VSCPMeasurement32",
     "VSCPMeasurement64",
     "VSCPMirror",
+    "VSCPSerial",
+    "VSCPSerialCAN",
+    "VSCPSerialEvent",
     "VSCPStringMeasurement",
     "VSCPText",
     "VSCPZoneMeasurement",

@@ -18,6 +18,14 @@ LARGEST_DATA = 8
 EXTENDED_DATA_FRAME = 0b100
 """The top three bits of a SocketCAN identifier: extended, not a remote request, not an error."""
 
+IDENTIFIER = [
+    BitField("priority", 0, 3),
+    BitField("hard_coded", 0, 1),
+    ClassField("vscp_class", 10, 9),
+    TypeField("vscp_type", 0, 8),
+    ByteField("nickname", 0),
+]
+
 
 def is_event(frame: bytes) -> bool:
     return frame[0] >> 5 == EXTENDED_DATA_FRAME
@@ -42,11 +50,7 @@ class VSCPCAN(Event):
     name = "VSCP over CAN"
     fields_desc = [
         BitField("can_flags", EXTENDED_DATA_FRAME, 3),
-        BitField("priority", 0, 3),
-        BitField("hard_coded", 0, 1),
-        ClassField("vscp_class", 10, 9),
-        TypeField("vscp_type", 0, 8),
-        ByteField("nickname", 0),
+        *IDENTIFIER,
         FieldLenField("length", None, length_of="data", fmt="B"),
         OctetsField("unused", bytes(3), 3),
         SizedDataField(),

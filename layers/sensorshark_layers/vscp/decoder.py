@@ -1,10 +1,10 @@
 """Readings and problems from VSCP, on each of its carriers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from scapy.packet import Packet
 
-from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, State, Summary
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
@@ -12,7 +12,7 @@ from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, Severity, advice, warning
 from sensorshark_layers.core.reading import Reading, reading
 from sensorshark_layers.core.times import iso
-from sensorshark_layers.vscp import bulk, can, documents, layers, link
+from sensorshark_layers.vscp import bulk, can, documents, layers, link, serial
 from sensorshark_layers.vscp.classes import Family, quantity, series_for
 from sensorshark_layers.vscp.event import Event
 from sensorshark_layers.vscp.fields import guid_text
@@ -20,10 +20,17 @@ from sensorshark_layers.vscp.framing import LinkFraming
 from sensorshark_layers.vscp.layers import VSCPEncrypted, VSCPEthernet, VSCPFrame
 from sensorshark_layers.vscp.measurements import VSCPMeasurement
 
-_LAYERS = {Carrier.UDP: VSCPFrame, Carrier.CAN: can.VSCPCAN, Carrier.ETHERNET: VSCPEthernet}
+_LAYERS = {
+    Carrier.UDP: VSCPFrame,
+    Carrier.CAN: can.VSCPCAN,
+    Carrier.ETHERNET: VSCPEthernet,
+    Carrier.SERIAL: serial.VSCPSerial,
+}
 
 
 def recognises(data: bytes, carrier: Carrier) -> bool:
+    if carrier is Carrier.SERIAL:
+        return serial.holds_frame(data)
     if carrier is Carrier.TCP:
         return link.holds_event(data) or (b"VSCP" in data[:200] and b"+OK" in data)
     if carrier is Carrier.MQTT:
@@ -39,6 +46,8 @@ def _in_any_notation(message: Message) -> Layer:
     """The first byte tells binary from JSON, XML and text."""
     data = message.data
     start = data.lstrip()[:1]
+    if message.flow.carrier is Carrier.BARE and serial.is_sound(data):
+        return serial.VSCPSerial.view(data)
     is_short = len(data) <= can.LARGEST_DATA and data[0] < 0xE0
     if (
         message.flow.carrier is Carrier.BARE
@@ -57,13 +66,29 @@ def _in_any_notation(message: Message) -> Layer:
     return link.line_class(data).view(data)
 
 
+class _SerialNodes(State):
+    def __init__(self, nodes: can.Nodes) -> None:
+        self._nodes = nodes
+
+    def follow(self, message: Message) -> None:
+        if message.flow.carrier is Carrier.SERIAL and serial.is_sound(message.data):
+            message.packet = serial.VSCPSerial.view(message.data)
+            for event in message.packet.events or ():
+                if (nickname := event.given("nickname")) is not None:
+                    self._nodes.hear(nickname, message.flow.source.address)
+
+
+def _events_in(frame: Packet) -> Sequence[Packet]:
+    return frame.fields.get("events") or (frame,)
+
+
 class VSCPDecoder(Decoder):
     framing = LinkFraming()
 
     def __init__(self, options: Options, memory: Memory) -> None:
         super().__init__(options, memory)
         self._nodes = can.Nodes()
-        self.bulk = bulk.CANBulkReader(self._nodes)
+        self.bulk, self.state = bulk.CANBulkReader(self._nodes), _SerialNodes(self._nodes)
 
     def declines(self, message: Message) -> bool:
         return message.flow.carrier is Carrier.CAN and not can.is_event(message.data)
@@ -93,7 +118,9 @@ class VSCPDecoder(Decoder):
             problems += frame.problems()
         # A line that was cut may still read as an event, but with another value.
         doubtful = message.truncation or (problems and any(problem.severity is Severity.ERROR for problem in problems))
-        return Findings([] if doubtful else self._readings(message, frame), problems)
+        return Findings(
+            [] if doubtful else [one for event in _events_in(frame) for one in self._readings(message, event)], problems
+        )
 
     def _readings(self, message: Message, event: Packet) -> list[Reading]:
         if isinstance(event, Event):
@@ -108,13 +135,13 @@ class VSCPDecoder(Decoder):
 
     def _source(self, message: Message, event: Event) -> str:
         address = message.flow.source.address
-        if isinstance(event, can.VSCPCAN):
-            return self._nodes.name(event.nickname, address)
+        if (nickname := event.given("nickname")) is not None:
+            return self._nodes.name(nickname, address)
         guid = event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
         return guid_text(guid) if guid else self.senders.name(message.flow, message.frame)
 
     def summarise(self, message: Message, packet: Layer) -> Summary:
-        frame, _ = self._opened(packet)
+        frame = _events_in(self._opened(packet)[0])[0]
         if not isinstance(frame, Event):
             return Summary(frame.mysummary().removeprefix("VSCP "))
         if measurement := frame.measurement:
@@ -126,8 +153,10 @@ class VSCPDecoder(Decoder):
         frame, _ = self._opened(packet)
         if _was_decrypted(frame, packet):
             yield Computed("vscp.decrypted", "Decrypted VSCP", True, packet=frame)
-        if not isinstance(frame, Event):
-            return
+        for event in _events_in(frame):
+            yield from self._about_event(message, event, only) if isinstance(event, Event) else ()
+
+    def _about_event(self, message: Message, frame: Event, only: str | None) -> Iterator[Computed]:
         if only in (None, "vscp.source"):
             yield Computed("vscp.source", "Source", self._source(message, frame), place=frame.at("guid"))
         if only in (None, "vscp.time") and (sent := frame.sent_at) is not None:

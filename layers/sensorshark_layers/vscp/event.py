@@ -84,8 +84,11 @@ class SizedDataField(HoldsData, Field):
     def __init__(self) -> None:
         super().__init__("data", None)
 
+    def length_in(self, pkt: Packet, s: bytes) -> int:
+        return pkt.length
+
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, EventData]:
-        length = pkt.length
+        length = self.length_in(pkt, s)
         if len(s) < length:
             raise DecodeError.overrun("The event's length", length, len(s))
         return s[length:], parse_data(s[:length], pkt.event_class, pkt)

@@ -3,13 +3,15 @@
 from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.text_layer import whole_line_size
-from sensorshark_layers.vscp import layers, link
+from sensorshark_layers.vscp import layers, link, serial
 
 _CLEAR_EVENTS, _CLEAR_COMMANDS = b"\x00\x10", b"\xe0\xf0"
 
 
 class LinkFraming(Framing):
     def find(self, data: bytes, carrier: Carrier, in_step: bool) -> Boundary:
+        if carrier is Carrier.SERIAL:
+            return serial.find_frame(data)
         if data[0] in _CLEAR_EVENTS and (in_step or layers.looks_like_frame(data[: layers.event_frame_size(data)])):
             size = layers.event_frame_size(data)
             return (0, size if max(size, layers.HEADER_SIZE) <= len(data) else 0)

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from glob import glob
 from pathlib import Path
 
 from sensorshark.capture.capture import Capture
@@ -16,7 +17,9 @@ Paths = str | Path | Sequence[str | Path]
 
 
 def listed(paths: Paths) -> list[str]:
-    return [str(paths)] if isinstance(paths, str | Path) else list(map(str, paths))
+    """With wildcards expanded, which the shells of Windows leave to the program."""
+    names = [str(paths)] if isinstance(paths, str | Path) else map(str, paths)
+    return [found for name in names for found in (not Path(name).exists() and sorted(glob(name))) or [name]]  # noqa: PTH207
 
 
 def files_in(paths: Paths) -> list[str]:

@@ -13,61 +13,76 @@ from typing import BinaryIO
 from sensorshark import limits
 from sensorshark.capture.capture import Capture, is_container
 from sensorshark.capture.files import compression
-from sensorshark.capture.logs import conversion, text
+from sensorshark.capture.logs import conversion
+from sensorshark.capture.logs.conversion import Knowledge
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.storage.source import FilledSpool, Source
+from sensorshark.systems import take_standard_input
 
 STANDARD_INPUT = "-"
 
 _PAUSE = 0.2
 """Seconds without input that count as a pause."""
 _HEAD_SIZE = 16
-_LONGEST_BINARY_LINE = 4 * limits.MIB
+_EDITCAP, _UNPACK = "convert it with `editcap -F pcapng FILE new.pcapng`", "unpack it first"
+_OTHER_CONTAINERS = {
+    b"snoop\0\0\0": ("a snoop capture", _EDITCAP),
+    b"btsnoop\0": ("a btsnoop capture", _EDITCAP),
+    b"GMBU": ("a Network Monitor capture", _EDITCAP),
+    b"RTSS": ("a Network Monitor capture", _EDITCAP),
+    b"XCP\0": ("a NetXRay capture", _EDITCAP),
+    b"TRSNIFF data": ("a Sniffer capture", _EDITCAP),
+    b"\x7fver": ("an OmniPeek capture", _EDITCAP),
+    b"ObserverPktBuffe": ("an Observer capture", _EDITCAP),
+    b"\x05VNF": ("a Visual Networks capture", _EDITCAP),
+    b"\xaa\xaa\xaa\xaa\0\0": ("a 5View capture", _EDITCAP),
+    b"PK\x03\x04": ("a ZIP archive", _UNPACK),
+    b"\xfd7zXZ\0": ("an xz archive", _UNPACK),
+    b"BZh91AY": ("a bzip2 archive", _UNPACK),
+}
 
 
-def open_capture(
-    path: str | Path, dialects: conversion.Dialects = dict, frame_limit: int | None = None, follow: bool = False
-) -> Capture:
+def open_capture(path: str | Path, known: Knowledge, frame_limit: int | None = None, follow: bool = False) -> Capture:
     """Returns at once. With `follow`, a text log is watched for new lines; a growing pcap always is."""
     if str(path) == STANDARD_INPUT:
-        piped = os.fdopen(os.dup(0), "rb", buffering=0)
-        return Capture(_spool(lambda: piped, dialects, follow=False), "standard input", frame_limit, live=True)
+        piped = os.fdopen(take_standard_input(), "rb", buffering=0)
+        return Capture(_spool(lambda: piped, known, follow=False), "standard input", frame_limit, live=True)
     path = Path(path)
     try:
         if stat.S_ISFIFO(path.stat().st_mode):  # opening one waits for its writer
-            return Capture(_spool(partial(_open, path), dialects, follow=False), str(path), frame_limit, live=True)
+            return Capture(_spool(partial(_open, path), known, follow=False), str(path), frame_limit, live=True)
         file = _open(path)
         if file.seekable():
             head = file.read(_HEAD_SIZE)
             file.seek(0)
             if is_container(head) or not head:
                 return Capture(Source(file), str(path), frame_limit)
-            follow = follow and not compression.is_compressed(head) and _is_log(file, dialects)
+            follow = follow and not compression.is_compressed(head) and _is_log(file, known)
     except OSError as error:
         raise SensorsharkError(f"cannot open {path}: {explain(error)}") from error
-    return Capture(_spool(lambda: file, dialects, follow), str(path), frame_limit)
+    return Capture(_spool(lambda: file, known, follow), str(path), frame_limit)
 
 
 def _open(path: Path) -> BinaryIO:
     return path.open("rb", buffering=0)
 
 
-def _is_log(file: BinaryIO, dialects: conversion.Dialects) -> bool:
+def _is_log(file: BinaryIO, known: Knowledge) -> bool:
     """Any other text must not be followed, or its first record would be awaited for ever."""
     try:
-        return bool(next(as_container(_chunks(file, threading.Event()), dialects)))
+        return bool(next(as_container(_chunks(file, threading.Event()), known)))
     except SensorsharkError:
         return False
     finally:
         file.seek(0)
 
 
-def _spool(open_file: Callable[[], BinaryIO], dialects: conversion.Dialects, follow: bool) -> FilledSpool:
+def _spool(open_file: Callable[[], BinaryIO], known: Knowledge, follow: bool) -> FilledSpool:
     at_end = threading.Event() if follow else None
 
     def produce(stopping: threading.Event) -> Iterator[bytes]:
         with open_file() as file:
-            yield from as_container(_chunks(file, stopping, at_end), dialects)
+            yield from as_container(_chunks(file, stopping, at_end), known)
 
     return FilledSpool(produce, at_end)
 
@@ -99,21 +114,14 @@ def _peek(chunks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return head, chain([head], chunks)
 
 
-def as_container(chunks: Iterable[bytes], dialects: conversion.Dialects) -> Iterator[bytes]:
+def as_container(chunks: Iterable[bytes], known: Knowledge) -> Iterator[bytes]:
     """Any input as the bytes of a pcap or pcapng file."""
     head, chunks = _peek(chunks)
     if compression.is_compressed(head):
         head, chunks = _peek(compression.decompress(head, chunks))
     if is_container(head) or not head:
         return chunks
-    return conversion.to_pcapng(text.lines(head, _unless_endless_line(chunks)), dialects)
-
-
-def _unless_endless_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Input without line ends, such as /dev/zero, would be searched for a log's first line for ever."""
-    unbroken = 0
-    for chunk in chunks:
-        unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
-        if unbroken > _LONGEST_BINARY_LINE:
-            raise SensorsharkError(conversion.NOT_A_CAPTURE)
-        yield chunk
+    for magic, (name, remedy) in _OTHER_CONTAINERS.items():
+        if head.startswith(magic):
+            raise SensorsharkError(f"this is {name}, which is not read; {remedy}")
+    return conversion.to_pcapng(chunks, known)

@@ -10,8 +10,10 @@ NANOS = 1_000_000_000
 NO_TIME = np.iinfo(np.int64).min
 """The time of a frame that has none, such as a pcapng simple packet block."""
 
-GAP, RESUMED = "Gap: ", "Resumed: "
-"""How the comments begin that mark the absence of a source, on frames without a payload."""
+GAP, RESUMED, DROPPED, DATE = "Gap: ", "Resumed: ", "Dropped: ", "Date: "
+"""How the comments begin that the recorder and the readers of logs put on a frame, and that become its problems."""
+DESCRIPTION, DECODE_AS = 3, b"Decode as "
+"""An interface's descriptions, and how one begins that holds a rule."""
 
 RECORD = np.dtype(
     [
@@ -31,14 +33,23 @@ class Link(IntEnum):
 
     NULL = 0
     ETHERNET = 1
+    PPP = 9
+    PPP_HDLC = 50
     RAW = 101
+    WIFI = 105
     LOOP = 108
     SLL = 113
+    RADIOTAP = 127
+    PPI = 192
     CAN = 227
     IPV4 = 228
     IPV6 = 229
+    NFLOG = 239
+    PKTAP = 258
     SLL2 = 276
-    # Two of the types kept for private use.
+    # Three of the types kept for private use.
+    SERIAL = 160
+    """A byte that is 1 if we sent the rest, and the bytes as they came."""
     BARE_PAYLOAD = 161
     LOG_LINE = 162
 

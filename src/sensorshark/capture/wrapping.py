@@ -1,4 +1,4 @@
-"""IP, UDP and TCP headers for payloads that came without them: from a socket, or from the simulator."""
+"""Headers for payloads that came without them: from a socket, or from the simulator."""
 
 import ipaddress
 import struct
@@ -45,6 +45,14 @@ class TcpSender:
         header = struct.pack(">HHIIBBH4x", *ports, self._sequence, bool(flags & ACK), 5 << 4, flags, 0xFFFF)
         self._sequence = (self._sequence + len(data) + bool(flags & (SYN | FIN))) % 2**32
         return _in_ip(self._flow, _TCP, header + data, 16)
+
+
+def mqtt_publish(topic: bytes, payload: bytes, retained: bool = False) -> bytes:
+    """In version 5 and with a property, which no reader can take for another version."""
+    body = len(topic).to_bytes(2) + topic + b"\x02\x01\x00" + payload
+    shifts = range(0, max(len(body).bit_length(), 1), 7)
+    length = bytes(len(body) >> shift & 0x7F | 0x80 * (shift != shifts[-1]) for shift in shifts)
+    return bytes([0x30 | retained]) + length + body
 
 
 def in_ethernet(packet: bytes) -> bytes:

@@ -34,7 +34,6 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
     from sensorshark.background import in_background
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
-    from sensorshark.decoding.analysis import open_file
     from sensorshark.decoding.batch import Batch
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.export import format_for, write_readings
@@ -61,7 +60,7 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
             report_end(capture)
 
     with (
-        open_file(files) as capture,
+        setup.open(files) as capture,
         closing(setup.analyse(capture)) as analysis,
         stopped_by_signals(capture.source.stop) if capture.live else nullcontext(),
     ):

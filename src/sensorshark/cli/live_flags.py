@@ -13,7 +13,12 @@ from sensorshark.capture.live.plan import Plan, Ring
 _FLAGS = (
     click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
     click.option("--listen", multiple=True, metavar="udp://ADDRESS:PORT", help="Receive unicast or multicast UDP."),
-    click.option("--connect", multiple=True, metavar="tcp://HOST:PORT", help="Read from a TCP server."),
+    click.option(
+        "--connect",
+        multiple=True,
+        metavar="ADDRESS",
+        help="Read tcp://HOST:PORT, serial:PORT?baud=N, mqtt://HOST/TOPIC or can:KIND/CHANNEL.",
+    ),
     click.option("--reconnect", is_flag=True, help="Keep trying whenever a source of --connect is lost."),
     click.option("-f", "bpf", metavar="BPF", help="A capture filter for -i."),
     click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),

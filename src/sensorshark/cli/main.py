@@ -1,7 +1,6 @@
 """The `sensorshark` command."""
 
 import gc
-import io
 import os
 import signal
 import sys
@@ -13,6 +12,7 @@ from sensorshark.cli import decode, export, reports, shell, simulate, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
+from sensorshark.systems import is_closed_pipe, prepare_output
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -52,7 +52,7 @@ def run(arguments: Sequence[str]) -> int:
         return INTERRUPTED
     except OSError as error:
         _discard_output()
-        if isinstance(error, BrokenPipeError):
+        if is_closed_pipe(error):
             return 0
         say(explain(error))
         return BAD_INPUT
@@ -71,8 +71,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
     gc.set_threshold(20_000, 20)  # imports and layers make many objects that live on, so collecting is wasted
     registry.needs_routes = sys.argv[1:2] == [shell.shell.name]
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_output()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
     status = run(sys.argv[1:])
     gc.freeze()  # or Python would collect all of Scapy on the way out

@@ -30,6 +30,7 @@ _FLAGS = (
     ),
     click.option("--names", type=Path, metavar="FILE", help="A CSV of labels and calibrations."),
     click.option("--names-encoding", metavar="NAME", help="Its code page, if not Unicode or Windows Western."),
+    click.option("--time-zone", metavar="ZONE", help="Of a log's times, if not this machine's: UTC, Europe/Oslo."),
     click.option("--config", type=Path, metavar="FILE", help="The settings file, in place of the user's own."),
 )
 
@@ -41,6 +42,11 @@ class Setup:
     files: list[str | Path]
     """Those that were read for it, and that no output may overwrite."""
 
+    def open(self, paths: Sequence[str], frame_limit: int | None = None, follow: bool = False) -> Capture:
+        from sensorshark.decoding.analysis import open_file
+
+        return open_file(paths, frame_limit, follow, self.settings.choices)
+
     def analyse(self, capture: Capture) -> Analysis:
         from sensorshark.decoding.analysis import Analysis
 
@@ -49,9 +55,7 @@ class Setup:
     @contextmanager
     def read(self, path: Sequence[str]) -> Iterator[Analysis]:
         """Reports how the file ended once the block has read it."""
-        from sensorshark.decoding.analysis import open_file
-
-        with open_file(path) as capture, closing(self.analyse(capture)) as analysis:
+        with self.open(path) as capture, closing(self.analyse(capture)) as analysis:
             yield analysis
             report_hint(analysis)
             report_end(capture)
@@ -66,6 +70,7 @@ def with_setup(command: Callable[..., Any]) -> Callable[..., Any]:
         options: list[str],
         names: Path | None,
         names_encoding: str | None,
+        time_zone: str | None,
         config: Path | None,
         **rest: Any,
     ) -> Any:
@@ -75,7 +80,7 @@ def with_setup(command: Callable[..., Any]) -> Callable[..., Any]:
         from sensorshark.settings import Settings
 
         settings = Settings.load(config)
-        settings.choices += Choices.parse(rules, options)
+        settings.choices += Choices.parse(rules, options, time_zone)
         labels = read_names(names, names_encoding, warn) if names else Names()
         files: list[str | Path] = [settings.path, *settings.choices.files, *([names] if names else [])]
         return command(setup=Setup(settings, labels, files), **rest)

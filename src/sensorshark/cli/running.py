@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import files_in
 from sensorshark.capture.files.output import block_writer, refuse_input
+from sensorshark.capture.live.connecting import list_devices
 from sensorshark.capture.live.interfaces import list_interfaces
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
@@ -14,16 +15,18 @@ from sensorshark.capture.saving import FrameWriter
 from sensorshark.cli.console import report_end, report_hint, say
 from sensorshark.cli.options import Setup
 from sensorshark.cli.printing import Printer
-from sensorshark.decoding.analysis import open_file
 from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.signals import stopped_by_signals
+from sensorshark_layers.core.wording import printable
 
 
 def print_interfaces() -> None:
-    for number, name in enumerate(list_interfaces(), 1):
-        print(f"{number}. {name}")
+    for number, (name, description) in enumerate(list_interfaces().items(), 1):
+        print(printable(f"{number}. {name}{f' ({description})' if description else ''}"))
+    for address, description in list_devices().items():
+        print(printable(f"--connect {address}{f' ({description})' if description else ''}"))
 
 
 def read_file(
@@ -35,7 +38,7 @@ def read_file(
     output: str | None,
 ) -> None:
     refuse_input("-", files := files_in(paths))
-    with open_file(paths, count) as capture:
+    with setup.open(paths, count) as capture:
         with ExitStack() as stack:
             if capture.live:
                 stack.enter_context(stopped_by_signals(capture.source.stop))
@@ -50,10 +53,11 @@ def capture_live(setup: Setup, plan: Plan, display_filter: DisplayFilter, printe
     if plan.path:
         refuse_input(plan.path, setup.files)
     with ExitStack() as stack:
-        recording = stack.enter_context(closing(Recording(plan, say, will_be_read=bool(printer or plan.stream))))
+        recording = stack.enter_context(closing(Recording(plan, will_be_read=bool(printer or plan.stream))))
         stack.enter_context(stopped_by_signals(recording.stop))
         write = stack.enter_context(block_writer(plan.stream, setup.files, live=True)) if plan.stream else None
         print(f"Capturing on {plan.name}", file=sys.stderr, flush=True)
+        recording.tell_remarks(say)
         if printer or write:
             with recording.capture() as capture:
                 pass_through(setup, capture, display_filter, printer, FrameWriter(write, capture) if write else None)
@@ -106,7 +110,7 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: P
             raise SensorsharkError(f"-w {plan.stream} is not a plain file, so it needs -q")
         if plan.path:
             refuse_input(plan.path, setup.files)
-    capture = open_file(path, count, follow=True) if path else None
+    capture = setup.open(path, count, follow=True) if path else None
     if capture and not capture.live:
         capture.wait_for_first_frame()
     show(setup, display_filter, Recording(plan) if plan else capture)

@@ -18,7 +18,6 @@ def shell(setup: Setup, file: str | None) -> None:
     import sensorshark
     import sensorshark_layers.all as layers
     from sensorshark.api import CaptureFile
-    from sensorshark.decoding.analysis import open_file
     from sensorshark.scapy_session import TelemetrySession
 
     names: dict[str, Any] = {name: getattr(layers, name) for name in layers.__all__}
@@ -26,6 +25,6 @@ def shell(setup: Setup, file: str | None) -> None:
     banner = "Sensorshark's layers are loaded."
     with ExitStack() as stack:
         if file:
-            names["capture"] = stack.enter_context(CaptureFile(setup.analyse(open_file(file))))
+            names["capture"] = stack.enter_context(CaptureFile(setup.analyse(setup.open([file]))))
             banner += " Try capture.readings() or capture.messages()."
         interact(mydict=names, argv=[], mybanner=banner)

@@ -3,6 +3,8 @@
 import sys
 import threading
 import time
+from contextlib import closing
+from dataclasses import replace
 
 import click
 
@@ -17,6 +19,7 @@ _WEEK = 7 * 24 * 3600
 @click.argument("format_name", metavar="FORMAT|all")
 @click.option("-w", "output", metavar="FILE", help="Write pcapng; - is standard output.")
 @click.option("--send", is_flag=True, help="Send UDP to the formats' ports on 127.0.0.1, in real time.")
+@click.option("--serial", is_flag=True, help="Feed a pseudo-terminal in real time, once a program has opened it.")
 @click.option(
     "--duration", type=click.FloatRange(0, _WEEK), default=60.0, metavar="S", help="Seconds of traffic; 60 by default."
 )
@@ -31,6 +34,7 @@ def simulate(
     format_name: str,
     output: str | None,
     send: bool,
+    serial: bool,
     duration: float,
     count: int | None,
     speed: float,
@@ -38,12 +42,13 @@ def simulate(
     loss: float,
     corrupt: float,
 ) -> None:
-    """Make synthetic traffic, for a file or for loopback."""
+    """Make synthetic traffic, for a file, loopback or a pseudo-terminal."""
     from sensorshark.capture.files.output import whole_file
     from sensorshark.formats import simulation
+    from sensorshark.formats.pseudo_terminal import PseudoTerminal
 
-    if bool(output) == send:
-        raise click.UsageError("give either -w FILE or --send")
+    if bool(output) + send + serial != 1:
+        raise click.UsageError("give either -w FILE or --send or --serial")
     if output == "-" and sys.stdout.isatty():
         raise click.UsageError("pcapng is binary; give -w a file name")
     start = time.time_ns() // 1000 if send else simulation.START
@@ -52,6 +57,13 @@ def simulate(
     if output:
         with whole_file(output) as file:
             file.writelines(simulation.as_pcapng(planned.transmissions()))
+    elif serial:
+        framed = simulation.serial_framing(planned.format)
+        with closing(PseudoTerminal()) as port:
+            say(f"waiting for: sensorshark --connect {port.address}")
+            port.wait_for_reader()
+            traffic = replace(planned, start=time.time_ns() // 1000).transmissions()
+            simulation.send_on_serial(simulation.paced(traffic, speed, threading.Event()), framed, port.write)
     else:
         sent = simulation.send_to_loopback(simulation.paced(planned.transmissions(), speed, threading.Event()))
         say(f"sent {sent:,} datagrams to {simulation.LOOPBACK}")

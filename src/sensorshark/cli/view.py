@@ -16,7 +16,7 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 @click.option(
     "-r", "read", multiple=True, metavar="FILE", help="Read a capture, a log or a folder; - is standard input."
 )
-@click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces.")
+@click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces, serial ports and CAN adapters.")
 @live_flags
 @click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
 @click.option("-w", "output", metavar="FILE", help="Write the packets as pcapng.")
@@ -51,11 +51,13 @@ def view(
     from sensorshark.cli.live_flags import live_plan
     from sensorshark.cli.printing import printer_for
     from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.formats.planning import with_choices
 
     if list_interfaces:
         running.print_interfaces()
         return
     plan, path = live_plan(count=count, output=output, **live), [*read, *files]
+    plan = plan and with_choices(plan, setup.settings.choices)
     if path and plan:
         raise click.UsageError("give files, or capture live, but not both")
     if plan and output and filter_text:

@@ -4,14 +4,16 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sensorshark import limits
 from sensorshark.background import AHEAD
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import FileList, Paths, files_in, listed
+from sensorshark.capture.logs.conversion import Knowledge
 from sensorshark.capture.opening import open_capture
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.events import Event
@@ -20,7 +22,8 @@ from sensorshark.decoding.frame import Frame
 from sensorshark.formats import registry
 from sensorshark.formats.choices import CAN_SELECTOR, Choices
 from sensorshark.formats.routing import Router
-from sensorshark.network.frame_range import MOST_FRAMES, FrameRange, FrameReader
+from sensorshark.network.frame_range import MOST_FRAMES, FrameRange
+from sensorshark.network.frame_reader import FrameReader
 from sensorshark.readings.names import Names
 from sensorshark.storage.disk_store import DiskStore
 from sensorshark.storage.journal import Journal
@@ -34,11 +37,16 @@ _PATIENCE_SECONDS = 1.0
 """How long live frames are held back because later ones could still change them."""
 
 
-def open_file(paths: Paths, frame_limit: int | None = None, follow: bool = False) -> Capture:
+def open_file(
+    paths: Paths, frame_limit: int | None = None, follow: bool = False, choices: Choices | None = None
+) -> Capture:
     """A capture or a log of any installed format, or many as one."""
-    if (files := files_in(paths)) == listed(paths) and len(files) == 1:
-        return open_capture(files[0], registry.log_dialects, frame_limit, follow)
-    return FileList(paths, open_file).joined(frame_limit)
+    choices = choices or Choices()
+    if (files := files_in(paths)) != listed(paths) or len(files) > 1:
+        return FileList(paths, partial(open_file, choices=choices)).joined(frame_limit)
+    has_rule = any(rule.carrier is Carrier.SERIAL for rule in choices.rules)
+    known = Knowledge(registry.log_dialects, lambda data: has_rule or registry.knows_serial(data), choices.zone)
+    return open_capture(files[0], known, frame_limit, follow)
 
 
 class Analysis:
@@ -191,8 +199,8 @@ class Analysis:
 
     def earlier_parts(self, number: int) -> list[int]:
         """The frames just before this one that hold more of its datagram or its messages."""
-        tables = (self.reader.fragments.earlier, self._follower.earlier)
-        return [found[0] for table in tables if (found := table.get(number, None))]
+        fragments = (self.reader.fragments.earlier.get(number, depth) for depth in range(limits.TUNNEL_NESTING + 1))
+        return [found[0] for found in (*fragments, self._follower.earlier.get(number, None)) if found]
 
     def frame_ranges(self) -> Iterator[FrameRange]:
         """Every frame, with its carriers' headers only. No format is loaded."""

@@ -86,7 +86,9 @@ class Copies:
     def _suspects(self, frames: FrameRange, wanted: Mask) -> Ints:
         """Few rows, among which are all copies and their originals."""
         payloads = frames.payloads
-        rows = np.flatnonzero(wanted & (frames.transport.whole | frames.link.ethernet))
+        rows = np.flatnonzero(
+            wanted & (frames.transport.whole | frames.inner_link.ethernet | (frames.link.cooked & ~frames.link.can))
+        )
         times = frames.micros[rows]
         is_close = np.abs(np.diff(times, prepend=0)) <= _MIRROR_WINDOW
         may_be = is_close | np.roll(is_close, -1)

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensorshark import limits
-from sensorshark.capture.records import GAP, RESUMED, Link
+from sensorshark.capture.records import DECODE_AS, DESCRIPTION
 from sensorshark.decoding.copies import Copies, RangeCopies
 from sensorshark.decoding.events import Event, Routed, datagram_message, datagrams
+from sensorshark.decoding.remarks import remarks_in
 from sensorshark.decoding.streams import PACKETS_TO_RECOGNISE, FlowState, Streams
 from sensorshark.formats.choices import selector_for
 from sensorshark.formats.routing import Route, Router
@@ -41,7 +42,7 @@ class Follower:
         self.unclaimed: Counter[str] = Counter()
         """By the selector of a decode-as rule, how many payloads no format took."""
         self.earlier = router.memory.table(1)
-        self._first_frame = 1
+        self._first_frame, self._described = 1, 0
         self._begin()
 
     def _begin(self) -> None:
@@ -67,6 +68,12 @@ class Follower:
         `give_way` is called before each frame that is taken by itself, and may wait for more urgent work.
         """
         payloads = frames.payloads
+        for interface in frames.capture.interfaces[self._described :]:
+            saved = (text for code, text in interface.options if code == DESCRIPTION and text.startswith(DECODE_AS))
+            self.router.adopt(
+                rule for text in saved for rule in text[len(DECODE_AS) :].decode(errors="replace").split()
+            )
+            self._described += 1
         self._first_frame, self._events = frames.start + 1, defaultdict(list)
         states = [self._state(flow) if flow else None for flow in payloads.flows]
         bulk = np.array([state.bulk_route if state else 0 for state in states], np.uint16)[payloads.flow]
@@ -80,7 +87,8 @@ class Follower:
         self._hear(frames, states, is_new, copies)
         self._follow_in_bulk(frames, bulk)
         self._mark_copies(frames, states, bulk, copies)
-        self._note_gaps(frames)
+        for row, problem in remarks_in(frames):
+            self._emit(self._first_frame + row, problem)
         self._streams.bound_buffers()
         self._first_frame = frames.stop + 1
         return bulk, dict(self._events)
@@ -185,19 +193,13 @@ class Follower:
                 streams.segment(
                     state, Segment(frame, time, data, missing), *_TCP_HEADER.unpack_from(frames.buffer, header_at)
                 )
+            elif state.flow.carrier is Carrier.SERIAL:
+                streams.serial(state, frame, time, data)
             elif data and (state.route or self._recognise(state, data, frame)):
                 if state.bulk_route:
                     bulk[row] = state.bulk_route
                 else:
                     streams.datagram(state, frame, time, data, snapped)
-
-    def _note_gaps(self, frames: FrameRange) -> None:
-        payloads = frames.payloads
-        for row in np.flatnonzero((frames.records["options_size"] > 0) & (payloads.end <= payloads.start)).tolist():
-            for text in frames.capture.comments(frames.start + row) if frames.link.link[row] == Link.RAW else ():
-                if text.startswith((GAP, RESUMED)):
-                    problem = warning("capture.gap", text) if text.startswith(GAP) else note("capture.resumed", text)
-                    self._emit(self._first_frame + row, problem)
 
     def _follow_in_bulk(self, frames: FrameRange, bulk: BulkRoutes) -> None:
         for route in self.router.active:
@@ -221,6 +223,9 @@ class Follower:
                     event.message.copy_of, event.message.is_fanned_out = original.frame, True
         for row, first in copies.mirrored.items():
             frame, state = self._first_frame + row, states[frames.payloads.flow[row]]
+            if state and state.flow.carrier is Carrier.ETHERNET and frames.link.cooked[row]:
+                self._emit(frame, note("frame.copy", f"Frame {first} again, on another interface of this host"))
+                continue
             if state and state.bulk_route:
                 bulk[row] = state.bulk_route
                 self._single_out(frames, bulk, row).copy_of = first
@@ -247,6 +252,7 @@ class Follower:
         is_carrier = False
         for inner in route.decoder.unwrap(message) if depth < limits.CARRIER_NESTING else ():
             is_carrier = True
+            inner.copy_of = inner.copy_of or message.copy_of
             if inner_route := self.router.choose(inner.flow, inner.data, inner.topic):
                 self._accept(inner_route, inner, depth + 1)
             else:

@@ -83,7 +83,9 @@ class Splitter:
 
     def _report_skipped(self, frame: int) -> Iterator[Found]:
         skipped = f"{plural(self._skipped, 'byte')} skipped"
-        if self._joined_late:
+        if self._joined_late and self._flow.carrier is Carrier.SERIAL:
+            yield from [(frame, note("serial.start", f"{skipped} to find the first message"))] * bool(self._skipped)
+        elif self._joined_late:
             yield frame, note("tcp.midstream", f"The capture starts in mid-stream; {skipped} to find a message")
         elif self._skipped and not self._in_step:
             yield frame, note("stream.resynchronised", f"{skipped} to find the next message")

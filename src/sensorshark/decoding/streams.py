@@ -11,13 +11,19 @@ from sensorshark.network import tcp
 from sensorshark.network.tcp import Piece, Segment, TcpStream
 from sensorshark_layers.core.memory import FrameTable
 from sensorshark_layers.core.message import Carrier, Flow, Message
-from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.problem import Problem, Severity, advice, note, warning
 from sensorshark_layers.core.senders import Sender
 from sensorshark_layers.core.wording import plural
 
 PACKETS_TO_RECOGNISE = 256
 """After so many packets that no format claims, a flow is left alone."""
 _LINE_CUT = warning("frame.cut", f"The line is longer than the limit of {limits.LINE_LENGTH:,} characters")
+_SERIAL_WINDOW, _STRANGE_BYTES = 1024, 256
+_WRONG_BAUD = advice(
+    "serial.unknown",
+    "These bytes fit no format: check the baud rate and the parity, or give -d serial,FORMAT",
+    severity=Severity.WARNING,
+)
 _HOLE = warning("tcp.cut", "The rest of the message is missing from the capture")
 _CAPTURE_ENDS = note("stream.unfinished", "The capture ends inside this message")
 _RESET = warning("tcp.reset", "The connection was reset inside this message")
@@ -42,6 +48,8 @@ class FlowState:
     """The latest bytes of a stream whose format is not known yet."""
     from_start: bool = False
     last_frame: int = 0
+    strange: int = 0
+    """How many bytes of a serial line no format has known."""
 
     @property
     def undecided_from(self) -> int | None:
@@ -86,6 +94,22 @@ class Streams:
             self._deliver(route, splitter.interrupt(None))
         self._link(state, frame)
         self._feed(state, Piece(frame, time, data, 0), snapped)
+
+    def serial(self, state: FlowState, frame: int, time: int, data: bytes) -> None:
+        """A port may be opened at any moment, and its format is looked for as long as it takes."""
+        if not data:
+            self._flush(state, _HOLE)
+            state.unclaimed = b""
+            if state.splitter:
+                state.splitter.lose_step()
+            return
+        self._link(state, frame)
+        before, state.tries = state.strange, 0
+        self._pieces(state, [Piece(frame, time, data, 0)])
+        if state.route is None:
+            state.unclaimed, state.strange = state.unclaimed[-_SERIAL_WINDOW:], before + len(data)
+            if before < _STRANGE_BYTES <= state.strange:
+                self.emit(frame, _WRONG_BAUD)
 
     def _link(self, state: FlowState, frame: int) -> None:
         if (

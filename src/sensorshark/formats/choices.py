@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,8 +15,11 @@ from sensorshark_layers.core.message import Carrier, Flow
 
 _SELECTORS = {"udp.port": Carrier.UDP, "tcp.port": Carrier.TCP, "lorawan.fport": Carrier.LORAWAN}
 CAN_SELECTOR = "can.subdissector"
+_WITHOUT_PORTS = {CAN_SELECTOR: Carrier.CAN, "serial": Carrier.SERIAL}
 _PORTS = re.compile(r"(\d{1,5})(?:([-:])(\d{1,5}))?", re.ASCII)
-_RULE_SHAPE = f"expected {', '.join(f'{name}==N' for name in _SELECTORS)} or {CAN_SELECTOR}, a comma and a format"
+_RULE_SHAPE = (
+    f"expected {', '.join(f'{name}==N' for name in _SELECTORS)}, {CAN_SELECTOR} or serial, a comma and a format"
+)
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,9 @@ class Rule:
         name, *settings = re.split(r",\s*(?=[\w-]+\.\w+:)", rest)
         table, _, ports_text = (part.strip() for part in selector.partition("=="))
         found = _PORTS.fullmatch(ports_text)
-        if not name or not (selector == CAN_SELECTOR or (table in _SELECTORS and found)):
+        if not name or not (selector in _WITHOUT_PORTS or (table in _SELECTORS and found)):
             raise SensorsharkError(f"bad decode-as rule '{selector}': {_RULE_SHAPE}")
-        carrier, ports = _SELECTORS.get(table, Carrier.CAN), None
+        carrier, ports = _SELECTORS.get(table) or _WITHOUT_PORTS[selector], None
         if found:
             first, last = int(found[1]), int(found[3] or found[1])
             ports = range(first, first + last if found[2] == ":" else last + 1)  # as in tshark: 5000-5009, or 5000:10
@@ -94,11 +98,27 @@ class Rule:
         return ",".join([self.selector, self.format.name, *(setting.shown for setting in self.settings)])
 
 
+def _may_be_saved(name: str) -> bool:
+    option = registry.options().get(name)
+    return bool(option and not (option.secret or option.is_file))
+
+
+def zone_named(name: str) -> tzinfo:
+    from zoneinfo import ZoneInfo
+
+    try:
+        return datetime.strptime(name, "%z").tzinfo or UTC if name[0] in "+-" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise SensorsharkError(
+            f"unknown time zone '{name}': expected one like Europe/Stockholm, UTC or +02:00"
+        ) from None
+
+
 def selector_for(flow: Flow) -> str:
     """Empty if no rule can select the flow. Of two ports, the lower is more likely the service's."""
     table = next((table for table, carrier in _SELECTORS.items() if carrier is flow.carrier), None)
     if table is None:
-        return CAN_SELECTOR if flow.carrier is Carrier.CAN else ""
+        return next((selector for selector, carrier in _WITHOUT_PORTS.items() if carrier is flow.carrier), "")
     return f"{table}=={min(flow.source.port or 0, flow.destination.port or 0)}"
 
 
@@ -108,19 +128,23 @@ class Choices:
 
     rules: tuple[Rule, ...] = ()
     settings: tuple[Setting, ...] = ()
+    zone: tzinfo | None = None
+    """Of a log's times that name none; by default the machine's."""
 
     @classmethod
-    def parse(cls, rules: Iterable[str] = (), settings: Iterable[str] = ()) -> Self:
-        return cls(tuple(map(Rule.parse, rules)), tuple(map(Setting.parse, settings)))
+    def parse(cls, rules: Iterable[str] = (), settings: Iterable[str] = (), zone: str | None = None) -> Self:
+        return cls(
+            tuple(map(Rule.parse, rules)), tuple(map(Setting.parse, settings)), zone_named(zone) if zone else None
+        )
 
     @classmethod
-    def of(cls, rules: Iterable[str], options: Mapping[str, object] | None) -> Self:
+    def of(cls, rules: Iterable[str], options: Mapping[str, object] | None, zone: str | None = None) -> Self:
         """As the Python API takes them. A list gives an option several times."""
         values = ((name, value if isinstance(value, list) else [value]) for name, value in (options or {}).items())
         settings = (
             f"{name}:{item.hex() if isinstance(item, bytes) else item}" for name, items in values for item in items
         )
-        return cls.parse([rules] if isinstance(rules, str) else rules, settings)
+        return cls.parse([rules] if isinstance(rules, str) else rules, settings, zone)
 
     def __add__(self, later: "Choices") -> "Choices":
         """What is given again is kept once, in its later place, so saving the sum does not grow the settings."""
@@ -128,7 +152,24 @@ class Choices:
             *(rule for rule in self.rules if rule.selector not in {one.selector for one in later.rules}),
             *later.rules,
         )
-        return Choices(rules, (*(one for one in self.settings if one not in later.settings), *later.settings))
+        settings = (*(one for one in self.settings if one not in later.settings), *later.settings)
+        return Choices(rules, settings, later.zone or self.zone)
+
+    def for_saving(self) -> list[str]:
+        """Each rule with its options, but for keys and files."""
+        shareable = [one for one in self.settings if _may_be_saved(one.name)]
+        settings = ([*shareable, *(one for one in rule.settings if _may_be_saved(one.name))] for rule in self.rules)
+        return [
+            str(replace(rule, settings=tuple(own))).replace(" ", "")
+            for rule, own in zip(self.rules, settings, strict=True)
+        ]
+
+    def after(self, saved: str) -> "Choices":
+        """With a rule from a capture before all others. A capture cannot make us read a file."""
+        selector, name, *settings = (*saved.split(","), "")
+        given = {one.name for one in self.settings}
+        kept = (one for one in settings if _may_be_saved(option := one.partition(":")[0]) and option not in given)
+        return Choices((Rule.parse(",".join([selector, name, *kept])),)) + self
 
     def options(self, rule: Rule | None = None) -> Mapping[str, Any]:
         known = registry.options()

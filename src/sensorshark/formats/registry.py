@@ -7,6 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from sensorshark.errors import SensorsharkError
+from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option
 
 if TYPE_CHECKING:
@@ -38,6 +39,11 @@ def format_named(name: str) -> Format:
 
 def options() -> Mapping[str, Option]:
     return {option.name: option for found in formats().values() for option in found.options}
+
+
+def knows_serial(data: bytes) -> bool:
+    able = (found for found in formats().values() if Carrier.SERIAL in found.carriers)
+    return any(found.recognises and found.recognises(data, Carrier.SERIAL) for found in able)
 
 
 def log_dialects() -> Mapping[str, LogDialect]:

@@ -1,7 +1,10 @@
 """Choosing a flow's format: a decode-as rule, then a bound port, then the content."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
+from sensorshark.errors import SensorsharkError
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices, Rule
 from sensorshark_layers.core.decoder import Decoder
@@ -39,6 +42,12 @@ class Router:
     def retire_routes(self) -> None:
         """Their frames can still be read, but new ones get new decoders."""
         self._known = {}
+
+    def adopt(self, rules: Iterable[str]) -> None:
+        """Those that a capture was recorded with. The user's own win."""
+        for text in rules:
+            with suppress(SensorsharkError):
+                self._choices = self._choices.after(text)
 
     def choose(self, flow: Flow, data: bytes, topic: str | None = None) -> Route | None:
         for rule in reversed(self._choices.rules):

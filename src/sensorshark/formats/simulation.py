@@ -4,7 +4,7 @@ import heapq
 import socket
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
@@ -99,6 +99,19 @@ def send_to_loopback(traffic: Traffic) -> int:
                 senders[flow].sendto(data, (LOOPBACK, flow.destination.port))
                 count += 1
     return count
+
+
+def serial_framing(name: str) -> Callable[[bytes], bytes]:
+    able = {found.name: found.on_serial for found in registry.formats().values() if found.on_serial}
+    if name not in able:
+        raise SensorsharkError(f"{name} does not travel on a serial line; these do: {', '.join(able)}")
+    return able[name]
+
+
+def send_on_serial(traffic: Traffic, framed: Callable[[bytes], bytes], write: Callable[[bytes], None]) -> None:
+    for (_, flow, data), lost in traffic:
+        if flow.destination.address == STATION and not lost:
+            write(framed(data))
 
 
 def demo_capture(live: bool) -> Capture:

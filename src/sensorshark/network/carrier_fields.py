@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensorshark.capture.records import NANOS, NO_TIME
+from sensorshark.capture.records import NANOS, NO_TIME, Link
 from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange, address_text
 from sensorshark.network.ip_headers import TransportHeaders
 from sensorshark.network.link import ARP
-from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints
+from sensorshark.network.tunnels import VXLAN_PORTS
+from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import printable
 
@@ -146,17 +147,30 @@ def _link(holds: Callable[[FrameRange], Mask], at_payload: bool = False) -> Read
 
 
 def _ethernet(*offsets: int) -> Reader:
-    return lambda frames: (_number(frames.buffer, frames.link.ethernet, frames.link.start + at, 6) for at in offsets)
+    return lambda frames: (
+        _number(frames.buffer, link.ethernet, link.header_at + at, 6) for link in frames.links for at in offsets
+    )
 
 
 def _ethertype(frames: FrameRange) -> Iterator[Occurrence]:
-    ethertype = gather_ints(frames.buffer, frames.link.start + 12, ">u2")
-    yield Occurrence(frames.link.ethernet & (ethertype > 1500), ethertype.copy)
+    for link in frames.links:
+        ethertype = gather_ints(frames.buffer, link.header_at + 12, ">u2")
+        yield Occurrence(link.ethernet & (ethertype > 1500), ethertype.copy)
+
+
+def _has_ethernet(frames: FrameRange) -> Mask:
+    return np.any([link.ethernet for link in frames.links], axis=0)
+
+
+def _tunnel(holds: Holds) -> Reader:
+    return lambda frames: (
+        _slices(frames.buffer, holds(outer), outer.at, outer.ip.payload_end) for _, outer, _ in frames.tunnels
+    )
 
 
 def _vlan(shift: int, bits: int, service_tags: bool = False) -> Reader:
     def read(frames: FrameRange) -> Iterator[Occurrence]:
-        for tagged, protocol, control in frames.link.vlans:
+        for tagged, protocol, control in (tags for link in frames.links for tags in link.vlans):
             yield Occurrence(tagged & ((protocol == 0x88A8) == service_tags), (control >> shift & 2**bits - 1).copy)
 
     return read
@@ -187,7 +201,12 @@ def _ip(version: int, size: int, *offsets: int, mask: int = -1) -> Reader:
 def _ip_packet(version: int) -> Reader:
     def read(frames: FrameRange) -> Iterator[Occurrence]:
         for ip in (transport.ip for transport in frames.nested_transports):
-            yield _slices(frames.buffer, ip.v4 if version == 4 else ip.v6, ip.at, frames.link.end)
+            yield _slices(
+                frames.buffer,
+                ip.v4 if version == 4 else ip.v6,
+                ip.at,
+                np.where(ip.at < frames.link.end, frames.link.end, ip.payload_end),
+            )
 
     return read
 
@@ -277,7 +296,7 @@ CARRIER_FIELDS: Mapping[str, CarrierField] = {
     ),
     "frame.interface_name": CarrierField(Kind.TEXT, "Interface name", _interface_names),
     "frame.comment": CarrierField(Kind.TEXT, "Comment", _comments),
-    "eth": CarrierField(Kind.PROTOCOL, "Ethernet", _link(lambda frames: frames.link.ethernet)),
+    "eth": CarrierField(Kind.PROTOCOL, "Ethernet", _link(_has_ethernet)),
     **_addresses("eth", Kind.MAC, _ethernet, 6, 0),
     "eth.type": CarrierField(Kind.HEX, "EtherType", _ethertype),
     "vlan": CarrierField(Kind.PROTOCOL, "802.1Q", _link(_has_vlan, at_payload=True)),
@@ -285,7 +304,9 @@ CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "vlan.priority": CarrierField(Kind.NUMBER, "Priority", _vlan(13, 3)),
     "ieee8021ad.id": CarrierField(Kind.NUMBER, "Service VLAN", _vlan(0, 12, service_tags=True)),
     "sll": CarrierField(Kind.PROTOCOL, "Linux cooked capture", _link(lambda frames: frames.link.cooked)),
-    "arp": CarrierField(Kind.PROTOCOL, "ARP", _link(lambda frames: frames.link.ethertype == ARP, at_payload=True)),
+    "arp": CarrierField(
+        Kind.PROTOCOL, "ARP", _link(lambda frames: frames.inner_link.ethertype == ARP, at_payload=True)
+    ),
     "can": CarrierField(Kind.PROTOCOL, "CAN", _link(lambda frames: frames.link.can, at_payload=True)),
     "can.id": CarrierField(Kind.NUMBER, "Identifier", _can(0, 4, 0x1FFF_FFFF)),
     "can.flags.xtd": CarrierField(Kind.NUMBER, "Extended identifier", _can(0, 1, 0x80)),
@@ -325,6 +346,15 @@ CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "tcp.window_size_value": CarrierField(Kind.NUMBER, "Window as sent", _header(ip_headers.TCP, 2, 14)),
     "tcp.checksum": CarrierField(Kind.HEX, "Checksum", _header(ip_headers.TCP, 2, 16)),
     "tcp.len": CarrierField(Kind.NUMBER, "Bytes of data", _tcp_length),
+    "gre": CarrierField(Kind.PROTOCOL, "GRE", _segment(lambda found: found.of_protocol(ip_headers.GRE, 4))),
+    "gre.proto": CarrierField(Kind.HEX, "What GRE carries", _header(ip_headers.GRE, 2, 2)),
+    "vxlan": CarrierField(
+        Kind.PROTOCOL, "VXLAN", _tunnel(lambda outer: outer.udp & is_any(outer.destination_port, VXLAN_PORTS))
+    ),
+    "tzsp": CarrierField(
+        Kind.PROTOCOL, "TZSP", _tunnel(lambda outer: outer.udp & ~is_any(outer.destination_port, VXLAN_PORTS))
+    ),
+    "serial": CarrierField(Kind.PROTOCOL, "A serial line", _link(lambda frames: frames.link.link == Link.SERIAL, True)),
     "dns": CarrierField(Kind.PROTOCOL, "Data on port 53", _segment(_is_dns, data_only=True)),
 }
 

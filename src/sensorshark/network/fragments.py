@@ -35,7 +35,7 @@ class Defragmenter:
         self.abandoned: dict[int, Problem] = {}
         """By the frame of its last fragment, each datagram that never became whole."""
         self.earlier = FrameTable(1)
-        """For a fragment's frame, that of the one before it."""
+        """For a fragment's frame and depth in tunnels, the frame of the one before it."""
         self._unfinished: dict[Hashable, _Unfinished] = {}
         self._completed: dict[Hashable, _Unfinished] = {}
 
@@ -43,8 +43,10 @@ class Defragmenter:
     def undecided_from(self) -> int | None:
         return min((datagram.last_frame for datagram in list(self._unfinished.values())), default=None)
 
-    def add(self, key: Hashable, frame: int, time: int, offset: int, more: bool, piece: bytes) -> bytes | None:
-        """Returns the datagram's payload if this fragment completes it."""
+    def add(
+        self, key: tuple[Hashable, ...], frame: int, time: int, offset: int, more: bool, piece: bytes
+    ) -> bytes | None:
+        """Returns the datagram's payload if this fragment completes it. The key begins with its depth."""
         self.expire(time)
         datagram = self._unfinished.get(key)
         if (
@@ -59,7 +61,7 @@ class Defragmenter:
                 self._abandon(next(iter(self._unfinished)), cause)
             datagram = self._unfinished[key] = _Unfinished(time)
         if datagram.last_frame:
-            self.earlier.set(frame, None, datagram.last_frame)
+            self.earlier.set(frame, key[0], datagram.last_frame)
         datagram.last_frame = frame
         if len(piece) > len(earlier := datagram.pieces.get(offset, b"")):
             datagram.pieces[offset] = piece

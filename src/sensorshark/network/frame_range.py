@@ -1,8 +1,6 @@
 """A range of frames with their bytes and their carriers' headers in columns. Nothing here needs Scapy."""
 
 import socket
-import threading
-from bisect import bisect_right
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,18 +9,16 @@ import numpy as np
 from sensorshark import limits
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.records import Link
-from sensorshark.network.fragments import Defragmenter
 from sensorshark.network.ip_headers import IPHeaders, TransportHeaders
-from sensorshark.network.link import ARP, CAN_HEADER, IPV4, IPV6, LinkHeaders
-from sensorshark.storage.journal import Journal
+from sensorshark.network.link import ARP, CAN_HEADER, IPV4, IPV6, LinkHeaders, merged
+from sensorshark.network.tunnels import Tunnel, tunnel_in
 from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
-from sensorshark_layers.core.message import Carrier, Endpoint, Flow
+from sensorshark_layers.core.message import SERIAL_HOST, Carrier, Endpoint, Flow
 
 MOST_FRAMES = 16_384
 """In one range: enough to hide NumPy's cost per call, few enough to stay in the processor's cache."""
-_MOST_BYTES = 4 * limits.MIB
 
-_CARRIERS = (None, Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.LOG, Carrier.BARE)
+_CARRIERS = (None, Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.LOG, Carrier.BARE, Carrier.SERIAL)
 _FLOW_KEY = np.dtype([("carrier", "u1"), ("address_size", "u1"), ("ports", ">u4"), ("addresses", "V32")])
 _SMALLEST_ETHERTYPE = 0x0600
 
@@ -38,12 +34,18 @@ class FrameRange:
         """The bytes as captured. In `buffer`, CAN identifiers are in network order."""
         at = self.records["offset"] - position
         end = np.minimum(at + self.records["captured"], len(self.buffer))
-        self.link = LinkHeaders(self.buffer, at, np.maximum(end, at), self.records["interface"], capture.interfaces)
+        described = np.array([(one.link, one.byte_order == "<") for one in capture.interfaces], np.int64).reshape(-1, 2)
+        link, little_endian = (column[self.records["interface"]] for column in described.T)
+        self.link = self.inner_link = LinkHeaders(self.buffer, at, np.maximum(end, at), link, little_endian > 0)
+        self.tunnels: list[Tunnel] = []
+        """The outermost first. `inner_link`, `ip` and `transport` are of what lies inside them all."""
         if self.link.can_swapped.any():
             self._swap_can_identifiers()
         self.ip = IPHeaders(self.buffer, self.link.at, self.link.end, self.link.ethertype)
         self.reassembled: dict[int, bytes] = {}
-        """By row."""
+        """By row, the innermost."""
+        self.new_fragments = self.ip.is_fragment
+        """Those that came to light last."""
         self.field_columns: dict[str, list[tuple[Mask, np.ndarray]]] = {}
         """The carriers' fields that have been read as text."""
 
@@ -57,11 +59,28 @@ class FrameRange:
         self.buffer = octets.tobytes()
 
     def add_reassembled(self, datagrams: dict[int, bytes]) -> None:
-        self.reassembled, at = datagrams, len(self.buffer)
-        for row, datagram in datagrams.items():
-            self.ip.replace_payload(row, at, len(datagram))
-            at += len(datagram)
-        self.buffer = b"".join([self.buffer, *datagrams.values()])
+        if datagrams:
+            ends = len(self.buffer) + np.cumsum(sizes := list(map(len, datagrams.values())))
+            self.buffer = b"".join([self.buffer, *datagrams.values()])
+            self.reassembled |= datagrams
+            self.ip.replace_payloads(self.buffer, np.array(list(datagrams)), ends - sizes, ends)
+
+    def enter_tunnels(self) -> bool:
+        """Go one deeper, once the fragments at this depth are reassembled. False if there is nothing to enter."""
+        if len(self.tunnels) == limits.TUNNEL_NESTING or not (tunnel := tunnel_in(self.transport)):
+            return False
+        rows, _, link = tunnel
+        self.tunnels.append(tunnel)
+        self.inner_link = merged(self.inner_link, rows, link)
+        self.ip = merged(self.ip, rows, IPHeaders(self.buffer, link.at, link.end, link.ethertype))
+        self.new_fragments = self.ip.is_fragment & rows
+        self.reassembled = {row: datagram for row, datagram in self.reassembled.items() if not rows[row]}
+        del self.transport
+        return True
+
+    @property
+    def links(self) -> list[LinkHeaders]:
+        return [self.link, *(tunnel.inner for tunnel in self.tunnels)]
 
     def data(self, row: int) -> bytes:
         return self.original[self.link.start[row] : self.link.end[row]]
@@ -75,8 +94,9 @@ class FrameRange:
         if self.ip.v4[row] or self.ip.v6[row]:
             both = self.buffer[slice(*self.ip.address_range(row))]
             return address_text(both[: len(both) // 2]), address_text(both[len(both) // 2 :])
-        data = self.data(row)
-        return (address_text(data[6:12]), address_text(data[:6])) if self.link.ethernet[row] else None
+        at = self.inner_link.header_at[row]
+        header = self.buffer[at : at + 12] if self.inner_link.ethernet[row] else b""
+        return (address_text(header[6:]), address_text(header[:6])) if header else None
 
     @cached_property
     def numbers(self) -> Ints:
@@ -103,10 +123,7 @@ class FrameRange:
     @cached_property
     def nested_transports(self) -> list[TransportHeaders]:
         """The outermost first."""
-        found = [self.transport]
-        while len(found) < limits.CARRIER_NESTING and (inner := found[-1].inner()):
-            found.append(inner)
-        return found
+        return [*(tunnel.outer for tunnel in self.tunnels), self.transport, *filter(None, [self.transport.quoted()])]
 
     @cached_property
     def payloads(self) -> "Payloads":
@@ -117,16 +134,17 @@ class Payloads:
     """What each frame offers to a format, and in which flow. `flow` indexes `flows`, where None means nothing."""
 
     def __init__(self, frames: FrameRange) -> None:
-        link, transport = frames.link, frames.transport
+        link, transport = frames.inner_link, frames.transport
         over_ip = transport.whole
         other_ethertype = (link.ethertype >= _SMALLEST_ETHERTYPE) & ~is_any(link.ethertype, (IPV4, IPV6, ARP))
         cases = [
             over_ip & transport.udp,
             over_ip & transport.tcp,
             link.can,
-            link.ethernet & other_ethertype,
+            (link.ethernet | link.cooked) & other_ethertype,
             link.link == Link.LOG_LINE,
             link.link == Link.BARE_PAYLOAD,
+            link.link == Link.SERIAL,
         ]
         carrier = np.select(cases, list(range(1, len(_CARRIERS))))
         self.start = np.where(over_ip, transport.data_at, link.at)
@@ -156,7 +174,7 @@ class Payloads:
 
 def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: Mask) -> np.ndarray:
     keys = np.zeros(len(frames), _FLOW_KEY)
-    transport, link, ip = frames.transport, frames.link, frames.ip
+    transport, link, ip = frames.transport, frames.inner_link, frames.ip
     keys["carrier"] = carrier
     ports = transport.source_port << 16 | transport.destination_port
     interface = np.where(carrier > 0, frames.records["interface"], 0).astype(np.int64)
@@ -166,11 +184,21 @@ def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: 
     for rows, at, size in (
         (over_ip & ip.v4, ip.at + 12, 4),
         (over_ip & ip.v6, ip.at + 8, 16),
-        (over_ethernet, link.start, 6),
+        (over_ethernet & link.ethernet, link.header_at, 6),
     ):
         if rows.any():
             keys["address_size"][rows] = size
             keys["addresses"][rows] = gather(frames.buffer, at[rows], f"V{2 * size}").astype("V32")
+    if (rows := over_ethernet & link.cooked).any():  # it keeps only the source, which follows the destination here
+        at = link.header_at[rows] + np.where(link.link[rows] == Link.SLL, 6, 12)
+        both = np.hstack(
+            [np.full((len(at), 6), 0xFF, np.uint8), gather(frames.buffer, at, "V6").view(np.uint8).reshape(-1, 6)]
+        )
+        keys["address_size"][rows], keys["addresses"][rows] = 6, both.view("V12")[:, 0].astype("V32")
+    if (rows := link.link == Link.SERIAL).any():
+        keys["ports"][rows] |= (
+            gather_ints(frames.buffer, link.header_at[rows], "u1").astype(keys["ports"].dtype) & 1
+        ) << 16
     return keys.view(f"V{_FLOW_KEY.itemsize}")
 
 
@@ -195,76 +223,7 @@ def _flow_on_interface(key: bytes, capture: Capture) -> Flow | None:
         return None
     bus, number = int.from_bytes(key[2:4]), int.from_bytes(key[4:6])
     name = capture.interfaces[number].name or f"interface{number}"
+    if carrier is Carrier.SERIAL:
+        from_device = Flow(carrier, Endpoint(name.removeprefix("serial:")), SERIAL_HOST)
+        return from_device.reversed() if bus else from_device
     return Flow(carrier, Endpoint(f"{name}.{bus}" if bus else name), Endpoint(""))
-
-
-class FrameReader:
-    """Reads ranges of frames, and reassembles IP fragments on the first pass over them."""
-
-    def __init__(self, capture: Capture) -> None:
-        self.capture = capture
-        self.fragments = Defragmenter()
-        self._journal: Journal[bytes] = Journal()
-        self._passed = capture.first
-        self._lock = threading.Lock()
-
-    def range_end(self, start: int, most_frames: int = MOST_FRAMES) -> int:
-        """Where a range of a convenient size ends."""
-        breaks = self.capture.fresh_starts
-        stop = min([start + most_frames, *breaks[bisect_right(breaks, start) :][:1]])
-        offsets = self.capture.records[start:stop]["offset"]
-        return start + (int(np.searchsorted(offsets, offsets[0] + _MOST_BYTES)) if len(offsets) else 0)
-
-    def peek(self, start: int, stop: int) -> FrameRange:
-        """Never waits, so fragments that the pass has not reached stay apart."""
-        return self._with_reassembled(FrameRange(self.capture, start, stop))
-
-    def read(self, start: int, stop: int) -> FrameRange:
-        while self._passed < start:
-            self.read(self._passed, self.range_end(self._passed))
-        frames = FrameRange(self.capture, start, stop)
-        with self._lock:
-            if self._passed < stop:
-                self._journal.add(self._passed, stop, self._reassemble(frames, self._passed - start))
-                self._passed = stop
-        return self._with_reassembled(frames)
-
-    def forget_before(self, frame: int) -> None:
-        self._journal.forget_before(frame - 1)
-        self.fragments.forget_before(frame)
-
-    def close(self) -> None:
-        self._journal.close()
-
-    def _with_reassembled(self, frames: FrameRange) -> FrameRange:
-        if frames.ip.is_fragment.any():
-            datagrams = self._journal.between(frames.start, frames.stop)
-            frames.add_reassembled({index - frames.start: datagram for index, datagram in datagrams.items()})
-        return frames
-
-    def _reassemble(self, frames: FrameRange, first_row: int) -> dict[int, bytes]:
-        ip, buffer, times = frames.ip, frames.buffer, frames.records["time"]
-        if frames.start + first_row in self.capture.fresh_starts:
-            self.fragments.finish()
-        rows = np.flatnonzero(ip.is_fragment & ~ip.is_truncated)
-        rows = rows[rows >= first_row]
-        columns = (
-            times,
-            ip.fragment_id,
-            ip.protocol,
-            ip.fragment_offset,
-            ip.more_fragments,
-            ip.payload_at,
-            ip.payload_end,
-        )
-        datagrams = {}
-        for row, time, identification, protocol, offset, more, at, end in zip(
-            rows.tolist(), *(column[rows].tolist() for column in columns), strict=True
-        ):
-            key = (buffer[slice(*ip.address_range(row))], identification, protocol)
-            if (
-                whole := self.fragments.add(key, frames.start + row + 1, time, offset, more, buffer[at:end])
-            ) is not None:
-                datagrams[frames.start + row] = whole
-        self.fragments.expire(int(times[-1]))
-        return datagrams

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from sensorshark.network.link import IPV4, IPV6, NONE
@@ -35,7 +37,9 @@ class IPHeaders:
         if self.v6.any():
             length = self.fragment_id  # the same two bytes
             declared_end = np.where(self.v6, np.where(length == 0, end, at + 40 + length), declared_end)
-            self._skip_extensions(buffer, end)
+            self.protocol = np.where(self.v6, gather_ints(buffer, at + 6, "u1"), self.protocol)
+            self.payload_at = np.where(self.v6, at + 40, self.payload_at)
+            self._skip_extensions(buffer, np.flatnonzero(self.v6), end)
         self.payload_size = declared_end - self.payload_at
         self.payload_end = np.minimum(declared_end, end)
         self.is_fragment = (self.fragment_offset > 0) | self.more_fragments
@@ -43,10 +47,7 @@ class IPHeaders:
         self.readable: Mask = ~self.is_fragment | (self.is_truncated & (self.fragment_offset == 0))
         """The payload begins with its own header. A cut first fragment is all there will ever be of its datagram."""
 
-    def _skip_extensions(self, buffer: bytes, end: Ints) -> None:
-        self.protocol = np.where(self.v6, gather_ints(buffer, self.at + 6, "u1"), self.protocol)
-        self.payload_at = np.where(self.v6, self.at + 40, self.payload_at)
-        rows = np.flatnonzero(self.v6)
+    def _skip_extensions(self, buffer: bytes, rows: Ints, end: Ints) -> None:
         for _ in range(_MOST_EXTENSIONS):
             rows = rows[is_any(self.protocol[rows], _EXTENSIONS) & (self.payload_at[rows] + 8 <= end[rows])]
             if not len(rows):
@@ -59,17 +60,23 @@ class IPHeaders:
             self.fragment_id[rows[fragment]] = gather_ints(buffer, at[fragment] + 4, ">u4")
             self.protocol[rows] = gather_ints(buffer, at, "u1")
             self.payload_at[rows] += np.select([fragment, kind == _AUTHENTICATION], [8, units * 4 + 8], units * 8 + 8)
-            rows = rows[~fragment]
+            rows = rows[~fragment | ((self.fragment_offset[rows] == 0) & ~self.more_fragments[rows])]
 
     def address_range(self, row: int) -> tuple[int, int]:
         """Where the source address and the destination address lie, side by side."""
         at = int(self.at[row])
         return (at + 12, at + 20) if self.v4[row] else (at + 8, at + 40)
 
-    def replace_payload(self, row: int, at: int, size: int) -> None:
-        """Point a last fragment at its reassembled datagram."""
-        self.payload_at[row], self.payload_end[row], self.payload_size[row] = at, at + size, size
-        self.readable[row] = True
+    def replace_payloads(self, buffer: bytes, rows: Ints, at: Ints, end: Ints) -> None:
+        """Point last fragments at their reassembled datagrams, which in IPv6 may begin with more options."""
+        self.payload_at[rows], self.payload_end[rows], self.readable[rows] = at, end, True
+        self._skip_extensions(buffer, rows[self.v6[rows]], self.payload_end)
+        self.payload_size[rows] = end - self.payload_at[rows]
+
+    def only(self, rows: Mask) -> IPHeaders:
+        some = copy(self)
+        some.v4, some.v6, some.protocol = self.v4 & rows, self.v6 & rows, np.where(rows, self.protocol, NONE)
+        return some
 
 
 class TransportHeaders:
@@ -95,19 +102,12 @@ class TransportHeaders:
         """The frames that hold at least `size` bytes of this protocol's header."""
         return (self.ip.protocol == protocol) & (self.captured >= size)
 
-    def inner(self) -> TransportHeaders | None:
-        """The packets inside tunnels, and those that ICMP errors quote."""
+    def quoted(self) -> TransportHeaders | None:
+        """The packets that ICMP errors quote."""
         first = gather_ints(self.buffer, self.at, "u1")
-        gre_size = 4 + 4 * ((first >> 7) + (first >> 5 & 1) + (first >> 4 & 1))
-        cases = [
-            (self.of_protocol(ICMP, 8) & is_any(first, _ICMP_ERRORS), IPV4, 8),
-            (self.of_protocol(ICMPV6, 8) & is_any(first, _ICMPV6_ERRORS), IPV6, 8),
-            (self.of_protocol(IP_IN_IP, 1), IPV4, 0),
-            (self.of_protocol(IPV6_IN_IP, 1), IPV6, 0),
-            (self.of_protocol(GRE, 4), gather_ints(self.buffer, self.at + 2, ">u2"), gre_size),
-        ]
-        rows, ethertypes, sizes = zip(*cases, strict=True)
-        if not any(case.any() for case in rows):
+        v4 = self.of_protocol(ICMP, 8) & is_any(first, _ICMP_ERRORS)
+        v6 = self.of_protocol(ICMPV6, 8) & is_any(first, _ICMPV6_ERRORS)
+        if not (v4 | v6).any():
             return None
-        ip = IPHeaders(self.buffer, self.at + np.select(rows, sizes), self.ip.payload_end, np.select(rows, ethertypes))
+        ip = IPHeaders(self.buffer, self.at + 8, self.ip.payload_end, np.select([v4, v6], [IPV4, IPV6]))
         return TransportHeaders(self.buffer, ip)

@@ -1,10 +1,11 @@
 """The link headers of many frames at once."""
 
-from collections.abc import Sequence
+from copy import copy
+from typing import TypeVar
 
 import numpy as np
 
-from sensorshark.capture.records import RAW_IP_LINKS, Interface, Link
+from sensorshark.capture.records import RAW_IP_LINKS, Link
 from sensorshark_layers.core.columns import Ints, Mask, gather_ints, is_any
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
@@ -15,34 +16,98 @@ _MPLS, _PPPOE = 0x8847, 0x8864
 _LONGEST_802_3 = 1500
 _SNAP = 0xAAAA03
 _COOKED_CAN = (0x000C, 0x000D)
-_MOST_TAGS = 8
+_MOST_TAGS, _MOST_ATTRIBUTES = 8, 32
+_NFLOG_PAYLOAD = 9
+_USUAL = (Link.ETHERNET, Link.CAN, Link.SLL2, Link.RAW)
 CAN_HEADER = 8
+
+
+H = TypeVar("H")
+
+
+def merged(headers: H, rows: Mask, inner: H) -> H:
+    """A copy in which these rows are those of a tunnel's content."""
+    result = copy(headers)
+    columns = ((name, value) for name, value in vars(headers).items() if isinstance(value, np.ndarray))
+    vars(result).update({name: np.where(rows, getattr(inner, name), value) for name, value in columns})
+    return result
 
 
 class LinkHeaders:
     """`at` is where the link's payload begins in the buffer, and `ethertype` what it is (or NONE)."""
 
-    def __init__(self, buffer: bytes, start: Ints, end: Ints, interface: Ints, interfaces: Sequence[Interface]) -> None:
-        self._buffer, self.start, self.end = buffer, start, end
-        self.link = np.array([described.link for described in interfaces], np.int64)[interface]
+    def __init__(self, buffer: bytes, start: Ints, end: Ints, link: Ints, little_endian: Mask) -> None:
+        self._buffer, self.start, self.end, self.link = buffer, start, end, link
         self.at, self.ethertype = start.copy(), np.full_like(start, NONE)
+        is_usual = bool(is_any(link, _USUAL).all())
+        if not is_usual:
+            self._skip_prefixes()
+        self.header_at = self.at.copy()
+        """Of the link's own header, after any that a capturing tool put in front."""
         self.vlans: list[tuple[Mask, Ints, Ints]] = []
         """For each depth of tagging: the frames that have such a tag, its protocol id and its control word."""
 
-        self.ethernet = (self.link == Link.ETHERNET) & (end - start >= 14)
+        self.ethernet = (self.link == Link.ETHERNET) & (end - self.at >= 14)
         self.cooked = (self.link == Link.SLL) | (self.link == Link.SLL2)
         self._enter(self.ethernet, type_at=12, size=14)
         self._enter(self.link == Link.SLL, type_at=14, size=16)
         self._enter(self.link == Link.SLL2, type_at=0, size=20)
         self._enter_ip((self.link == Link.NULL) | (self.link == Link.LOOP), 4)
         self._enter_ip(is_any(self.link, RAW_IP_LINKS), 0)
+        if not is_usual:
+            self._enter_wifi(self.link == Link.WIFI)
+            self._enter_ppp(is_any(self.link, (Link.PPP, Link.PPP_HDLC)))
+            self._enter_nflog(self.link == Link.NFLOG, little_endian)
+            self.at[self.link == Link.SERIAL] += 1
 
         cooked_can = self.cooked & is_any(self.ethertype, _COOKED_CAN)
         self.can = (cooked_can | (self.link == Link.CAN)) & (self.at + CAN_HEADER <= end)
-        little_endian = np.array([described.byte_order == "<" for described in interfaces], bool)[interface]
         self.can_swapped = self.can & cooked_can & little_endian
         if not ((self.ethertype == IPV4) | self.can).all():
             self._skip_tags()
+
+    def _number(self, offset: Ints | int, dtype: str) -> Ints:
+        return gather_ints(self._buffer, self.at + offset, dtype)
+
+    def _skip_prefixes(self) -> None:
+        """PPI, PKTAP and radiotap each say how long they are, and what follows."""
+        for prefix, size, inner in (
+            (Link.PKTAP, (0, "<u4"), (8, "<u4")),
+            (Link.PPI, (2, "<u2"), (4, "<u4")),
+            (Link.RADIOTAP, (2, "<u2"), None),
+        ):
+            if (rows := (self.link == prefix) & (self.at + 12 <= self.end)).any():
+                self.link = np.where(rows, self._number(*inner) if inner else Link.WIFI, self.link)
+                self.at = np.where(rows, np.minimum(self.at + self._number(*size), self.end), self.at)
+
+    def _enter_wifi(self, rows: Mask) -> None:
+        """Data frames in clear. Some drivers pad the header to four bytes."""
+        kind, flags = self._number(0, "u1"), self._number(1, "u1")
+        has_qos = kind >> 7
+        size = 24 + 6 * (flags & 3 == 3) + has_qos * (2 + 4 * (flags >> 7))
+        size = np.where(self._has_snap(size), size, size + -size % 4)
+        rows = rows & (kind & 0x0F == 0x08) & (flags & 0x40 == 0) & self._has_snap(size)
+        self.at[rows] += size[rows]
+        self._enter(rows, type_at=6, size=8)
+
+    def _has_snap(self, offset: Ints | int) -> Mask:
+        return self._number(offset, ">u8") >> 16 & 2**48 - 1 == _SNAP << 24
+
+    def _enter_ppp(self, rows: Mask) -> None:
+        """The address may be left out, and the protocol cut to one byte."""
+        self.at[rows & (self._number(0, ">u2") == 0xFF03)] += 2
+        self.at[rows & (self._number(0, "u1") == 0)] += 1
+        self._enter_ip(rows & is_any(self._number(0, "u1"), (0x21, 0x57)), 1)
+
+    def _enter_nflog(self, rows: Mask, little_endian: Mask) -> None:
+        self.at[rows] += 4
+        for _ in range(_MOST_ATTRIBUTES):
+            if not (rows := rows & (self.at + 4 <= self.end)).any():
+                break
+            size, kind = (np.where(little_endian, self._number(at, "<u2"), self._number(at, ">u2")) for at in (0, 2))
+            self._enter_ip(is_packet := rows & (kind == _NFLOG_PAYLOAD), 4)
+            rows = rows & ~is_packet & (size >= 4)
+            self.at[rows] += (size + -size % 4)[rows]
 
     def _enter(self, rows: Mask, type_at: int, size: int) -> None:
         if rows.any():
@@ -66,7 +131,7 @@ class LinkHeaders:
             self.vlans.append((tagged, self.ethertype.copy(), gather_ints(self._buffer, self.at, ">u2")))
             self._enter(tagged, type_at=2, size=4)
         is_length = self.ethernet & (self.ethertype >= 0) & (self.ethertype <= _LONGEST_802_3)
-        self._enter(is_length & (gather_ints(self._buffer, self.at, ">u8") >> 16 & 2**48 - 1 == _SNAP << 24), 6, 8)
+        self._enter(is_length & self._has_snap(0), 6, 8)
         self._enter_ip(self.ethertype == _PPPOE, 8)
         for _ in range(_MOST_TAGS):
             if not (labelled := self.ethertype == _MPLS).any():

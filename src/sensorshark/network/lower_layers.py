@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from scapy.config import conf
@@ -12,10 +13,10 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q, Ether, Loopback, LoopbackOpenBSD
 from scapy.packet import Packet, Padding, Raw
 
-from sensorshark.capture.records import RAW_IP_LINKS, Link
+from sensorshark.capture.records import Link
 from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange
-from sensorshark.network.link import CAN_HEADER, IPV4, IPV6
+from sensorshark.network.link import CAN_HEADER, IPV4, IPV6, LinkHeaders
 from sensorshark_layers.core.generator import Reader, generate_reader
 from sensorshark_layers.core.layer import Layer, dissects_plainly, payload_class
 from sensorshark_layers.core.wording import decode_text, plural
@@ -25,17 +26,19 @@ logging.getLogger("scapy").setLevel(logging.CRITICAL)  # it reports odd packets 
 _LINKS = {Link.ETHERNET: Ether, Link.SLL: CookedLinux, Link.SLL2: CookedLinuxV2, Link.CAN: CAN}
 _TRANSPORTS = {ip_headers.UDP: UDP, ip_headers.TCP: TCP, ip_headers.ICMP: ICMP}
 _OUR_TRANSPORTS = (UDP, TCP)
+_IP = (IP, IPv6ExtHdrFragment)
+_REASSEMBLED = "Reassembled IP"
 _VIEWED = (Ether, Dot1Q, CookedLinux, CookedLinuxV2, IP, UDP, TCP)
 _TCP_FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
 _TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP", "NTPHeader": "NTP"}
 
 
 class Stack(NamedTuple):
-    """A chain of layers over `data`, which lies at `offset` in the frame unless it has an `origin` of its own."""
+    """A chain of layers over `data`, which lies `at` a place in the buffer: in the frame, or with an `origin`."""
 
     packet: Packet
     data: bytes
-    offset: int = 0
+    at: int
     origin: str | None = None
 
 
@@ -43,6 +46,12 @@ class Stack(NamedTuple):
 def bind_services() -> None:
     """They are slow to load, and only frames that are not ours need them."""
     from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
+
+
+@cache
+def _bind_tunnels() -> None:
+    from scapy.contrib import erspan  # noqa: F401 - importing them binds them
+    from scapy.layers import vxlan  # noqa: F401
 
 
 def _refuse(*_: object) -> Any:
@@ -93,49 +102,66 @@ class LowerLayers:
         self._frames, self._row, self._ours = frames, row, ours
         self._data = frames.data(row)
         self._link = int(frames.link.link[row])
-        self._link_size = int(frames.link.at[row] - frames.link.start[row])
 
     @cached_property
     def stacks(self) -> list[Stack]:
-        frames, row, data = self._frames, self._row, self._data
-        link_class = _LINKS.get(self._link)  # type: ignore[call-overload]
+        frames, row = self._frames, self._row
+        if frames.link.can[row]:
+            return self._can_stacks()
+        if self._link in (Link.LOG_LINE, Link.BARE_PAYLOAD) and self._ours:
+            return []
+        *outer, inner = [frames.link, *(tunnel.inner for tunnel in frames.tunnels if tunnel.rows[row])]
+        stacks = []
+        if outer:
+            _bind_tunnels()
+        for link, content in pairwise([*outer, inner]):
+            is_inside = link.start[row] <= content.start[row] <= link.end[row]  # or else it was reassembled
+            stacks += self._of_link(
+                link, int((content.start if is_inside else link.end)[row]), None if is_inside else _IP
+            )
         stop_after: object = _OUR_TRANSPORTS if self._ours else None
         if frames.ip.is_fragment[row] and not frames.ip.is_truncated[row]:
-            stop_after = (IP, IPv6ExtHdrFragment)
-        if frames.link.can[row]:
-            return self._can_stacks(link_class)
-        if self._ours and frames.link.ethernet[row] and not frames.transport.whole[row]:
-            data = data[: self._link_size]
-        if link_class:
-            stacks = [Stack(_dissect(link_class, data, stop_after), data)]
-        else:
-            stacks = self._stacks_without_ethertype(stop_after)
+            stop_after = _IP
+        has_ethertype = inner.ethernet[row] or inner.cooked[row]
+        is_bare = self._ours and has_ethertype and not (frames.ip.v4[row] or frames.ip.v6[row])
+        stacks += self._of_link(inner, int((inner.at if is_bare else inner.end)[row]), stop_after)
         if row in frames.reassembled:
-            datagram, protocol = frames.reassembled[row], int(frames.ip.protocol[row])
+            at, protocol = int(frames.transport.at[row]), int(frames.ip.protocol[row])
+            datagram = frames.buffer[at : frames.ip.payload_end[row]]
             packet = _dissect(_TRANSPORTS.get(protocol, Raw), datagram, _OUR_TRANSPORTS if self._ours else None)
-            stacks.append(Stack(packet, datagram, origin="Reassembled IP"))
+            stacks.append(Stack(packet, datagram, at, _REASSEMBLED))
         return stacks
 
-    def _can_stacks(self, link_class: type[Packet]) -> list[Stack]:
-        link, row, size = self._frames.link, self._row, self._link_size
-        header = [Stack(_dissect(link_class, self._data[:size]), self._data[:size])] if size else []
+    def _of_link(self, link: LinkHeaders, end: int, stop_after: object) -> list[Stack]:
+        row, kind = self._row, int(link.link[self._row])
+        start, header_at, at = int(link.start[row]), int(link.header_at[row]), min(int(link.at[row]), end)
+        network = {IPV4: IP, IPV6: IPv6}.get(int(link.ethertype[row]))
+        parts: list[tuple[Any, int, int]] = [(Raw, start, header_at)]
+        if kind in _LINKS:
+            parts.append((_LINKS[Link(kind)], header_at, end))
+        elif kind == Link.SERIAL:
+            parts = [(Raw, at, end)]
+        elif network or kind in (Link.NULL, Link.LOOP):
+            # The loopback header is in the byte order of the capturing host.
+            loopback = Loopback if self._frames.buffer[header_at : header_at + 1] != b"\0" else LoopbackOpenBSD
+            parts += [(loopback if kind in (Link.NULL, Link.LOOP) else Raw, header_at, at), (network or Raw, at, end)]
+        else:
+            parts = [(Raw, start, end)]
+        origin = _REASSEMBLED if start >= len(self._frames.original) and end > start else None
+        pieces = [(layer, self._frames.buffer[first:last], first) for layer, first, last in parts]
+        return [Stack(_dissect(layer, data, stop_after), data, first, origin) for layer, data, first in pieces if data]
+
+    def _can_stacks(self) -> list[Stack]:
+        link, row = self._frames.link, self._row
+        header = self._of_link(link, int(link.at[row]), None)
         frame = self._frames.buffer[link.at[row] : link.end[row]]
         origin = "CAN frame in network order" if link.can_swapped[row] else None
         # Scapy's switch for the byte order is global, and a user's session may have set it.
         dissected = CAN.inv_endianness(frame) if conf.contribs["CAN"]["swap-bytes"] else frame
-        return [*header, Stack(_dissect(CAN if len(frame) <= 16 else CANFD, dissected), frame, size, origin)]
-
-    def _stacks_without_ethertype(self, stop_after: object) -> list[Stack]:
-        size, data = self._link_size, self._data
-        if self._link in (Link.LOG_LINE, Link.BARE_PAYLOAD) and self._ours:
-            return []
-        if self._link not in (Link.NULL, Link.LOOP, *RAW_IP_LINKS):
-            return [Stack(Raw(data), data)]
-        network_class = {IPV4: IP, IPV6: IPv6}.get(int(self._frames.link.ethertype[self._row]), Raw)
-        # The loopback header is in the byte order of the capturing host.
-        loopback = Loopback if data[:1] != b"\0" else LoopbackOpenBSD
-        header = [Stack(_dissect(loopback, data[:size]), data[:size])] if size else []
-        return [*header, Stack(_dissect(network_class, data[size:], stop_after), data[size:], size)]
+        return [
+            *header,
+            Stack(_dissect(CAN if len(frame) <= 16 else CANFD, dissected), frame, int(link.at[row]), origin),
+        ]
 
     @cached_property
     def _top(self) -> Packet | None:
@@ -157,7 +183,7 @@ class LowerLayers:
         if frames.transport.tcp[row]:
             return "TCP"
         if self._top is None:
-            return "Text" if self._link == Link.LOG_LINE else "Data"
+            return {Link.LOG_LINE: "Text", Link.SERIAL: "Serial"}.get(self._link, "Data")  # type: ignore[call-overload]
         name = type(self._top).__name__
         return next((family for family in ("ICMPv6", "IPv6") if name.startswith(family)), _TITLES.get(name, name))
 
@@ -181,6 +207,8 @@ class LowerLayers:
             return layer_summary(self._top) or self._top.name
         if self._link == Link.LOG_LINE:
             return decode_text(self._data)
+        if self._link == Link.SERIAL:
+            return plural(max(len(self._data) - 1, 0), "byte")
         return f"{plural(len(self._data), 'byte')} of link type {self._link}"
 
 

@@ -5,7 +5,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from sensorshark.errors import SensorsharkError, explain
 
@@ -56,7 +56,7 @@ class Spool(Source):
 
     def __init__(self) -> None:
         try:
-            super().__init__(tempfile.TemporaryFile(buffering=0, prefix="sensorshark-"))  # noqa: SIM115
+            super().__init__(cast("BinaryIO", tempfile.TemporaryFile(buffering=0, prefix="sensorshark-")))  # noqa: SIM115
         except OSError as error:
             raise SensorsharkError(f"cannot make a temporary file: {explain(error)}") from error
         self.stopping = threading.Event()

@@ -63,17 +63,17 @@ class _TreeBuilder:
         """Also finds where the payload lies."""
         frame, nodes = self._frame, []
         frames, row = frame.frames, frame.row
-        start = int(frames.payloads.start[row] - frames.link.start[row])
-        self._payload = self._whole.part(start, self._whole.end)
-        for packet, data, offset, origin in frame.lower_layers.stacks:
+        frame_at, payload_at = int(frames.link.start[row]), int(frames.payloads.start[row])
+        self._payload = self._whole.part(payload_at - frame_at, self._whole.end)
+        for packet, data, at, origin in (stacks := frame.lower_layers.stacks):
+            offset = at - frame_at
             span = self._walker.new_source(origin, data) if origin else self._whole.part(offset, offset + len(data))
             nodes += self._walker.roots(packet, span, None)
             if origin:
-                header = 0 if frames.link.can[row] else int(frames.transport.data_at[row] - frames.transport.at[row])
-                self._payload = span.part(header, len(data))
+                self._payload = span.part(payload_at - at, len(data))
             last = packet.lastlayer()
             payload = last.underlayer if isinstance(last, Padding) else last
-            is_ours = payload.__class__ is Raw and (frame.decoded or frame.part_of)
+            is_ours = payload.__class__ is Raw and packet is stacks[-1].packet and (frame.decoded or frame.part_of)
             if is_ours and (data_node := self._walker.node_at(Place(payload))):
                 # A piece of a message may be a piece of a password, so only the message itself is spelled out.
                 piece = Node("Data", "Data", f"{plural(len(payload.load), 'byte')} of a longer message", data_node.span)

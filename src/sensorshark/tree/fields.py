@@ -157,7 +157,6 @@ class FormatField:
 
     def __init__(self, name: str, with_labels: bool = False) -> None:
         self._name, self._with_labels = name, with_labels
-        self._is_computed = any(name in each.computed for each in registry.formats().values())
         self._readers: dict[type, FieldReader | None] = {}
 
     def values(self, decoded: DecodedMessage) -> list[Value]:
@@ -166,7 +165,7 @@ class FormatField:
             is_there = name == format_name or any(prefix_of(type(one), format_name) == name for one in decoded.layers())
             return [Value(name)] * is_there
         found: list[Value] = []
-        if self._is_computed:
+        if name in decoded.route.format.computed:
             self._add_computed(decoded.computed(name), found)
             return found
         for layer in decoded.layers():

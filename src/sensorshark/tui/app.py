@@ -13,12 +13,13 @@ from textual.screen import Screen
 from textual.worker import get_current_worker
 
 from sensorshark.capture.capture import Capture
+from sensorshark.capture.live.connecting import list_devices
 from sensorshark.capture.live.interfaces import list_interfaces
-from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
 from sensorshark.decoding.analysis import open_file
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.planning import plan_for, with_choices
 from sensorshark.readings.names import Names
 from sensorshark.settings import Settings
 from sensorshark.tui.collector import Collector
@@ -34,6 +35,7 @@ from sensorshark.tui.themes import DARK, LIGHT
 from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark_layers.core.wording import plural, printable
 
+_ADDRESSES = "udp://ADDRESS:PORT, tcp://HOST:PORT, serial:PORT?baud=N, mqtt://HOST/TOPIC or can:KIND/CHANNEL"
 _TICK_SECONDS = 0.08
 _SWITCH_SECONDS = 0.0005
 """How soon the document's thread must hand over the interpreter. Python's own 5 ms add up to a visible lag."""
@@ -197,7 +199,7 @@ class SensorsharkApp(App[None]):
         from textual_fspicker import FileOpen
 
         def opened(path: Path) -> Capture:
-            capture = open_file(path, follow=True)
+            capture = open_file(path, follow=True, choices=self.settings.choices)
             if not capture.live:
                 capture.wait_for_first_frame()
             return capture
@@ -208,9 +210,16 @@ class SensorsharkApp(App[None]):
 
     @work
     async def action_interfaces(self) -> None:
-        name = await self.push_screen_wait(Choice("Capture from", {name: name for name in list_interfaces()}))
+        sources = await asyncio.to_thread(lambda: list_interfaces() | list_devices())
+        choices = {f"{name}  {description}".strip(): name for name, description in sources.items()} | {
+            "Another address…": ""
+        }
+        name = await self.push_screen_wait(Choice("Capture from", choices))
+        if name is not None and (not name or name.startswith(("serial:", "can:"))):
+            speed = {"serial": "?baud=115200", "can": "?bitrate=125000"}.get(name.partition(":")[0], "")
+            name = await self.push_screen_wait(Prompt("Capture from", name + speed, _ADDRESSES))
         if name and await self._may_discard():
-            await self._replace_source(partial(Recording, Plan(interfaces=(name,))))
+            await self._replace_source(lambda: Recording(with_choices(plan_for(name), self.settings.choices)))
 
     def action_start_stop(self) -> None:
         if self.workspace.is_capturing and self.workspace.document:

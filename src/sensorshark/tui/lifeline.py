@@ -3,6 +3,7 @@
 import os
 import select
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -38,7 +39,7 @@ def ending_with_the_terminal(request_exit: Callable[[], None]) -> Iterator[None]
 
 def _has_hung_up() -> bool:
     """No signal says so if the program is not in the terminal's session."""
-    if not hasattr(select, "poll"):
+    if sys.platform == "win32":
         return False
     terminal = select.poll()
     terminal.register(1, 0)

@@ -10,7 +10,7 @@ from sensorshark_layers.carriers.mqtt.framing import CONNECT, PUBLISH, read_leng
 from sensorshark_layers.carriers.mqtt.version5 import MQTT5, Publish
 from sensorshark_layers.core.copies import FanOut
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.message import Flow, Message
+from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import decode_text
 
@@ -106,7 +106,9 @@ class Connections(State):
         """What a broker sends is a copy of what it has received, or has sent to another subscriber."""
         flow, digest = message.flow, hash(content)
         is_stored = bool(message.packet.RETAIN)
-        if original := self._deliveries.original_of((flow.source, digest), flow, message.time, at_any_age=is_stored):
+        # As a subscriber, we get the stored message again with each reconnection.
+        way = flow._replace(source=Endpoint("", message.frame)) if is_stored and flow.carrier is Carrier.BARE else flow
+        if original := self._deliveries.original_of((flow.source, digest), way, message.time, at_any_age=is_stored):
             return original.frame
         self._deliveries.add(flow, message.frame, message.time, (flow.source, digest), (flow.destination, digest))
         return None

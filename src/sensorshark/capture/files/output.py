@@ -13,6 +13,7 @@ from sensorshark.capture.files.compression import ENDINGS, compressing
 from sensorshark.capture.files.growing import GrowingFile
 from sensorshark.capture.files.locking import lock
 from sensorshark.errors import SensorsharkError, explain
+from sensorshark.systems import is_closed_pipe
 
 STANDARD_OUTPUT = "-"
 
@@ -48,9 +49,9 @@ def whole_file(path: str | Path, inputs: Iterable[str | Path] = (), private: boo
                 lock(older, Path(path))
             with _replacing(Path(path).resolve(), private) as file, compressing(file, path) as compressed:
                 yield compressed
-    except BrokenPipeError:
-        raise
     except OSError as error:
+        if is_closed_pipe(error):
+            raise
         raise SensorsharkError(f"cannot write {path}: {explain(error)}") from error
 
 

@@ -10,23 +10,25 @@ from sensorshark.capture.files.pcapng import FCS_LENGTH
 from sensorshark.capture.records import NANOS, RECORD, Interface
 from sensorshark_layers.core.columns import Ints, gather
 
-_FILE_HEADER, _RECORD_HEADER = 24, 16
+_FILE_HEADER = 24
 _HAS_FCS_LENGTH = 1 << 26
 _CAPTURED = slice(8, 12)
 
 MAGICS = {
-    b"\xd4\xc3\xb2\xa1": ("<", 1000),
-    b"\xa1\xb2\xc3\xd4": (">", 1000),
-    b"\x4d\x3c\xb2\xa1": ("<", 1),
-    b"\xa1\xb2\x3c\x4d": (">", 1),
+    b"\xd4\xc3\xb2\xa1": ("<", 1000, 16),
+    b"\xa1\xb2\xc3\xd4": (">", 1000, 16),
+    b"\x4d\x3c\xb2\xa1": ("<", 1, 16),
+    b"\xa1\xb2\x3c\x4d": (">", 1, 16),
+    b"\x34\xcd\xb2\xa1": ("<", 1000, 24),
+    b"\xa1\xb2\xcd\x34": (">", 1000, 24),
 }
-"""The byte order, and the nanoseconds in a tick."""
+"""The byte order, the nanoseconds in a tick, and the size of a record's header, which is longer in modified pcap."""
 
 
 class Pcap(Container):
     def __init__(self, magic: bytes) -> None:
         super().__init__()
-        self._order, self._tick = MAGICS[magic]
+        self._order, self._tick, self._header_size = MAGICS[magic]
         self._header = np.dtype([(name, f"{self._order}u4") for name in ("seconds", "ticks", "captured", "length")])
 
     def scan(self, chunk: bytes, position: int) -> Scanned:
@@ -47,7 +49,7 @@ class Pcap(Container):
             damage = f"a record claims {headers['captured'][count]:,} bytes; the limit is {limits.RECORD_SIZE:,}"
         headers = headers[:count]
         records = np.zeros(count, RECORD)
-        records["offset"] = starts[:count] + (position + _RECORD_HEADER)
+        records["offset"] = starts[:count] + (position + self._header_size)
         records["time"] = headers["seconds"].astype(np.int64) * NANOS + headers["ticks"].astype(np.int64) * self._tick
         records["captured"], records["length"] = headers["captured"], headers["length"]
         return Scanned(int(starts[count]), records, damage)
@@ -55,13 +57,13 @@ class Pcap(Container):
     def _boundaries(self, chunk: bytes, at: int) -> Ints:
         """Where each record begins, and where the last one ends, which may be past the chunk."""
         read_captured = struct.Struct(f"{self._order}8xI").unpack_from
-        last_header, alike = len(chunk) - _RECORD_HEADER, np.empty(0, np.int64)
+        last_header, alike = len(chunk) - self._header_size, np.empty(0, np.int64)
         if at == 0 <= last_header:
-            size = _RECORD_HEADER + read_captured(chunk)[0]
+            size = self._header_size + read_captured(chunk)[0]
             alike = starts_of_like_records(chunk, size, _CAPTURED)
             at = len(alike) * size
         others = [at]
         while at <= last_header:
-            at += _RECORD_HEADER + read_captured(chunk, at)[0]
+            at += self._header_size + read_captured(chunk, at)[0]
             others.append(at)
         return np.concatenate([alike, others])

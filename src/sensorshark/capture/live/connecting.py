@@ -1,14 +1,49 @@
-"""The sources that `--connect` names."""
+"""The sources that `--connect` names. Each one's library is imported only when it is used."""
 
+import os
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.reconnecting import ReconnectingTap
 from sensorshark.capture.live.sockets import ConnectTap
-from sensorshark.capture.live.tap import Tap
-from sensorshark.capture.records import Interface, Link
+from sensorshark.capture.live.tap import Tap, parameters_of
+from sensorshark.capture.logs.mosquitto import BROKER
+from sensorshark.capture.records import DECODE_AS, DESCRIPTION, Interface, Link
+from sensorshark.errors import SensorsharkError
+
+
+def list_devices() -> dict[str, str]:
+    """Addresses, with the names that people know them by."""
+    from sensorshark.capture.live.can_adapter import list_adapters
+    from sensorshark.capture.live.serial_port import list_ports
+
+    return list_ports() | list_adapters()
 
 
 def connect(url: str, plan: Plan) -> Tap:
-    open_tap = partial(ConnectTap, url)
-    return ReconnectingTap(open_tap, Interface(Link.RAW, url)) if plan.reconnect else open_tap()
+    open_tap, interface = _source(url, plan)
+    if plan.rules and interface.link != Link.RAW:
+        interface = replace(interface, options=((DESCRIPTION, DECODE_AS + " ".join(plan.rules).encode()),))
+    return ReconnectingTap(partial(open_tap, interface), interface) if plan.reconnect else open_tap(interface)
+
+
+def _source(url: str, plan: Plan) -> tuple[Callable[[Interface], Tap], Interface]:
+    match url.partition(":")[0]:
+        case "tcp":
+            return partial(ConnectTap, url), Interface(Link.RAW, url)
+        case "serial":
+            from sensorshark.capture.live.serial_port import SerialTap
+
+            return partial(SerialTap, url), Interface(Link.SERIAL, f"serial:{parameters_of(url)[0]}")
+        case "can":
+            from sensorshark.capture.live.can_adapter import CANTap
+
+            return partial(CANTap, url), Interface(Link.CAN, parameters_of(url)[0].partition("/")[2])
+        case "mqtt" | "mqtts":
+            from sensorshark.capture.live.broker import PASSWORD_VARIABLE, BrokerTap
+
+            return partial(BrokerTap, url, password=os.environ.get(PASSWORD_VARIABLE, plan.password)), BROKER
+    expected = "tcp://HOST:PORT, serial:PORT, can:INTERFACE/CHANNEL or mqtt://HOST/TOPIC"
+    raise SensorsharkError(f"bad address '{url}': expected {expected}")

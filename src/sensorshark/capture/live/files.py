@@ -65,8 +65,9 @@ class RecordingFiles:
     def note_drops(self) -> None:
         """The counts run from the start of the capture."""
         for tap in self._taps:
-            counts = drop_counts(tap.received, tap.dropped())
-            self._blocks.append(self._encoder.statistics(tap.interface, time.time_ns(), counts))
+            if (dropped := tap.dropped()) is not None:
+                counts = drop_counts(tap.received, dropped)
+                self._blocks.append(self._encoder.statistics(tap.interface, time.time_ns(), counts))
 
     def finish(self) -> None:
         self.note_drops()
@@ -86,9 +87,11 @@ class RecordingFiles:
         if self._ring:
             self._number += 1
             stem = f"{self._path.stem}_{self._number:05}_{time.strftime('%Y%m%d%H%M%S', time.gmtime())}"
-            while self._ring.files and len(self._kept) >= self._ring.files:
-                with suppress(OSError):  # the user may have moved it away
-                    self._kept.popleft().unlink()
+            surplus = len(self._kept) + 1 - self._ring.files if self._ring.files else 0
+            for path in list(self._kept)[: max(surplus, 0)]:
+                with suppress(OSError):  # Windows refuses while it is open, so it is tried again with the next file
+                    path.unlink(missing_ok=True)
+                    self._kept.remove(path)
             self._file = GrowingFile(self._path.with_stem(stem))
             self._kept.append(self._file.path)
         self._encoder, self._opened_at = PcapngEncoder(), time.monotonic()

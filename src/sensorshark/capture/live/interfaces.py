@@ -12,19 +12,21 @@ from sensorshark.capture.records import NANOS, Interface, Link
 from sensorshark.errors import SensorsharkError, explain
 
 
-def list_interfaces() -> list[str]:
+def list_interfaces() -> dict[str, str]:
+    """The names that people know them by, such as Ethernet on Windows, with descriptions."""
     if LINUX:
-        return [*(name for _, name in socket.if_nameindex()), ANY]
-    from scapy.arch import get_if_list
+        return dict.fromkeys([*(name for _, name in socket.if_nameindex()), ANY], "")
+    import scapy.arch  # noqa: F401 - finds the interfaces
+    from scapy.config import conf
 
-    return list(get_if_list())
+    return {one.name: one.description * (one.description != one.name) for one in conf.ifaces.values()}
 
 
 def open_interface(name: str, bpf: str | None, promiscuous: bool) -> Tap:
-    known = list_interfaces()
+    known = list(list_interfaces())
     if name not in known and name.isdecimal() and 1 <= int(name) <= len(known):
         name = known[int(name) - 1]  # its number in the list that -D prints
-    if name not in known:
+    if name not in known and not name.startswith("\\Device\\"):
         raise SensorsharkError(f"no interface named '{name}'; there are {', '.join(known)}")
     logging.getLogger("scapy").setLevel(logging.CRITICAL)
     try:
@@ -55,6 +57,9 @@ class ScapyTap(Tap):
         self._link_types = conf.l2types.layer2num
         self.interface = Interface(Link.ETHERNET, name)
         self.selectable = None  # only Scapy knows how to wait on these
+
+    def dropped(self) -> None:
+        return None
 
     def read(self) -> Iterator[Burst]:
         for _ in range(BURST):

@@ -1,8 +1,10 @@
 """What to capture, where to put it and when to stop."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Self
+
+from sensorshark.errors import SensorsharkError
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,20 @@ class Plan:
     stream: str | None = None
     """A pipe, a device or a compressed file to copy the frames to, which is the reader's job."""
     reconnect: bool = False
+    rules: tuple[str, ...] = ()
+    """To be saved with the sources that only a rule may tell the format of."""
+    password: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if any(":" in url.partition("://")[2].partition("/")[0].rpartition("@")[0] for url in self.connect):
+            raise SensorsharkError("a password in the address would be seen by others; set SENSORSHARK_MQTT_PASSWORD")
 
     @property
     def name(self) -> str:
         return ", ".join((*self.interfaces, *self.listen, *self.connect))
 
     def to_json(self) -> str:
+        """It goes to the recorder through a pipe, so that no other user sees the password."""
         return json.dumps(asdict(self))
 
     @classmethod

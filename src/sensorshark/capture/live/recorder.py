@@ -1,10 +1,9 @@
-"""The recording process. It reports in JSON lines on standard output, and stops when standard input closes."""
+"""The recording process. It takes its plan from standard input, stops when that closes, and reports in JSON lines."""
 
 import json
 import os
 import select
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.sockets import ListenTap
 from sensorshark.capture.live.tap import BURST, Burst, Tap, TapClosedError
 from sensorshark.errors import SensorsharkError
+from sensorshark.systems import take_standard_input
 
 _WAIT_SECONDS = 0.05
 _GATHER_SECONDS = 0.005
@@ -101,10 +101,11 @@ class Recorder:
             self._stopping.set()
 
     def _report_counts(self) -> None:
-        before, self._dropped = self._dropped, sum(tap.dropped() for tap in self._taps)
+        counts = [tap.dropped() for tap in self._taps]
+        before, self._dropped = self._dropped, sum(filter(None, counts))
         if self._dropped > before:  # at once, in case the power goes
             self._files.note_drops()
-        report(received=self._received, dropped=self._dropped)
+        report(received=self._received, dropped=None if None in counts else self._dropped)
 
 
 def main() -> None:
@@ -112,12 +113,14 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
 
+    orders = os.fdopen(take_standard_input(), "rb", buffering=0)
+
     def watch_input() -> None:
-        os.read(0, 1)
+        orders.read(1)
         stopping.set()
 
+    plan = Plan.from_json(orders.readline().decode())
     threading.Thread(target=watch_input, daemon=True).start()
-    plan = Plan.from_json(sys.argv[1])
     assert plan.path
     try:
         files = RecordingFiles(Path(plan.path), plan.ring, lambda path, before: report(file=str(path), before=before))

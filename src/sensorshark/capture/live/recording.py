@@ -51,16 +51,17 @@ class _File:
 class Recording(Supply):
     """Raises `SensorsharkError` if capturing cannot begin. Without a path in the plan, frames go to a spool."""
 
-    def __init__(self, plan: Plan, tell: Callable[[str], None] | None = None, will_be_read: bool = True) -> None:
-        """`tell` is given each gap, on another thread. Without it, they gather in `remarks`."""
+    def __init__(self, plan: Plan, will_be_read: bool = True) -> None:
         self.plan = plan
         self.remarks: deque[str] = deque(maxlen=8)
-        self._tell = tell or self.remarks.append
+        self._tell: Callable[[str], None] = self.remarks.append
         self.skipped = 0
         """Frames in files of a ring that the reader, having fallen behind, never saw."""
         self._will_be_read, self._lock = will_be_read, threading.Lock()
         self._newest: _File | None = None
-        self.received = self.dropped = 0
+        self.received = 0
+        self.dropped: int | None = 0
+        """None if a source cannot tell."""
         self.failure: SensorsharkError | None = None
         self.notice: str | None = None
         self._counts: deque[tuple[float, int]] = deque(maxlen=5)
@@ -70,16 +71,13 @@ class Recording(Supply):
         self._started = self._ended = time.monotonic()
         self._spool = None if plan.path else _new_spool()
         # -P: a folder named like a module in the user's directory must not stand in for it.
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            f"{__package__}.recorder",
-            replace(plan, path=plan.path or self._spool).to_json(),
-        ]
+        command = [sys.executable, "-P", "-m", f"{__package__}.recorder"]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
         )
+        assert self._process.stdin
+        self._process.stdin.write(replace(plan, path=plan.path or self._spool).to_json().encode() + b"\n")
+        self._process.stdin.flush()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
         try:
@@ -106,7 +104,15 @@ class Recording(Supply):
 
     def summary(self) -> str:
         skipped = f"{self.skipped:,} recorded but not shown, " if self.skipped and self._will_be_read else ""
-        return f"{self.received:,} received, {self.dropped:,} dropped, {skipped}{self.rate:,.0f}/s"
+        dropped = "drops unknown" if self.dropped is None else f"{self.dropped:,} dropped"
+        return f"{self.received:,} received, {dropped}, {skipped}{self.rate:,.0f}/s"
+
+    def tell_remarks(self, tell: Callable[[str], None]) -> None:
+        """Each gap from now on too, on another thread."""
+        with self._lock:
+            while self.remarks:
+                tell(self.remarks.popleft())
+            self._tell = tell
 
     def capture(self) -> Capture:
         """All that is recorded, to be read as it grows."""
@@ -160,7 +166,8 @@ class Recording(Supply):
         if "file" in news:
             self._take_file(news["file"], news["before"])
         elif "remark" in news:
-            self._tell(news["remark"])
+            with self._lock:
+                self._tell(news["remark"])
         elif "error" in news:
             self.failure = SensorsharkError(news["error"])
         elif "notice" in news:

@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 import struct
-import time
+import sys
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
@@ -72,12 +72,13 @@ class ListenTap(Tap):
         yield Burst(self.interface, list(self._waiting()))
 
     def _waiting(self) -> Iterator[Captured]:
+        messages: list[tuple[int, int, bytes]] = []
         for _ in range(BURST):
             try:
-                if LINUX:
+                if sys.platform == "linux":
                     data, messages, _, sender = self._socket.recvmsg(_LARGEST_PAYLOAD, 64)
                 else:
-                    (data, sender), messages = self._socket.recvfrom(_LARGEST_PAYLOAD), []
+                    data, sender = self._socket.recvfrom(_LARGEST_PAYLOAD)
             except BlockingIOError:
                 return
             source, local = _of_socket(sender), self._local
@@ -98,8 +99,8 @@ class ListenTap(Tap):
 
 
 class ConnectTap(Tap):
-    def __init__(self, url: str) -> None:
-        self.interface = Interface(Link.RAW, url)
+    def __init__(self, url: str, interface: Interface) -> None:
+        self.interface = interface
         try:
             self.selectable = self._socket = socket.create_connection(_endpoint(url, "tcp"), _CONNECT_SECONDS)
         except (OSError, UnicodeError) as error:
@@ -117,13 +118,10 @@ class ConnectTap(Tap):
         self._sender = wrapping.TcpSender(Flow(Carrier.TCP, *ends))
 
     def remark(self, text: str, ends: bool = False) -> Burst:
-        return self._burst(self._sender.packet(flags=wrapping.RST if ends else wrapping.ACK), text)
+        return self.just_now(self._sender.packet(flags=wrapping.RST if ends else wrapping.ACK), text)
 
     def close(self) -> None:
         self._socket.close()
-
-    def _burst(self, packet: bytes, remark: str = "") -> Burst:
-        return Burst(self.interface, [(time.time_ns(), packet, len(packet))], remark)
 
     def read(self) -> Iterator[Burst]:
         for _ in range(BURST):
@@ -135,4 +133,4 @@ class ConnectTap(Tap):
                 raise SensorsharkError(f"the connection to {self.interface.name} broke: {explain(error)}") from error
             if not data:
                 raise TapClosedError(f"{self.interface.name} closed the connection")
-            yield self._burst(self._sender.packet(data))
+            yield self.just_now(self._sender.packet(data))

@@ -8,11 +8,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
+from urllib.parse import parse_qsl
 
 from sensorshark import limits
 from sensorshark.capture import wrapping
 from sensorshark.capture.files.writer import Captured
-from sensorshark.capture.records import NANOS, Interface
+from sensorshark.capture.records import NANOS, Interface, Link
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 
@@ -53,18 +54,27 @@ class Tap(ABC):
     def read(self) -> Iterator[Burst]:
         """What is waiting, without blocking."""
 
-    def dropped(self) -> int:
-        """By the kernel, so far."""
+    def dropped(self) -> int | None:
+        """By the kernel, so far. None if there is no telling."""
         return 0
 
     def remark(self, text: str, ends: bool = False) -> Burst:
         """A frame without a payload, to carry a comment. If the stream `ends`, a message in progress is cut there."""
         nowhere = Endpoint("0.0.0.0", 0)
-        packet = wrapping.udp_packet(Flow(Carrier.UDP, nowhere, nowhere), b"")
-        return Burst(self.interface, [(time.time_ns(), packet, len(packet))], text)
+        empty = {Link.RAW: wrapping.udp_packet(Flow(Carrier.UDP, nowhere, nowhere), b""), Link.SERIAL: b"\0"}
+        return self.just_now(empty.get(Link(self.interface.link), b""), text)
+
+    def just_now(self, data: bytes, remark: str = "") -> Burst:
+        return Burst(self.interface, [(time.time_ns(), data, len(data))], remark)
 
     def close(self) -> None:  # noqa: B027 - optional hook
         """Before it is opened again."""
+
+
+def parameters_of(url: str) -> tuple[str, dict[str, str]]:
+    """What stands between an address's scheme and its question mark, and what follows that."""
+    path, _, query = url.partition(":")[2].partition("?")
+    return path, dict(parse_qsl(query, keep_blank_values=True))
 
 
 def prepare(receiver: socket.socket) -> None:

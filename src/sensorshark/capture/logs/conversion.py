@@ -1,64 +1,116 @@
-"""Text logs as pcapng, a frame a line, so that they are indexed like any capture."""
+"""Logs and dumps as pcapng, so that they are indexed like any capture."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import tzinfo
 from functools import partial
 from itertools import chain, takewhile
+from typing import NamedTuple
 
 from sensorshark import limits
-from sensorshark.capture.files.writer import PcapngEncoder
-from sensorshark.capture.logs import candump
+from sensorshark.capture.files.writer import PcapngEncoder, comment
+from sensorshark.capture.logs import can_tools, candump, dumps, mosquitto, text
+from sensorshark.capture.logs.cleaning import Line, cleaned
+from sensorshark.capture.logs.logged import Logged
 from sensorshark.capture.records import NO_TIME, Interface, Link
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.format import LogDialect
 
-Dialects = Callable[[], Mapping[str, LogDialect]]
-"""By format name. It is a function because loading the formats takes time, and most input is no log."""
+NOT_A_CAPTURE = "not a capture: expected pcap, pcapng, a log of a receiver, a CAN bus or a broker, or a serial dump"
 
-NOT_A_CAPTURE = "not a capture: expected pcap, pcapng, a receiver log or a candump log"
-
+_BYTES_TO_RECOGNISE = 256 * limits.KIB
 _LINES_TO_RECOGNISE = 1000
-_Logged = tuple[Interface, int | None, bytes]
+_Reader = Callable[[Iterable[Line]], Iterator[Logged]]
 
 
-def to_pcapng(lines: Iterator[str | None], dialects: Dialects) -> Iterator[bytes]:
-    opening, read = _recognise(lines, dialects)
-    encoder, time = PcapngEncoder(), NO_TIME
+class Knowledge(NamedTuple):
+    """What the formats and the user add. The formats are asked through functions, because loading them takes time."""
+
+    dialects: Callable[[], Mapping[str, LogDialect]] = dict
+    is_serial: Callable[[bytes], bool] = lambda _: False
+    zone: tzinfo | None = None
+    """Of times that name none; by default the machine's."""
+
+
+def to_pcapng(chunks: Iterator[bytes], known: Knowledge) -> Iterator[bytes]:
+    """An empty chunk marks a pause."""
+    records, encoder, time = _recognise(chunks, known), PcapngEncoder(), NO_TIME
     yield encoder.header()
-    remaining = chain(opening, lines)
-    # A dialect may hold a line back to see whether the next continues it, so each pause ends a run.
-    for first in remaining:
-        run = (line for line in takewhile(lambda line: line is not None, chain([first], remaining)) if line)
-        for interface, own_time, data in read(run):
-            time = time if own_time is None else own_time
-            yield encoder.frame(interface, time, data[: limits.LINE_LENGTH], len(data))
+    for interface, own_time, data, remark in records:
+        time = time if own_time is None else own_time
+        yield encoder.frame(interface, time, data[: limits.LINE_LENGTH], len(data), comment(remark) if remark else ())
 
 
-def _recognise(
-    lines: Iterator[str | None], dialects: Dialects
-) -> tuple[list[str], Callable[[Iterable[str]], Iterator[_Logged]]]:
-    opening = []
-    for line in lines:
-        if not line:
-            continue
-        opening.append(line)
-        if candump.parse_line(line):
-            return opening, _read_candump
-        for name, dialect in dialects().items():
-            if dialect.recognises(line):
-                return opening, partial(_read_dialect, Interface(Link.LOG_LINE, name), dialect)
-        if len(opening) == _LINES_TO_RECOGNISE:
+def _recognise(chunks: Iterator[bytes], known: Knowledge) -> Iterator[Logged]:
+    head, tried = b"", 0
+    for chunk in chain(chunks, [None]):
+        head += chunk or b""
+        is_last = chunk is None or len(head) >= _BYTES_TO_RECOGNISE
+        if is_last or (not chunk and len(head) > tried):
+            if (
+                records := _read_as_it_begins(head, chain([head, b""] if chunk == b"" else [head], chunks), known)
+            ) is not None:
+                return records
+            tried = len(head)
+        if is_last:
             break
     raise SensorsharkError(NOT_A_CAPTURE)
 
 
-def _read_dialect(interface: Interface, dialect: LogDialect, lines: Iterable[str]) -> Iterator[_Logged]:
-    for micros, text in dialect.records(lines):
-        yield interface, None if micros is None else micros * 1000, text.encode()
+def _read_as_it_begins(head: bytes, chunks: Iterable[bytes], known: Knowledge) -> Iterator[Logged] | None:
+    if head.startswith(can_tools.BLF_MAGIC):
+        return can_tools.read_blf(chunks, known.zone)
+    opening = [line for line in _cleaned(text.lines(head, [head]), known.zone) if line][:_LINES_TO_RECOGNISE]
+    lines = text.lines(head, chunks)
+    for line in opening:
+        if found := can_tools.ASC.match(line.text):
+            return can_tools.read_asc(filter(None, lines), known.zone, found["stamps"].lower() == "relative")
+        if can_tools.TRC.match(line.text):
+            return can_tools.read_trc(filter(None, lines), known.zone)
+        if read := _reader_for(line, known):
+            return _in_runs(_cleaned(lines, known.zone), read)
+    in_hex = list(filter(None, (dumps.hex_in(line.text) for line in opening)))
+    if 2 * len(in_hex) >= len(opening) > 0:
+        return _in_runs(_cleaned(lines, known.zone), dumps.read_hex) if known.is_serial(b"".join(in_hex)) else None
+    return dumps.read_binary(chunks) if known.is_serial(head) else None
 
 
-def _read_candump(lines: Iterable[str]) -> Iterator[_Logged]:
-    for line in lines:
-        if logged := candump.parse_line(line):
-            yield Interface(Link.CAN, logged.bus), logged.time, logged.frame
-        elif line.strip() and not line.lstrip().startswith("#"):
-            yield Interface(Link.LOG_LINE, "candump"), None, line.encode()
+def _cleaned(lines: Iterable[str | None], zone: tzinfo | None) -> Iterator[Line | None]:
+    return chain.from_iterable([None] if line is None else cleaned(line, zone) for line in lines)
+
+
+def _reader_for(line: Line, known: Knowledge) -> _Reader | None:
+    if candump.is_candump(line.text):
+        return candump.Candump(known.zone)
+    if mosquitto.is_mosquitto(line.text):
+        return mosquitto.read_mosquitto
+    for name, dialect in known.dialects().items():
+        if dialect.recognises(line.text) or (line.stamp and dialect.recognises(line.stamp + line.text)):
+            return partial(_read_dialect, Interface(Link.LOG_LINE, name), dialect)
+    return None
+
+
+def _in_runs(lines: Iterator[Line | None], read: _Reader) -> Iterator[Logged]:
+    """A reader may hold a line back to see whether the next continues it, so each pause ends a run."""
+    for first in lines:
+        yield from read(
+            line for line in takewhile(lambda line: line is not None, chain([first], lines)) if line and line.text
+        )
+
+
+def _read_dialect(interface: Interface, dialect: LogDialect, lines: Iterable[Line]) -> Iterator[Logged]:
+    """A stamp stays if the dialect knows the line with it. A record without a time gets that of its first line."""
+    given: deque[Line] = deque(maxlen=_LINES_TO_RECOGNISE)
+
+    def texts() -> Iterator[str]:
+        for line in lines:
+            keeps_stamp = line.stamp and dialect.recognises(line.stamp + line.text)
+            given.append(line._replace(text=line.stamp + line.text) if keeps_stamp else line)
+            yield given[-1].text
+
+    for micros, record in dialect.records(texts()):
+        first = given[0] if given else Line("")
+        while len(given) > 1 or (given and given[0] is first and given[0].text.strip() == record):
+            given.popleft()
+        time, doubt = (first.time, first.doubt) if micros is None else (micros * 1000, "")
+        yield Logged(interface, time, record.encode(), doubt)

@@ -29,6 +29,7 @@ class DecodeAs(Dialog[Choices]):
 
     def __init__(self, choices: Choices, frame: Frame | None) -> None:
         super().__init__("Decode as")
+        self._zone = choices.zone
         self._entries: list[Rule | Setting] = [*choices.rules, *choices.settings]
         flow = _undecoded_flow(frame) if frame else None
         formats = registry.formats()
@@ -81,6 +82,7 @@ class DecodeAs(Dialog[Choices]):
         kept = Choices(
             tuple(entry for entry in self._entries if isinstance(entry, Rule)),
             tuple(entry for entry in self._entries if isinstance(entry, Setting)),
+            self._zone,
         )
         rules = [f"{self._selector.value},{self._format.selection}"] if self._format.selection else []
         settings = [f"{self._option.selection}:{self._value.value}"] if self._option.selection else []

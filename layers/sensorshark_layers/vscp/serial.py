@@ -1,0 +1,242 @@
+"""VSCP on a serial line, as CAN4VSCP adapters speak it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import accumulate
+from typing import Any
+
+from scapy.fields import (
+    BitField,
+    ByteEnumField,
+    ByteField,
+    ConditionalField,
+    FieldLenField,
+    IntField,
+    XByteField,
+    XShortField,
+)
+from scapy.packet import Packet
+
+from sensorshark_layers.core.decoder import Boundary
+from sensorshark_layers.core.fields import DecodeError, DerivedBits, OctetsField
+from sensorshark_layers.core.layer import Layer
+from sensorshark_layers.core.nesting import RecordsField
+from sensorshark_layers.core.problem import Problem, error, note
+from sensorshark_layers.vscp.can import IDENTIFIER
+from sensorshark_layers.vscp.event import Event, SizedDataField
+from sensorshark_layers.vscp.fields import ClassField, GUIDField, TypeField
+from sensorshark_layers.vscp.layers import VSCPFrame
+
+DLE, START, END = b"\x10", b"\x10\x02", b"\x10\x03"
+LONGEST_FRAME = 8192
+_BODY = re.compile(rb"\x10\x02((?:[^\x10]|\x10\x10)*+)(\x10\x03)?")
+_CRC8 = bytes(reduce(lambda crc, _: (crc << 1 ^ 7 * (crc >> 7)) & 0xFF, range(8), byte) for byte in range(256))
+
+EVENT, CAN_EVENT, CAN_EVENTS, EVENTS, TIMED_EVENT, TIMED_CAN_EVENT, TIMED_CAN_EVENTS, TIMED_EVENTS = (
+    1,
+    2,
+    6,
+    7,
+    10,
+    11,
+    12,
+    13,
+)
+FRAME_TYPES = {
+    **dict(
+        enumerate(
+            ("no operation", "event", "CAN event", "configure", "poll", "nothing pending", "CAN events", "events")
+        )
+    ),
+    **dict(
+        enumerate(
+            (
+                "capabilities request",
+                "capabilities",
+                "timed event",
+                "timed CAN event",
+                "timed CAN events",
+                "timed events",
+            ),
+            8,
+        )
+    ),
+    **dict(enumerate(("sent", "not sent", "ACK", "NACK", "error", "reply", "command"), 249)),
+}
+_ENCRYPTED = range(32, 48)
+_TRAILER = 1 + len(END)
+
+
+def crc8(data: bytes) -> int:
+    return reduce(lambda crc, byte: _CRC8[crc ^ byte], data, 0)
+
+
+def _frame_type(record: Packet) -> int:
+    return record.parent.frame_type if record.parent else CAN_EVENT
+
+
+def _is_timed(record: Packet) -> bool:
+    return _frame_type(record) >= TIMED_EVENT
+
+
+class _CountField(FieldLenField):
+    """A single event has none, and nor has a CAN event on its way to the adapter. Their data fills the frame."""
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int | None]:
+        frame_type = _frame_type(pkt)
+        is_absent = frame_type in (EVENT, TIMED_EVENT) or (
+            frame_type == CAN_EVENT and s[:1] != bytes([len(s[1:]) % 256])
+        )
+        return (s, None) if is_absent else super().getfield(pkt, s)
+
+    def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
+        is_absent = val is None and (not pkt.has_count or _frame_type(pkt) in (EVENT, TIMED_EVENT))
+        return s if is_absent else super().addfield(pkt, s, val)
+
+
+class _DataField(SizedDataField):
+    def length_in(self, pkt: Packet, s: bytes) -> int:
+        return len(s) if pkt.length is None else pkt.length
+
+
+class _Record(Event):
+    @property
+    def has_count(self) -> bool:
+        return not self.original or "length" in self.fields
+
+    def clone_with(self, payload: Packet | None = None, **fields: Any) -> Packet:
+        clone = super().clone_with(payload, **fields)
+        clone.original = self.original
+        return clone
+
+    def copy(self) -> Any:
+        clone = super().copy()
+        clone.original = self.original
+        return clone
+
+
+class VSCPSerialCAN(_Record):
+    name = "CAN event"
+    fields_desc = [
+        BitField("reserved", 0, 3),
+        *IDENTIFIER,
+        ConditionalField(IntField("timestamp", 0), _is_timed),
+        _CountField("length", None, length_of="data", fmt="B"),
+        _DataField(),
+    ]
+
+
+class VSCPSerialEvent(_Record):
+    name = "Event"
+    fields_desc = [
+        XShortField("head", 0),
+        ConditionalField(IntField("timestamp", 0), _is_timed),
+        ClassField("vscp_class", 10, 16),
+        TypeField("vscp_type", 0, 16),
+        GUIDField("guid"),
+        _CountField("length", None, length_of="data"),
+        _DataField(),
+    ]
+
+
+_RECORDS: dict[int, type[Layer]] = {
+    **dict.fromkeys((CAN_EVENT, CAN_EVENTS, TIMED_CAN_EVENT, TIMED_CAN_EVENTS), VSCPSerialCAN),
+    **dict.fromkeys((EVENT, EVENTS, TIMED_EVENT, TIMED_EVENTS), VSCPSerialEvent),
+}
+
+
+def _payload_size(_: Packet, s: bytes) -> int:
+    """The end marker decides, because the adapter's size is wrong in some frames."""
+    return max(len(s) - _TRAILER, 0)
+
+
+class _EventsField(RecordsField):
+    def record_class(self, pkt: Packet, earlier: Sequence[Layer], data: bytes) -> type[Layer]:
+        return _RECORDS[pkt.frame_type]
+
+
+class _ArgumentsField(OctetsField):
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, bytes]:
+        return s[(size := _payload_size(pkt, s)) :], s[:size]
+
+
+class VSCPSerial(Layer):
+    """Between the markers, each 0x10 is doubled on the wire."""
+
+    name = "VSCP serial"
+    prefix = "vscp"
+    fields_desc = [
+        OctetsField("start", START, 2),
+        ByteEnumField("frame_type", CAN_EVENT, FRAME_TYPES),
+        ByteField("channel", 0),
+        ByteField("sequence", 0),
+        DerivedBits("size", 16, lambda pkt: len(pkt.content)),
+        ConditionalField(_EventsField("events", None, _payload_size), lambda pkt: pkt.frame_type in _RECORDS),
+        ConditionalField(_ArgumentsField("arguments", b""), lambda pkt: pkt.frame_type not in _RECORDS),
+        XByteField("crc", None),
+        OctetsField("end", END, 2),
+    ]
+
+    @property
+    def content(self) -> bytes:
+        return (
+            self.get_field("events").addfield(self, b"", self.events) if self.frame_type in _RECORDS else self.arguments
+        )
+
+    def do_dissect(self, s: bytes) -> bytes:
+        found = _BODY.match(s)
+        if not (found and found[2] and len(body := found[1].replace(DLE * 2, DLE)) > 5):
+            self.field_ends = []
+            self._give_up("start", s, DecodeError("framing", "The frame is too short, or lacks a marker"))
+            return b""
+        self._read_fields(START + body + END)
+        on_the_wire = [0, *accumulate([1, 1, *(1 + (byte == DLE[0]) for byte in body), 1, 1])]
+        self.field_ends = [8 * on_the_wire[end // 8] for end in self.field_ends]
+        return s[found.end() :]
+
+    def post_build(self, pkt: bytes, pay: bytes) -> bytes:
+        if self.damage:
+            return pkt + pay
+        body = pkt[2:-_TRAILER]
+        return START + (body + bytes([crc8(body) if self.crc is None else self.crc])).replace(DLE, DLE * 2) + END + pay
+
+    def problems(self) -> list[Problem]:
+        if self.original and not self.damage and not is_sound(self.original):  # so faults inside say nothing
+            return [error("vscp.crc", "The CRC of the serial frame is wrong", self.at("crc"))]
+        return super().problems()
+
+    def check(self) -> Iterator[Problem]:
+        if self.frame_type in _ENCRYPTED:
+            yield note("vscp.encrypted", "Encrypted serial frames are not decoded", self.at("frame_type"))
+
+    def mysummary(self) -> str:
+        events = "; ".join(event.mysummary().removeprefix("VSCP ") for event in self.events or ())
+        return f"VSCP {events or FRAME_TYPES.get(self.frame_type, f'frame type {self.frame_type}')} #{self.sequence}"
+
+
+def is_sound(data: bytes, start: int = 0) -> bool:
+    found = _BODY.match(data, start)
+    return bool(found and found[2] and len(found[1]) > 5 and crc8(found[1].replace(DLE * 2, DLE)) == 0)
+
+
+def holds_frame(data: bytes) -> bool:
+    return any(is_sound(data, found.start()) for found in re.finditer(START, data))
+
+
+def find_frame(data: bytes) -> Boundary:
+    """A lone 0x10 inside a frame ends it, damaged, and the search goes on from there."""
+    if not (found := _BODY.search(data)):
+        return (len(data) - data.endswith(DLE), 0)
+    if not found[2] and found.end() + 1 >= len(data) and len(found[0]) < LONGEST_FRAME:
+        return (found.start(), 0)
+    return (found.start(), len(found[0]))
+
+
+def from_datagram(data: bytes) -> bytes:
+    """An event as an adapter would deliver it, with the end of its GUID as the nickname."""
+    event = VSCPFrame.parse(data)
+    record = VSCPSerialCAN(
+        vscp_class=event.vscp_class, vscp_type=event.vscp_type, nickname=event.guid[-1], data=event.data
+    )
+    return bytes(VSCPSerial(events=[record]))

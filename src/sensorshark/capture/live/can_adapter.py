@@ -1,0 +1,64 @@
+"""Listening on a CAN adapter, with python-can."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import can
+
+from sensorshark.capture.live.tap import BURST, Burst, Tap, UnreachableError, parameters_of
+from sensorshark.capture.logs.can_tools import frame_of
+from sensorshark.capture.records import NANOS, Interface
+from sensorshark.errors import SensorsharkError, suggestion
+
+_CAN_LIST = ["socketcan", "pcan", "kvaser", "vector", "ixxat", "gs_usb", "usb2can", "neovi"]
+_LARGEST_CLOCK_ERROR = 60
+
+logging.getLogger("can").setLevel(logging.CRITICAL)
+
+
+def list_adapters() -> dict[str, str]:
+    found: dict[str, str] = {}
+    for interface in _CAN_LIST:
+        with suppress(Exception):  # a driver that is missing may raise anything
+            for config in can.detect_available_configs([interface]):
+                found[f"can:{interface}/{config['channel']}"] = str(config.get("device_name", ""))
+    return found
+
+
+class CANTap(Tap):
+    selectable = None
+
+    def __init__(self, url: str, interface: Interface) -> None:
+        self.interface, (self._name, parameters) = interface, parameters_of(url)
+        kind, _, channel = self._name.partition("/")
+        if kind not in can.VALID_INTERFACES or not channel:
+            example = "as in can:socketcan/can0 or can:pcan/PCAN_USBBUS1?bitrate=125000"
+            nearest = "" if kind in can.VALID_INTERFACES else suggestion(kind, can.VALID_INTERFACES)
+            raise SensorsharkError(f"bad address '{url}': expected can:INTERFACE/CHANNEL, {example}{nearest}")
+        settings: dict[str, Any] = {name: can.util.cast_from_string(text) for name, text in parameters.items()}
+        try:
+            self._bus = can.Bus(int(channel) if channel.isdecimal() else channel, kind, ignore_config=True, **settings)
+        except Exception as error:  # each driver has errors of its own
+            raise UnreachableError(f"cannot open the CAN adapter {self._name}: {error}") from None
+
+    def read(self) -> Iterator[Burst]:
+        for _ in range(BURST):
+            try:
+                message = self._bus.recv(0)
+            except (can.CanError, OSError) as error:
+                raise SensorsharkError(f"the CAN adapter {self._name} failed: {error}") from None
+            if message is None:
+                return
+            data, now = frame_of(message), time.time()
+            is_dated = abs(message.timestamp - now) < _LARGEST_CLOCK_ERROR  # some adapters count from power-up
+            yield Burst(self.interface, [(int((message.timestamp if is_dated else now) * NANOS), data, len(data))])
+
+    def dropped(self) -> None:
+        return None
+
+    def close(self) -> None:
+        with suppress(can.CanError, OSError):
+            self._bus.shutdown()

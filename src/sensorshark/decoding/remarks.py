@@ -1,0 +1,45 @@
+"""Problems that frames carry by themselves: the comments of the recorder and of logs, and CAN's error frames."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from sensorshark.capture.records import DATE, DROPPED, GAP, RESUMED, Link
+from sensorshark.network.frame_range import FrameRange
+from sensorshark_layers.core.columns import gather_ints, is_any
+from sensorshark_layers.core.problem import Problem, advice, note, warning
+
+_KINDS: dict[str, Callable[[str], Problem]] = {
+    GAP: partial(warning, "capture.gap"),
+    RESUMED: partial(note, "capture.resumed"),
+    DROPPED: partial(warning, "capture.dropped"),
+    DATE: partial(advice, "log.date"),
+}
+_OUR_LINKS = (Link.CAN, Link.SERIAL, Link.BARE_PAYLOAD, Link.LOG_LINE)
+_CAN_ERRORS = (
+    "transmit timeout",
+    "lost arbitration",
+    "controller",
+    "protocol",
+    "transceiver",
+    "no acknowledgement",
+    "bus off",
+    "bus error",
+    "restarted",
+)
+
+
+def remarks_in(frames: FrameRange) -> Iterator[tuple[int, Problem]]:
+    """By row."""
+    link, payloads = frames.link, frames.payloads
+    if (has_options := frames.records["options_size"] > 0).any():
+        may_be_ours = is_any(link.link, _OUR_LINKS) | ((link.link == Link.RAW) & (payloads.end <= payloads.start))
+        for row in np.flatnonzero(has_options & may_be_ours).tolist():
+            for text in frames.capture.comments(frames.start + row):
+                yield from ((row, kind(text)) for opening, kind in _KINDS.items() if text.startswith(opening))
+    if link.can.any():
+        for row in np.flatnonzero(link.can & (gather_ints(frames.buffer, link.at, "u1") & 0x20 != 0)).tolist():
+            classes = int.from_bytes(frames.buffer[link.at[row] : link.at[row] + 4])
+            causes = ", ".join(cause for bit, cause in enumerate(_CAN_ERRORS) if classes >> bit & 1)
+            yield row, warning("can.error", f"An error on the bus: {causes or 'no cause is given'}")

@@ -1,0 +1,74 @@
+"""What mirror ports and tunnels carry: GRE, ERSPAN, VXLAN, TZSP and IP in IP."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark.capture.records import Link
+from sensorshark.network.ip_headers import GRE, IP_IN_IP, IPV6_IN_IP, TransportHeaders
+from sensorshark.network.link import IPV4, IPV6, LinkHeaders
+from sensorshark_layers.core.columns import Ints, Mask, gather_ints, is_any
+
+VXLAN_PORTS, TZSP_PORT = (4789, 8472), 37008
+_BRIDGED, _ERSPAN, _ERSPAN_3 = 0x6558, 0x88BE, 0x22EB
+_TZSP_LINKS = {1: Link.ETHERNET, 18: Link.WIFI}
+_TZSP_END, _MOST_TZSP_TAGS = 1, 32
+
+
+class Tunnel(NamedTuple):
+    rows: Mask
+    outer: TransportHeaders
+    """Only those rows hold anything."""
+    inner: LinkHeaders
+
+
+def tunnel_in(transport: TransportHeaders) -> Tunnel | None:
+    ip, port = transport.ip, transport.destination_port
+    on_udp = transport.udp & transport.whole
+    is_vxlan = on_udp & is_any(port, VXLAN_PORTS)
+    is_tzsp = on_udp & ((port == TZSP_PORT) | (transport.source_port == TZSP_PORT))
+    if not (is_vxlan | is_tzsp | is_any(ip.protocol, (GRE, IP_IN_IP, IPV6_IN_IP))).any():
+        return None
+    has_network_id = gather_ints(transport.buffer, transport.data_at, "u1") & 0x08 != 0
+    cases = [
+        (transport.of_protocol(IP_IN_IP, 1) | transport.of_protocol(IPV6_IN_IP, 1), Link.RAW, transport.at),
+        (is_vxlan & has_network_id, Link.ETHERNET, transport.data_at + 8),
+        _gre(transport),
+        _tzsp(transport, is_tzsp),
+    ]
+    holds, links, starts = zip(*cases, strict=True)
+    start = np.select(holds, starts, ip.payload_end)
+    if not (rows := start < ip.payload_end).any():
+        return None
+    link = np.where(rows, np.select(holds, links), -1)
+    inner = LinkHeaders(transport.buffer, np.minimum(start, ip.payload_end), ip.payload_end, link, rows)
+    return Tunnel(rows, TransportHeaders(transport.buffer, ip.only(rows)), inner)
+
+
+def _gre(transport: TransportHeaders) -> tuple[Mask, Ints, Ints]:
+    buffer = transport.buffer
+    flags, kind = (gather_ints(buffer, transport.at + at, ">u2") for at in (0, 2))
+    has_sequence = flags >> 12 & 1
+    at = transport.at + 4 + 4 * ((flags >> 15) + (flags >> 13 & 1) + has_sequence)
+    # ERSPAN I has no header, and shows it by having no sequence number. III may have a second one.
+    erspan_3 = 12 + 8 * (gather_ints(buffer, at + 11, "u1") & 1)
+    at += np.select([kind == _ERSPAN, kind == _ERSPAN_3], [8 * has_sequence, erspan_3])
+    is_ip = is_any(kind, (IPV4, IPV6))
+    rows = (
+        transport.of_protocol(GRE, 4) & (flags & 0x4007 == 0) & (is_ip | is_any(kind, (_BRIDGED, _ERSPAN, _ERSPAN_3)))
+    )
+    return rows, np.where(is_ip, Link.RAW, Link.ETHERNET), at
+
+
+def _tzsp(transport: TransportHeaders, rows: Mask) -> tuple[Mask, Ints, Ints]:
+    buffer, at = transport.buffer, transport.data_at + 4
+    version_and_type, kind = (gather_ints(buffer, transport.data_at + offset, ">u2") for offset in (0, 2))
+    link = np.select([kind == known for known in _TZSP_LINKS], list(_TZSP_LINKS.values()))
+    rows = in_tags = rows & is_any(version_and_type, (0x0100, 0x0101)) & (link > 0)
+    for _ in range(_MOST_TZSP_TAGS):
+        if not in_tags.any():
+            break
+        tag = gather_ints(buffer, at, "u1")
+        at = at + in_tags * np.where(tag <= _TZSP_END, 1, 2 + gather_ints(buffer, at + 1, "u1"))
+        in_tags = in_tags & (tag != _TZSP_END)
+    return rows & ~in_tags, link, at

@@ -1,0 +1,111 @@
+"""Mirrored and tunnelled traffic, and the rarer link types."""
+
+import re
+import struct
+
+import pytest
+from scapy.layers.inet import IP, UDP, fragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, fragment6
+from scapy.layers.l2 import Ether
+
+from sensorshark import limits
+from sensorshark.capture.records import Link
+from sensorshark_layers.vscp import VSCPEthernet, VSCPMeasurement
+from tests.support import analyse, analyse_file, hexed, needs_tshark, tshark, udp, ulyssix, write_capture
+
+FRAME = udp(ulyssix(EGT=[7.0]))
+PACKET = FRAME[14:]
+OUTER = Ether(src="02:00:00:00:00:08", dst="02:00:00:00:00:09") / IP(src="198.51.100.1", dst="198.51.100.2")
+WIFI = hexed("8801 0000") + bytes(range(18)) + bytes(4) + hexed("AAAA03000000 0800") + PACKET
+
+
+def over_ip(protocol, data):
+    outer = OUTER.copy()
+    outer[IP].proto = protocol
+    return bytes(outer / data)
+
+
+def over_udp(port, data):
+    return bytes(OUTER / UDP(sport=50_000, dport=port) / data)
+
+
+TUNNELS = {
+    "ip in ip": over_ip(4, PACKET),
+    "gre": over_ip(47, hexed("2000 0800 00000007") + PACKET),
+    "gretap": over_ip(47, hexed("0000 6558") + FRAME),
+    "erspan 1": over_ip(47, hexed("0000 88BE") + FRAME),
+    "erspan 2": over_ip(47, hexed("1000 88BE 00000001 10000001 00000000") + FRAME),
+    "erspan 3": over_ip(47, hexed("1000 22EB 00000001 20000001 00000000 00000000") + FRAME),
+    "vxlan": over_udp(4789, hexed("08000000 00000700") + FRAME),
+    "tzsp": over_udp(37008, hexed("01 00 0001 00 0A01C4 01") + FRAME),
+    "gre in vxlan": over_udp(4789, hexed("08000000 00000700") + over_ip(47, hexed("0000 0800") + PACKET)),
+}
+LINKS = {
+    "nflog": (
+        Link.NFLOG,
+        hexed("02000000 0800 0100 08000100")
+        + struct.pack("<HH", 4 + len(PACKET), 9)
+        + PACKET
+        + bytes(-len(PACKET) % 4),
+    ),
+    "ppp": (Link.PPP, hexed("FF03 0021") + PACKET),
+    "ppi": (Link.PPI, hexed("0000 0800 01000000") + FRAME),
+    "pktap": (Link.PKTAP, struct.pack("<3I96x", 108, 1, 1) + FRAME),
+    "802.11": (Link.WIFI, WIFI),
+    "radiotap": (Link.RADIOTAP, hexed("0000 0800 00000000") + WIFI),
+}
+CASES = {name: (Link.ETHERNET, frame) for name, frame in TUNNELS.items()} | LINKS
+every_case = pytest.mark.parametrize(("link", "frame"), CASES.values(), ids=CASES)
+
+
+@every_case
+def test_the_list_the_tree_and_the_readings_see_the_inner_packet(link, frame):
+    found = analyse([frame], link=link)
+    assert (found.values, found.codes, found.frames[0].addresses) == ([7], [], ("192.0.2.1", "192.0.2.2"))
+    assert found.tree().bytes_of(found.row(1, "ulyssix.names")) == b"EGT"
+
+
+@needs_tshark
+@every_case
+def test_fields_are_as_tshark_has_them(cli, tmp_path, link, frame):
+    path = write_capture(tmp_path / "a.pcapng", [frame], link)
+    flags = ["-r", path, "-T", "fields", *(f"-e{name}" for name in ("ip.src", "udp.dstport", "eth.src"))]
+    assert cli(*flags).stdout == tshark(*flags)
+
+
+def test_fragments_inside_fragments():
+    inner = map(bytes, fragment(Ether(udp(ulyssix(EGT=[7.0] * 500))), 1480))
+    outer = [Ether(over_ip(47, hexed("0000 6558") + frame)) for frame in inner]
+    found = analyse([part for frame in outer for part in fragment(frame, 1000)])
+    assert (found.values, found.codes, found.row(len(found.frames), "ulyssix.names").text) == ([7] * 500, [], "EGT")
+
+
+def test_the_depth_is_bounded():
+    packets = [PACKET]
+    for _ in range(limits.TUNNEL_NESTING + 1):
+        packets.append(over_ip(4, packets[-1])[14:])
+    assert [analyse([packet], link=Link.RAW).values for packet in packets[-2:]] == [[7], []]
+
+
+def test_ipv6_options_after_a_fragment_header():
+    packet = (
+        IPv6(src="2001:db8::1", dst="2001:db8::2")
+        / IPv6ExtHdrFragment()
+        / IPv6ExtHdrDestOpt()
+        / UDP(sport=4000, dport=6000)
+    )
+    assert analyse(fragment6(packet / ulyssix(EGT=[7.0] * 500), 1280), link=Link.RAW).values == [7] * 500
+
+
+def test_an_ethertype_in_a_cooked_capture():
+    header = hexed("0000 0001 0006 020000000001 0000 257E")
+    found = analyse([header + bytes(VSCPEthernet() / VSCPMeasurement(value=7))], link=Link.SLL)
+    assert (found.values, found.sources[0][-23:]) == ([7], "02:00:00:00:00:01:00:00")
+
+
+def test_modified_pcap_and_other_containers(cli, tmp_path):
+    header = struct.pack("<IHH4I", 0xA1B2CD34, 2, 4, 0, 0, 65_535, 1)
+    (path := tmp_path / "a").write_bytes(header + (struct.pack("<4I8x", 1772366400, 0, *[len(FRAME)] * 2) + FRAME))
+    assert analyse_file(path).values == [7]
+    path.write_bytes(b"snoop\0\0\0" + bytes(40))
+    assert re.search("a snoop capture.*editcap -F pcapng", cli(path).stderr)
