@@ -13,8 +13,9 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.readings.names_file import read_names
-from sensorshark.reports.exporting import numbered_by_file
+from sensorshark.reports.exporting import Shape
 from sensorshark.reports.omissions import Omissions
+from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.problem import Problem
 
 if TYPE_CHECKING:
@@ -53,30 +54,42 @@ class CaptureFile:
         self._analysis.close()
         self._analysis.capture.close()
 
-    def readings(self, display_filter: str = "") -> pl.DataFrame:
-        """A row for each reading, with the columns that `sensorshark export` writes. What is left out is warned of."""
+    def readings(
+        self,
+        display_filter: str = "",
+        *,
+        wide: bool = False,
+        every: str | None = None,
+        whole_frames: bool = False,
+        series: str | Iterable[str] = (),
+    ) -> pl.DataFrame:
+        """What `sensorshark export` writes with these flags. What is left out is warned of."""
         import polars as pl
 
-        from sensorshark.readings.export import SCHEMA, data_frame
+        chosen, shape = DisplayFilter(display_filter), Shape.of(wide, every, whole_frames, series)
+        omissions = Omissions(shape.series)
 
-        chosen, omissions, parts = DisplayFilter(display_filter), Omissions(), [pl.DataFrame(schema=SCHEMA)]
-        for batch in self._batches():
-            omissions.add(batch)
-            if len(table := chosen.readings(batch)):
-                parts.append(data_frame(numbered_by_file(table, self._analysis.capture)))
+        def tables() -> Iterator[ReadingTable]:
+            for batch in self._batches(chosen):
+                omissions.add(batch)
+                yield omissions.count(shape.readings(batch, chosen))
+
+        sheet = shape.sheet(tables())
+        table = pl.concat([pl.DataFrame(schema=sheet.schema), *sheet.frames()])
         for line in filter(None, (*omissions.lines(self._analysis), self._analysis.names.unused_rows())):
             warn(line, stacklevel=2)
-        return pl.concat(parts)
+        return table
 
     def messages(self, display_filter: str = "") -> Iterator[Message]:
         """Each whole message, reassembled and decrypted, as Scapy layers."""
         compiled = DisplayFilter(display_filter)
-        for batch in self._batches():
+        for batch in self._batches(compiled):
             for row in compiled.rows(batch).tolist():
                 number = batch.frames.shown_numbers.item(row)
                 yield from (Message(number, one.scapy_packet, one.problems) for one in batch.decoded(row))
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self, display_filter: DisplayFilter) -> Iterator[Batch]:
+        display_filter.prepare(self._analysis)
         for batch in self._analysis.batches():
             batch.frames.shown_numbers = self._analysis.capture.numbers_in_files(batch.frames.numbers)
             yield batch

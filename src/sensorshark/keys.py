@@ -30,7 +30,7 @@ KEYS = {
         "first": Key("home,g", "First", "To the first row"),
         "last": Key("end,G", "Last", "To the last row, and follow a live capture"),
         "choose": Key("enter", "Choose", "Open the row, or follow its link"),
-        "toggle": Key("space", "Toggle", "Expand or collapse a row; pick a sensor"),
+        "toggle": Key("space", "Toggle", "Expand or collapse a row; pick a sensor; set a second cursor"),
         "back": Key("escape", "Back", "Close a view, or cancel filtering or a search"),
     },
     "Packets": {
@@ -46,8 +46,8 @@ KEYS = {
         "zoom": Key("z", "Zoom", "Give the focused pane the whole screen"),
         "follow": Key("F", "Follow", "Show only this frame's conversation"),
         "decode_as": Key("d", "Decode as", "Edit decode-as rules and format options"),
-        "save": Key("w", "Save", "Save all, displayed or marked packets as pcapng"),
-        "export": Key("e", "Export", "Export readings as CSV, JSON Lines or Parquet"),
+        "save": Key("w", "Save", "Save all, displayed or marked packets as pcapng, or a plot as a picture"),
+        "export": Key("e", "Export", "Export readings, as a long or a wide table"),
         "start_stop": Key("x", "Stop/start", "Stop the live capture, or start it again"),
         "restart": Key("R", "Restart", "Restart the live capture"),
     },
@@ -64,7 +64,13 @@ KEYS = {
         "sensors": Key("s", "Sensors", "Every series, with its last value and trend"),
         "problems": Key("P", "Problems", "The problems, grouped by code"),
         "statistics": Key("S", "Statistics", "Protocols, conversations, losses and silences"),
+        "events": Key("E", "Events", "Changes of state, controls, limits and silences"),
         "devices": Key("D", "Device", "The page of a device that describes itself"),
+    },
+    "Tables": {
+        "sort_left": Key("less_than_sign", "Sort", "Sort by the column to the left"),
+        "sort_right": Key("greater_than_sign", "Sort", "Sort by the column to the right; or click a title"),
+        "sort_reverse": Key("r", "Reverse", "Reverse the order"),
     },
     "Plot": {
         "zoom_in": Key("plus,equals_sign", "Zoom in", "Zoom in around the cursor"),

@@ -33,6 +33,10 @@ _SHAPES = {
 _SHAPE_NAMES = {int: "a number", list: "a list of strings", str: "a string", dict: "a table"}
 
 
+SENSOR = "sensor:"
+"""How a column begins that shows a series by its name."""
+
+
 def default_path() -> Path:
     return platformdirs.user_config_path("sensorshark") / "settings.toml"
 
@@ -75,7 +79,7 @@ class Settings:
                 raise SensorsharkError(f'bindings.{name} must be a string of keys, such as "ctrl+x,f2"')
         options = [*_options(stored.get("options", {})), *_options(stored.get("keys", {}))]
         choices = Choices.parse(stored.get("decode_as", ()), options)
-        columns = [require_field(name) for name in stored.get("columns", ())]
+        columns = [name if name.startswith(SENSOR) else require_field(name) for name in stored.get("columns", ())]
         return cls(path, choices, columns, stored.get("theme"), time_format, bindings)
 
     def save(self) -> None:

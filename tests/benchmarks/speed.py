@@ -74,6 +74,15 @@ def exports(bench):
         ("The same, with a summary line for each match", reading_filter, 15),
     ):
         race(work, goal, *bench.now_and_released(arguments), peer)
+    wide, long = bench.costs(*([SENSORSHARK, *bench.export(capture, *flags)] for flags in (["--wide"], [])))
+    row(
+        "`export --wide` to Parquet",
+        wide,
+        "",
+        f"long: {long}",
+        f"{wide.seconds / long.seconds:.1f}x its time",
+        "3x, 1 GB",
+    )
 
 
 def formats(bench):

@@ -71,7 +71,7 @@ async def test_saving_and_exporting_what_is_displayed(tui, tmp_path):
 
 async def test_the_open_file_is_never_replaced(tui, tmp_path):
     async with tui(FRAMES) as user:
-        await user.press("e", see="Export readings")
+        await user.press("w", see="Save as pcapng")
         await user.answer("given.pcapng", see="File exists")
         await user.press("j", "enter", see="is also an input")
     assert len(analyse_file(tmp_path / "given.pcapng").frames) == 4

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from tests.support import SAMPLES, udp, ulyssix
 
 FLIGHT = [udp(ulyssix(counter, EGT=[value], Speed=[7.0])) for counter, value in ((0, 800.0), (1, 950.0), (5, 820.0))]
@@ -20,6 +22,42 @@ async def test_a_plot_of_several_zooms_and_leads_to_a_packet(tui):
         await user.press("]", see="frame 2")
         await user.press("+", "-", "enter")
         await user.at_frame(2)
+
+
+async def test_two_cursors_give_the_difference_and_the_plot_is_saved(tui, tmp_path):
+    async with tui(FLIGHT) as user:
+        await user.press("s", see="Speed")
+        await user.press("enter", see="EGT .* 820")
+        await user.press("[", "space", "]", see=r"950  Δ 150")
+        await user.see(r"1\.0 s from")
+        await user.press("w", see="Save the plot")
+        await user.press("enter", see="Saved the plot")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+async def test_the_export_dialog_writes_a_row_for_each_interval(tui, tmp_path):
+    async with tui(FLIGHT) as user:
+        await user.press("e", see="Export readings")
+        await user.press("tab", *"2s", "tab", *"egt", "enter", see="Exported")
+    rows = [line.partition(",")[2] for line in (tmp_path / "readings.csv").read_text().splitlines()]
+    assert rows == ["EGT", "875.0", "", "820.0"]
+
+
+async def test_an_event_leads_to_its_frame(tui):
+    async with tui(SAMPLES / "gpayload.pcapng") as user:
+        await user.press("E", see="Select ON: refused")
+        await user.press("down", "enter")
+        await user.at_frame(15)
+
+
+@pytest.mark.parametrize("size", [(80, 24), (160, 50)])
+async def test_every_view_draws_without_colour(tui, monkeypatch, size):
+    monkeypatch.setenv("NO_COLOR", "1")
+    async with tui(SAMPLES / "isn.pcapng", size) as user:
+        assert user.app.no_color
+        for key, shown in (("P", "Problems"), ("S", "Conversations"), ("E", "Events"), ("D", "Chamber"), ("s", "oC")):
+            await user.press(key, see=shown)
+        await user.press("enter", see="[⠁-⣿]")
 
 
 async def test_a_spike_of_one_sample_among_a_million_is_found(tui):

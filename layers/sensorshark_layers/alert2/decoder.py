@@ -14,14 +14,14 @@ from sensorshark_layers.alert2.mant import MANT
 from sensorshark_layers.alert2.readings import historical_time, legacy_name, pdu_readings, sent_at
 from sensorshark_layers.alert2.reports import GeneralReport
 from sensorshark_layers.alert2.state import ReceiverState, Stations
-from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary, Tally
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import note
 from sensorshark_layers.core.reading import Series, reading
-from sensorshark_layers.core.times import iso
+from sensorshark_layers.core.times import SECOND, iso
 
 
 class PDUDecoder(Decoder):
@@ -62,6 +62,20 @@ class PDUDecoder(Decoder):
         for source, _, pdu in self._counted(message, packet)[0]:
             return Summary("Concentration" if isinstance(pdu, ALERT2Concentration) else "Report", source or None)
         return Summary(packet.mysummary())
+
+    def tallies(self) -> list[Tally]:
+        rows: list[list[str | float]] = [
+            [
+                source,
+                " → ".join(map(str, path)) or "direct",
+                heard,
+                max(station.distinct + station.lost - heard, 0),
+                "" if station.lead is None else round(station.lead / SECOND, 1),
+            ]
+            for source, station in sorted(self.state.stations.copy().items())
+            for path, heard in station.by_path.copy().items()
+        ]
+        return [Tally("Repeater paths", ("Station", "Path", "Heard", "Missed", "Clock ahead, s"), 2, rows)] * bool(rows)
 
     def counts_losses(self, protocol: str, source: str) -> bool:
         return protocol == "alert2" and source in self.state.stations and self.state.stations[source].counts_losses

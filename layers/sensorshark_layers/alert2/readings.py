@@ -1,6 +1,8 @@
 """The readings in an application PDU, each with its full date."""
 
 from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import Any
 
 from sensorshark_layers.alert2 import values
 from sensorshark_layers.alert2.application import ALERT2Concentration, ApplicationPDU
@@ -12,7 +14,7 @@ from sensorshark_layers.alert2.reports import (
     SensorValue,
     TimeSeriesReport,
 )
-from sensorshark_layers.core.reading import DUPLICATE, Measured, Reading, Series, reading
+from sensorshark_layers.core.reading import DUPLICATE, Kind, Measured, Reading, Series, Traits, reading
 from sensorshark_layers.core.times import MINUTE, SECOND
 
 HALF_DAY = HALF_DAY_SECONDS * SECOND
@@ -44,12 +46,32 @@ def legacy_name(address: int) -> str:
 def pdu_readings(pdu: ApplicationPDU, source: str, sent: int, duplicate: bool) -> list[Reading]:
     if pdu.damage:
         return []
-    quality, found = "TEST" if pdu.test else None, []
+    quality, found, series, of_layer = "TEST" if pdu.test else None, [], None, None
     for name, time, value, unit, layer in _measurements(pdu, sent):
+        if series is None or layer is not of_layer or name != series.name:
+            series, of_layer = _series(source, name, unit, quality, duplicate, _traits(layer)), layer
         if not isinstance(value, bytes):
-            series = Series("alert2", source, name, unit, quality)
-            found.append(reading(series.flagged(DUPLICATE) if duplicate else series, time, value, layer))
+            found.append(reading(series, time, value, layer))
     return found
+
+
+@lru_cache(maxsize=4096)
+def _series(
+    source: str, name: str, unit: str | None, quality: str | None, is_copy: bool, traits: Traits | None
+) -> Series:
+    series = Series("alert2", source, name, unit, quality, traits=traits)
+    return series.flagged(DUPLICATE) if is_copy else series
+
+
+def _traits(layer: Any) -> Traits | None:
+    if layer.__class__ is not RainGaugeReport:
+        return None
+    return _counter(layer.value_length, bool(layer.tip_offsets)) if layer.counts_tips else Traits(Kind.COUNTER)
+
+
+@cache
+def _counter(size: int, each_is_a_tip: bool) -> Traits:
+    return Traits(Kind.COUNTER, 256**size, step=each_is_a_tip)
 
 
 def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:

@@ -45,9 +45,10 @@ class Stations(State):
         for index, (source, received, pdu) in enumerate(delivered):
             if pdu.damage:
                 continue
-            path = pdu.underlayer.fields.get("path") if pdu.underlayer else None
+            path = tuple(pdu.underlayer.fields.get("path", ())) if pdu.underlayer else ()
             heard = Heard(pdu, message.frame, received, sent_at(pdu, received), [(message.flow, path)])
             station = self.stations[source or str(message.flow.source)]
+            station.by_path[path] = station.by_path.get(path, 0) + 1
             if self._open:
                 self._close_gaps_before(heard)
             if first := station.original_of(heard):

@@ -41,7 +41,7 @@ class Gap:
 
 
 class Station:
-    __slots__ = ("_counts", "_keys", "_latest", "_recent", "open_gaps")
+    __slots__ = ("_counts", "_keys", "_latest", "_recent", "by_path", "distinct", "lead", "lost", "open_gaps")
 
     def __init__(self) -> None:
         self._recent: deque[Heard] = deque(maxlen=IDS - 1)  # a PDU whose id has come round again is new
@@ -49,6 +49,10 @@ class Station:
         self._latest: dict[type, Heard] = {}
         self._counts: dict[int, int] = {}
         self.open_gaps: deque[Gap] = deque()
+        self.by_path: dict[tuple[int, ...], int] = {}
+        self.distinct = self.lost = 0
+        self.lead: int | None = None
+        """How far its latest stamp lay ahead of the receiver's clock."""
 
     @property
     def counts_losses(self) -> bool:
@@ -62,6 +66,9 @@ class Station:
             if self._keys[at] == key and self._repeats(new, earlier):
                 earlier.ways += new.ways
                 return earlier.frame
+        self.distinct += 1
+        if pdu.has_timestamp and new.received:
+            self.lead = new.sent - new.received
         self._recent.appendleft(new)
         self._keys.appendleft(key)
         return None
@@ -88,6 +95,7 @@ class Station:
                 return None
             if step > 1:
                 gap = Gap([(ids[0] + ahead) % IDS for ahead in range(1, step)])
+                self.lost += step - 1
         self._latest[type(pdu)] = new
         for report in _rain_reports(pdu):
             last, count = self._counts.get(report.sensor), report.accumulator
@@ -113,6 +121,7 @@ class Station:
         gaps = list(reversed(self.open_gaps))
         if gap := next((gap for gap in gaps if late.apdu_id in gap.ids), None):
             gap.ids.remove(late.apdu_id)
+            self.lost -= 1
         for report in _rain_reports(late):
             if gap := next((gap for gap in gaps if gap.tips.get(report.sensor)), None):
                 gap.tips[report.sensor] = max(gap.tips[report.sensor] - len(report.tip_offsets), 0)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sensorshark_layers.core.message import Flow, Message
 from sensorshark_layers.core.reading import DUPLICATE, Reading, Series
 
+K = TypeVar("K", bound=Hashable)
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -175,9 +176,25 @@ class ReadingTable:
         for frame, key, time, value, text in zip(*(column.tolist() for column in columns), strict=True):
             yield frame, Reading(self.series[key], time, value if value == value else None, text)
 
+    def where(self, holds: Callable[[Series], object]) -> ReadingTable:
+        passes = np.array([bool(holds(series)) for series in self.series], bool)
+        return self if passes.all() else self.take(passes[self.key])
+
     def without_copies(self) -> ReadingTable:
-        is_copy = np.array([series.has(DUPLICATE) for series in self.series], bool)
-        return self.take(~is_copy[self.key]) if is_copy.any() else self
+        return self.where(lambda series: not series.has(DUPLICATE))
+
+    def grouped(self, key_of: Callable[[Series], K]) -> Iterator[tuple[K, Ints]]:
+        """The rows of each group of series, in their order. The groups come as they first appear."""
+        numbers: dict[K, int] = {}
+        of_series = [numbers.setdefault(key_of(series), len(numbers)) for series in self.series]
+        group = np.array(of_series, np.min_scalar_type(len(numbers)))[self.key]
+        order, keys = np.argsort(group, kind="stable"), list(numbers)
+        parts = np.split(order, np.cumsum(np.bincount(group, minlength=len(keys)))[:-1])
+        return iter(
+            sorted(
+                ((key, rows) for key, rows in zip(keys, parts, strict=False) if len(rows)), key=lambda one: one[1][0]
+            )
+        )
 
     def texts(self) -> NDArray[np.object_]:
         return np.full(len(self), None, object) if self.text is None else self.text

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sensorshark_layers.core.bulk import BulkReader
 from sensorshark_layers.core.memory import Memory
@@ -51,6 +51,23 @@ class Computed:
     """A related frame."""
     packet: Packet | None = None
     """A layer with bytes of its own, such as decrypted ones."""
+
+
+class Control(NamedTuple):
+    """A command, and what became of it."""
+
+    series: Series
+    time: int
+    outcome: str
+
+
+class Tally(NamedTuple):
+    """A table of a format's own, for the statistics. Its first `texts` columns are no numbers."""
+
+    title: str
+    columns: Sequence[str]
+    texts: int
+    rows: Sequence[Sequence[str | float]]
 
 
 Boundary = tuple[int, int]
@@ -124,6 +141,14 @@ class Decoder(ABC):
 
     def unwrap(self, message: Message) -> Iterable[Message]:
         """The messages of other formats inside this one."""
+        return ()
+
+    def controls(self, message: Message, packet: Packet) -> Iterable[Control]:
+        """Unless a format says more here, each reading of a command counts as one whose outcome is not known."""
+        return ()
+
+    def tallies(self) -> Sequence[Tally]:
+        """Of all the messages that have been followed."""
         return ()
 
     def needs(self, message: Message) -> Iterable[int]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from decimal import Decimal
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,36 @@ from sensorshark_layers.core.wording import number, single, valid_text
 
 LARGEST_EXACT_INTEGER = 2**53
 
-DUPLICATE, SETPOINT = "DUPLICATE", "SETPOINT"
-"""The flags of a copy, and of a command's value."""
+DUPLICATE, SETPOINT, INVALID, REFUSED = "DUPLICATE", "SETPOINT", "INVALID", "REFUSED"
+"""The flags of a copy, of a command's value, and of values that are not to be trusted."""
 
 Measured = int | float | Decimal | str | bytes | None
+
+
+class Kind(StrEnum):
+    ANALOG = "analog"
+    STATE = "state"
+    COUNTER = "counter"
+    COMMAND = "command"
+
+
+class Traits(NamedTuple):
+    """What summaries need to know of a series. Amounts are in its unit."""
+
+    kind: Kind = Kind.ANALOG
+    span: float | None = None
+    """Of a counter: how far it goes before it wraps."""
+    zero: float = 0
+    """Where it starts after a reset."""
+    step: float = 0
+    """What each reading stands for, if it is one count, such as a tip."""
+    low: float | None = None
+    high: float | None = None
+    every: int | None = None
+    """The microseconds between readings, as the user states them."""
+
+
+STATE = Traits(Kind.STATE)
 
 
 class Series(NamedTuple):
@@ -29,6 +56,15 @@ class Series(NamedTuple):
     """Another source and name that a names file may know it by."""
     is_single: bool = False
     """Its values are widened float32s, and are shown with those digits."""
+    traits: Traits | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.COMMAND if self.has(SETPOINT) else self.traits.kind if self.traits else Kind.ANALOG
+
+    @property
+    def is_valid(self) -> bool:
+        return not (self.has(INVALID) or self.has(REFUSED))
 
     @property
     def suffix(self) -> str:

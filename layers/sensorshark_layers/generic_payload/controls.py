@@ -10,6 +10,7 @@ from sensorshark_layers.core.message import Flow, Message
 from sensorshark_layers.core.pairing import Pairing, Sighting
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import MINUTE
+from sensorshark_layers.generic_payload.fields import timestamp_micros
 from sensorshark_layers.generic_payload.layers import (
     CANCEL,
     INFO,
@@ -79,6 +80,20 @@ class Controls:
                 (message.flow, section.operation, address), message.frame
             ):
                 yield note("gpayload.unanswered", f"{what} has no response in the capture", layer.at())
+
+    def outcomes(self, message: Message, packet: GenericPayload) -> Iterator[tuple[Flow, int | None, int, str]]:
+        """Of each response, and each request without one: the device's flow, the address, the time and the outcome."""
+        for section, layer, address in _controls(packet):
+            value, stamp = layer.fields.get("value"), layer.fields.get("timestamp")
+            what = OPERATIONS[section.operation] + (
+                "" if value is None else f" {layer.get_field('value').i2repr(layer, value)}"
+            )
+            time = (stamp and timestamp_micros(stamp)) or message.time
+            if section.response:
+                outcome = "refused; the protocol carries no reason" if section.is_refusal else "accepted"
+                yield message.flow, address, time, f"{what}: {outcome}"
+            elif self.pairing.silence_after((message.flow, section.operation, address), message.frame):
+                yield message.flow.reversed(), address, time, f"{what}: no response"
 
     def links(self, message: Message, packet: GenericPayload) -> Iterator[Computed]:
         for section, layer, address in _controls(packet):

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
-from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
+from sensorshark_layers.core.decoder import Computed, Control, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import error
-from sensorshark_layers.core.reading import SETPOINT, Reading, reading
+from sensorshark_layers.core.reading import REFUSED, SETPOINT, Reading, reading
 from sensorshark_layers.generic_payload import fields
 from sensorshark_layers.generic_payload.fields import series_for
 from sensorshark_layers.generic_payload.framing import SectionFraming
@@ -49,17 +49,24 @@ class GenericPayloadDecoder(Decoder):
             for item in section.objects:
                 if item.damage:
                     continue
-                series = series_for(source, item.address, item.quality or 0)
+                series = series_for(source, item.address, item.quality or 0, item.data_type <= fields.DBPOS)
                 if section.operation != INFO:  # its value is what was asked for, not what was measured
                     series = series.flagged(SETPOINT)
                 if section.is_refusal:
-                    series = series.flagged("REFUSED")
+                    series = series.flagged(REFUSED)
                 if has_parts:
                     series = series._replace(alias=(source, self._in_parts(item.address)))
                 time = None if item.timestamp is None else fields.timestamp_micros(item.timestamp)
                 value, label = fields.meaning(item.data_type, item.value)
                 found.append(reading(series, message.time if time is None else time, value, item, label))
         return found
+
+    def controls(self, message: Message, packet: GenericPayload) -> Iterator[Control]:
+        for flow, address, time, outcome in (
+            self.state.controls.outcomes(message, packet) if self.state[message.flow].is_known else ()
+        ):
+            series = series_for(self.senders.name(flow, message.frame), address or 0, 0)
+            yield Control(series._replace(name="") if address is None else series, time, outcome)
 
     def needs(self, message: Message) -> Sequence[int]:
         return self.state[message.flow].guessed_from

@@ -18,7 +18,7 @@ from sensorshark_layers.core.fields import (
     unpack_float,
     wire_of,
 )
-from sensorshark_layers.core.reading import Series
+from sensorshark_layers.core.reading import STATE, Series
 from sensorshark_layers.core.times import SECOND, iso, to_micros
 from sensorshark_layers.core.wording import decode_text, encode_text, number, printable
 
@@ -171,8 +171,8 @@ def quality_names(quality: int) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def series_for(source: str, address: int, quality: int) -> Series:
-    return Series("gpayload", source, str(address), None, quality_names(quality))
+def series_for(source: str, address: int, quality: int, is_state: bool = False) -> Series:
+    return Series("gpayload", source, str(address), None, quality_names(quality), traits=STATE if is_state else None)
 
 
 class QualityField(IntegerField):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
+from sensorshark_layers.core.decoder import Computed, Control, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Endpoint, Message
 from sensorshark_layers.core.options import Options
@@ -105,6 +105,15 @@ class ISNDecoder(Decoder):
                 yield from self._update(layer, link.device, moment).rows(only)
             if only not in PARAMETER_FIELDS:
                 yield from self._handshake.links(link, layer, Sighting(message.frame, message.time))
+
+    def controls(self, message: Message, packet: ISN) -> Iterator[Control]:
+        for link, layer, moment in self._messages(message, packet):
+            if layer.body and not (
+                layer.descriptor or link.from_device or self._handshake.is_reply(link, layer, message.frame)
+            ):
+                outcome = self._handshake.outcome(link, layer, message.frame)
+                for series, text in self._update(layer, link.device, moment).written():
+                    yield Control(series, message.time, f"Write {text}: {outcome}")
 
     def needs(self, message: Message) -> Iterator[int]:
         for link, layer, moment in self._messages(message, message.packet or dissect(message)):

@@ -107,7 +107,6 @@ def device_json(model: Model, bodies: Mapping[int, bytes]) -> dict[str, Any]:
 
 def _parameter_json(parameter: Parameter, shown: Shown) -> dict[str, Any]:
     value, label = shown.outcome.value, shown.outcome.label
-    accesses = {argument.access for argument in syntax.value_arguments(parameter.math)}
     return {
         "path": parameter.path,
         "message": parameter.message,
@@ -117,7 +116,7 @@ def _parameter_json(parameter: Parameter, shown: Shown) -> dict[str, Any]:
         "accuracy": shown.accuracy,
         "severity": label.severity if label else None,
         "options": [option.text for option in shown.options],
-        "writable": bool(accesses - {syntax.Access.READ_ONLY}),
+        "writable": parameter.is_writable,
         "hidden": parameter.variable.hidden,
         "audience": parameter.audience,
     }

@@ -148,6 +148,11 @@ class Handshake:
             else:
                 yield note("isn.unanswered", f"{what} has no reply in the capture", place)
 
+    def outcome(self, link: Link, message: ISNMessage, frame: int) -> str:
+        """Of a write."""
+        verdict = self._write_outcome((link, _Asked.WRITE, message.number), message, frame)
+        return f"{verdict}; the protocol carries no reason" if verdict is Verdict.REFUSED else verdict or "no reply"
+
     def _write_outcome(self, key: _Key, message: ISNMessage, frame: int) -> Verdict | None:
         link, asked, number = key
         if asked is not _Asked.WRITE or not (self.pairing.response_to(key, frame) or self._last_frames.get(frame, key)):

@@ -11,7 +11,8 @@ import click
 
 from sensorshark import limits
 from sensorshark.cli.console import progress_bar, report_end, say
-from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
+from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, series_option, with_setup
+from sensorshark.readings.file_formats import FORMATS, format_for
 from sensorshark.signals import stopped_by_signals
 
 if TYPE_CHECKING:
@@ -21,36 +22,46 @@ if TYPE_CHECKING:
 @click.command(context_settings=CONTEXT)
 @click.argument("files", nargs=-1, required=True)
 @click.option("-w", "output", required=True, metavar="FILE", help="Where to write; - is standard output.")
-@click.option(
-    "--format",
-    "file_format",
-    type=click.Choice(["csv", "jsonl", "parquet"]),
-    help="By default as -w's name ends, or CSV.",
-)
+@click.option("--format", "file_format", type=click.Choice(FORMATS), help="By default as -w's name ends, or CSV.")
+@click.option("--bom", is_flag=True, help="Begin CSV with a byte-order mark, which Excel needs for °C and the like.")
+@click.option("--wide", is_flag=True, help="A column for each series, and a row for each time.")
+@click.option("--every", metavar="TIME", help="A wide row for each interval, such as 100ms or 1h.")
+@click.option("--whole-frames", is_flag=True, help="Every reading of the frames that pass -Y.")
+@series_option
 @display_filter_option
 @with_setup
-def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str | None, filter_text: str) -> None:
-    """Write the readings of one capture or many as CSV, JSON Lines or Parquet."""
+def export(
+    setup: Setup,
+    files: tuple[str, ...],
+    output: str,
+    file_format: str | None,
+    bom: bool,
+    wide: bool,
+    every: str | None,
+    whole_frames: bool,
+    series: tuple[str, ...],
+    filter_text: str,
+) -> None:
+    """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook."""
     from sensorshark.background import in_background
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
     from sensorshark.decoding.batch import Batch
     from sensorshark.filters.display_filter import DisplayFilter
-    from sensorshark.readings.export import format_for, write_readings
-    from sensorshark.reports.exporting import numbered_by_file, refuse_capture
+    from sensorshark.readings.export import write_sheet
+    from sensorshark.reports.exporting import Shape, refuse_capture
     from sensorshark.reports.omissions import Omissions
 
     _keep_freed_memory()
-    display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
-    if file_format == "parquet" and output == "-" and sys.stdout.isatty():
-        raise click.UsageError("Parquet is binary; give -w a file name")
     refuse_capture(output, inputs := [*files_in(files), *setup.files])
-    omissions = Omissions()
+    display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
+    if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
+        raise click.UsageError(f"{file_format} is binary; give -w a file name")
+    shape, omissions = Shape.of(wide, every, whole_frames, series), Omissions(series)
 
     def readings(batch: Batch) -> ReadingTable:
         omissions.add(batch)
-        batch.frames.shown_numbers = capture.numbers_in_files(batch.frames.numbers)
-        return numbered_by_file(display_filter.readings(batch), capture)
+        return omissions.count(shape.readings(batch, display_filter))
 
     def tables(show_progress: Callable[[float], None]) -> Iterator[ReadingTable]:
         for table in in_background(readings, analysis.batches(once=True), Batch.is_mostly_bulk):
@@ -64,8 +75,9 @@ def export(setup: Setup, files: tuple[str, ...], output: str, file_format: str |
         closing(setup.analyse(capture)) as analysis,
         stopped_by_signals(capture.source.stop) if capture.live else nullcontext(),
     ):
+        display_filter.prepare(analysis)
         with whole_file(output, inputs) as file, progress_bar("Exporting") as show_progress:
-            write_readings(tables(show_progress), file, file_format, capture.source.size)
+            write_sheet(shape.sheet(tables(show_progress)), file, file_format, capture.source.size, bom)
         for line in filter(None, (*omissions.lines(analysis), setup.names.unused_rows())):
             say(line)
         report_end(capture)

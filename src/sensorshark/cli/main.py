@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, export, reports, shell, simulate, view
+from sensorshark.cli import decode, export, plot, reports, shell, simulate, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
@@ -23,6 +23,9 @@ COMMANDS = {
         decode.decode,
         reports.check,
         reports.stats,
+        reports.events,
+        plot.plot,
+        reports.names,
         reports.devices,
         reports.fields,
         shell.shell,

@@ -23,12 +23,16 @@ CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 display_filter_option = click.option("-Y", "filter_text", default="", metavar="FILTER", help="A display filter.")
 
+series_option = click.option(
+    "--series", multiple=True, metavar="GLOB", help="Only these series, by name or source/name."
+)
+
 _FLAGS = (
     click.option("-d", "rules", multiple=True, metavar="RULE", help="Decode as, e.g. udp.port==5000,ulyssix."),
     click.option(
         "-o", "options", multiple=True, metavar="NAME:VALUE", help="A format's option; see `fields --options`."
     ),
-    click.option("--names", type=Path, metavar="FILE", help="A CSV of labels and calibrations."),
+    click.option("--names", type=Path, metavar="FILE", help="A CSV or a workbook of labels, calibrations and limits."),
     click.option("--names-encoding", metavar="NAME", help="Its code page, if not Unicode or Windows Western."),
     click.option("--time-zone", metavar="ZONE", help="Of a log's times, if not this machine's: UTC, Europe/Oslo."),
     click.option("--config", type=Path, metavar="FILE", help="The settings file, in place of the user's own."),

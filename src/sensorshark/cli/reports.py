@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from sensorshark.cli.options import CONTEXT, Setup, with_setup
+from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
+from sensorshark.errors import suggestion
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import plural, printable
 
 if TYPE_CHECKING:
+    from sensorshark.decoding.analysis import Analysis
+    from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.reports.survey import Summaries
     from sensorshark.reports.tables import Table
 
 
@@ -20,13 +27,8 @@ if TYPE_CHECKING:
 @with_setup
 def check(setup: Setup, files: tuple[str, ...]) -> int:
     """List a capture's problems. The exit status is 1 if one is an error."""
-    from sensorshark.reports.problem_groups import ProblemGroups
-
-    problems = ProblemGroups()
     with setup.read(files) as analysis:
-        for batch in analysis.batches(once=True):
-            problems.add(batch)
-        groups = problems.worst_first()
+        groups = summed_up(analysis, ["problems"]).problems.worst_first()
         for group in groups:
             print(f"{group.severity} {group.code} ({group.count:,})")
             for frame, message in group.examples:
@@ -44,24 +46,84 @@ def check(setup: Setup, files: tuple[str, ...]) -> int:
 @click.command(context_settings=CONTEXT)
 @click.argument("files", nargs=-1, required=True)
 @click.option("--sensors", "with_sensors", is_flag=True, help="List every series too.")
+@click.option("--sort", metavar="COLUMN", help="Sort the tables that have this column; -COLUMN from the highest.")
 @with_setup
-def stats(setup: Setup, files: tuple[str, ...], with_sensors: bool) -> None:
+def stats(setup: Setup, files: tuple[str, ...], with_sensors: bool, sort: str | None) -> None:
     """Show protocols, conversations, rates, and each source's losses and silences."""
     from sensorshark.reports import tables
-    from sensorshark.reports.sensors import Sensors
-    from sensorshark.reports.statistics import Statistics
 
-    statistics, sensors = Statistics(), Sensors()
     with setup.read(files) as analysis:
-        for batch in analysis.batches(once=True):
-            statistics.add(batch)
-            if with_sensors:
-                sensors.add(batch)
+        found = summed_up(analysis, ["statistics", *["sensors"] * with_sensors])
+        if analysis.capture.is_unreadable:
+            return
+        statistics = found.statistics
+        shown = [
+            tables.protocols_table(statistics),
+            tables.conversations_table(statistics),
+            tables.sources_table(statistics, found.silences),
+            *tables.tally_tables(analysis),
+            *[tables.sensors_table(found.sensors, found.silences, statistics.total.last)] * with_sensors,
+        ]
+        for table in _sorted(shown, sort) if sort else shown:
+            _print_table(table)
+
+
+def _sorted(tables: Sequence[Table], column: str) -> list[Table]:
+    wanted = column.removeprefix("-").casefold()
+    titles = [[one.title.casefold() for one in table.columns] for table in tables]
+    if not any(wanted in own for own in titles):
+        raise click.UsageError(f"no table has the column '{wanted}'{suggestion(wanted, [*chain(*titles)])}")
+    pairs = zip(tables, titles, strict=True)
+    return [table.sorted_by(own.index(wanted), column[0] == "-") if wanted in own else table for table, own in pairs]
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("files", nargs=-1, required=True)
+@display_filter_option
+@with_setup
+def events(setup: Setup, files: tuple[str, ...], filter_text: str) -> None:
+    """List changes of state, controls with their outcome, limits and silences."""
+    from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.reports.tables import events_table
+
+    display_filter = DisplayFilter(filter_text)
+    with setup.read(files) as analysis:
+        found = summed_up(analysis, ["events"], display_filter)
         if not analysis.capture.is_unreadable:
-            for make in (tables.protocols_table, tables.conversations_table, tables.sources_table):
-                _print_table(make(statistics))
-        if with_sensors:
-            _print_table(tables.sensors_table(sensors, statistics.total.last))
+            _print_table(events_table(found.events.in_order))
+
+
+@click.command(context_settings=CONTEXT)
+@click.argument("files", nargs=-1, required=True)
+@click.option("-w", "output", default="-", metavar="FILE", help="A new .csv or .xlsx file, if not standard output.")
+@with_setup
+def names(setup: Setup, files: tuple[str, ...], output: str) -> None:
+    """Write a names file to fill in, with a row for each series."""
+    from sensorshark.capture.files.output import whole_file
+    from sensorshark.readings.export import write_sheet
+    from sensorshark.readings.file_formats import format_for
+    from sensorshark.readings.names import Names
+    from sensorshark.reports.starter import starter_sheet
+
+    if Path(output).is_file() and output != "-":
+        raise click.UsageError(f"{output} exists, and may hold your calibrations; give a new name")
+    file_format = format_for(output)
+    with replace(setup, names=Names()).read(files) as analysis, whole_file(output) as file:
+        sheet = starter_sheet(batch.readings for batch in analysis.batches(once=True))
+        if analysis.capture.is_unreadable:
+            analysis.capture.raise_if_unreadable()
+        write_sheet(sheet, file, file_format, bom=output != "-")
+
+
+def summed_up(
+    analysis: Analysis, parts: Sequence[str], chosen: DisplayFilter | None = None, once: bool = True
+) -> Summaries:
+    from sensorshark.reports.survey import Summaries
+
+    summaries = Summaries(analysis, parts, chosen or None)
+    for batch in analysis.batches(once=once):
+        summaries.add(batch)
+    return summaries
 
 
 def _print_table(table: Table) -> None:

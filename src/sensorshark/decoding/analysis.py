@@ -19,6 +19,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.events import Event
 from sensorshark.decoding.follower import Follower
 from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.watching import Limits, Watcher
 from sensorshark.formats import registry
 from sensorshark.formats.choices import CAN_SELECTOR, Choices
 from sensorshark.formats.routing import Router
@@ -28,6 +29,7 @@ from sensorshark.readings.names import Names
 from sensorshark.storage.disk_store import DiskStore
 from sensorshark.storage.journal import Journal
 from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.problem import Problem
 
 _LAYER_FRAMES = 512
 """The size of a range that mostly goes through the layers, which stay in memory until it is interpreted."""
@@ -58,6 +60,9 @@ class Analysis:
         self.decided = capture.first
         """Frames before this one read as they always will."""
         self.finished = False
+        self.watchers: list[Watcher] = [Limits()] if self.names.has_limits else []
+        """They see frames before anyone else is given them, at the cost of reading them twice."""
+        self._settled = self._watched = capture.first
         self.reader = FrameReader(capture)
         self._journal: Journal[list[Event]] = Journal()
         self._store = DiskStore()
@@ -106,6 +111,8 @@ class Analysis:
     def advance(self, give_way: Callable[[], None] | None = None) -> bool:
         """Index and follow a little more. False if there is nothing to do for now."""
         with self._lock:
+            if self.watchers and self._watch():
+                return True
             if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
                 return True
             if self.followed < len(self.capture):
@@ -117,7 +124,10 @@ class Analysis:
             if self.capture.complete and not self.finished:
                 self.reader.fragments.finish()
                 self._follower.finish()
-                self.decided, self.finished = self.followed, True
+                self._settle(self.followed)
+                while self.watchers and self._watch():
+                    pass
+                self.finished = True
                 return True
             return False
 
@@ -133,7 +143,24 @@ class Analysis:
         waiting = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
         self._latest, self.followed, self.finished = frames, frames.stop, False
         # A range is held back whole, so that it is interpreted in one piece.
-        self.decided = min(min(waiting) - 1, frames.start) if waiting else frames.stop
+        self._settle(min(min(waiting) - 1, frames.start) if waiting else frames.stop)
+
+    def _settle(self, count: int) -> None:
+        self._settled, self.decided = count, min(count, self._watched) if self.watchers else count
+
+    def _watch(self) -> bool:
+        if self._watched >= (stop := self.followed if self.capture.live else self._settled):
+            return False
+        batch = self.batch_from(self._watched, stop)
+        for alarm in [alarm for watcher in self.watchers for alarm in watcher.add(batch)]:
+            self.add_problem(alarm.frame, alarm.problem)
+        self._watched = batch.frames.stop
+        self._settle(self._settled)
+        return True
+
+    def add_problem(self, frame: int, problem: Problem) -> None:
+        if problem not in (late := self._follower.late[frame]):
+            late.append(problem)
 
     def _bulk_routes(self, frames: FrameRange) -> NDArray[np.uint16]:
         return self._bulk[frames.start - self._forgotten : frames.stop - self._forgotten]

@@ -74,6 +74,12 @@ class Batch:
                     found.append(DecodedMessage(route, message))
         return found
 
+    def flag(self, frame: int, problem: Problem) -> None:
+        """With one that was found only after the batch was read."""
+        if problem not in (events := self.events.get(frame, ())):
+            self.problems.append(Flagged(problem, (frame,)))
+            self.events = {**self.events, frame: [*events, problem]}
+
     # In bulk
 
     def is_mostly_bulk(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.watching import SILENT, Silences
 from sensorshark.filters import syntax
 from sensorshark.filters.conditions import Condition, Scope, condition_for
 from sensorshark.filters.syntax import quote
@@ -100,6 +101,11 @@ class DisplayFilter:
     def __bool__(self) -> bool:
         return bool(self.text)
 
+    def prepare(self, analysis: Analysis) -> None:
+        """Silences cost a second reading, so they are looked for only if the filter names them."""
+        if SILENT in self.text and not any(isinstance(watcher, Silences) for watcher in analysis.watchers):
+            analysis.watchers.append(Silences())
+
     def rows(self, batch: Batch) -> Ints:
         return self._rows(Scope(batch))
 
@@ -116,6 +122,7 @@ class DisplayFilter:
         needs more, the formats are loaded when the first frame passes.
         """
         passed = 0
+        self.prepare(analysis)
         if self._condition.cost == 0 and (headers_suffice or not analysis.capture.live):
             for frames in analysis.frame_ranges():
                 scope = Scope(frames)

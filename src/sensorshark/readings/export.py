@@ -1,11 +1,11 @@
-"""Writing readings as CSV, JSON Lines or Parquet."""
+"""Writing readings as CSV, TSV, JSON Lines, Parquet or a workbook."""
 
+import codecs
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,13 +14,15 @@ from polars.io.plugins import register_io_source
 from sensorshark import limits
 from sensorshark.background import in_background
 from sensorshark.errors import SensorsharkError
+from sensorshark.readings.workbook import write_workbook
 from sensorshark_layers.core.columns import Ints, ReadingTable, iso_times
 from sensorshark_layers.core.wording import printable
 
+TIME = pl.Datetime("us", "UTC")
 SCHEMA = pl.Schema(
     {
         "frame": pl.Int64(),
-        "time": pl.Datetime("us", "UTC"),
+        "time": TIME,
         "protocol": pl.String(),
         "source": pl.String(),
         "name": pl.String(),
@@ -44,26 +46,41 @@ _LARGE_INPUT, _ROWS_IN_A_LARGE_GROUP = 8 * 1024 * limits.MIB, 1_000_000
 Clean = Callable[[str], str]
 
 
+class Sheet(NamedTuple):
+    """A table in parts, each of which is made into rows only when it is written."""
+
+    schema: pl.Schema
+    parts: Iterable[Any]
+    to_frame: Callable[[Any, Clean], pl.DataFrame]
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        return in_background(lambda part: self.to_frame(part, str), self.parts)
+
+
+def long_sheet(tables: Iterable[ReadingTable]) -> Sheet:
+    return Sheet(SCHEMA, _gathered(tables), data_frame)
+
+
 def data_frame(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
     key = pl.Series(table.key.astype(np.uint32))
     columns = {
         "frame": pl.Series(table.frame),
-        "time": pl.Series(table.time).cast(SCHEMA["time"]),
+        "time": pl.Series(table.time).cast(TIME),
         "value": pl.Series(table.value, nan_to_null=True),
-        "text": _strings([None], clean).new_from_index(0, len(table))
+        "text": strings([None], clean).new_from_index(0, len(table))
         if table.text is None
-        else _strings(table.text.tolist(), clean),
+        else strings(table.text.tolist(), clean),
     }
     for field in ("protocol", "source", "name", "unit", "quality"):
         parts = [getattr(series, field) for series in table.series]
         if len(set(parts)) == 1:
-            columns[field] = _strings(parts[:1], clean).new_from_index(0, len(table))
+            columns[field] = strings(parts[:1], clean).new_from_index(0, len(table))
         else:
-            columns[field] = _strings(parts, clean).gather(key)
+            columns[field] = strings(parts, clean).gather(key)
     return pl.DataFrame({name: columns[name] for name in SCHEMA})
 
 
-def _strings(texts: list[str | None], clean: Clean) -> pl.Series:
+def strings(texts: list[str | None], clean: Clean) -> pl.Series:
     cleaned = {text: clean(text) for text in set(texts) if text is not None}
     return pl.Series([None if text is None else cleaned[text] for text in texts], dtype=pl.String)
 
@@ -74,8 +91,8 @@ def _iso_times(micros: Ints) -> pl.Series:
     return octets.cast(pl.List(pl.UInt8)).cast(pl.Binary).cast(pl.String)
 
 
-def _with_iso_times(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
-    return data_frame(table, clean).with_columns(time=_iso_times(table.time))
+def _with_iso_times(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(time=_iso_times(frame["time"].to_physical().to_numpy())) if "time" in frame else frame
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -84,39 +101,35 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _INTEGER.fullmatch(text) else text
 
 
-def _write_csv(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
-    file.write(",".join(SCHEMA).encode() + b"\n")
-    file.writelines(in_background(_csv_rows, tables))
+def _write_separated(sheet: Sheet, file: BinaryIO, separator: str) -> None:
+    def lines(frame: pl.DataFrame) -> bytes:
+        frame.write_csv(rows := io.BytesIO(), include_header=False, separator=separator, batch_size=8192)
+        return rows.getvalue()
+
+    file.write(lines(pl.DataFrame([list(map(spreadsheet_safe, sheet.schema))], orient="row")))
+    file.writelines(
+        in_background(lambda part: lines(_with_iso_times(sheet.to_frame(part, spreadsheet_safe))), sheet.parts)
+    )
 
 
-def _csv_rows(table: ReadingTable) -> bytes:
-    rows = io.BytesIO()
-    _with_iso_times(table, spreadsheet_safe).write_csv(rows, include_header=False, batch_size=8192)
-    return rows.getvalue()
-
-
-def _write_json_lines(tables: Iterable[ReadingTable], file: BinaryIO) -> None:
-    file.writelines(in_background(_json_rows, tables))
-
-
-def _json_rows(table: ReadingTable) -> bytes:
-    lines = _with_iso_times(table).write_ndjson()
+def _json_rows(sheet: Sheet, part: Any) -> bytes:
+    lines = _with_iso_times(sheet.to_frame(part, str)).write_ndjson()
     if not lines.isascii() or "\x7f" in lines:
         lines = _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", lines)
     return lines.encode()
 
 
-def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO, input_size: int) -> None:
+def _write_parquet(sheet: Sheet, file: BinaryIO, input_size: int) -> None:
     """polars pulls the tables from a thread of its own, and would wrap any error in one of its own."""
     failures: list[BaseException] = []
 
     def source(*_: Any) -> Iterator[pl.DataFrame]:
         try:
-            yield from in_background(data_frame, tables)
+            yield from sheet.frames()
         except BaseException as failure:
             failures.append(failure)
 
-    readings = register_io_source(source, schema=SCHEMA)
+    readings = register_io_source(source, schema=sheet.schema)
     rows = _ROWS_IN_A_LARGE_GROUP if input_size > _LARGE_INPUT else None
     try:
         readings.sink_parquet(file, compression="snappy", statistics=False, row_group_size=rows)
@@ -126,11 +139,6 @@ def _write_parquet(tables: Iterable[ReadingTable], file: BinaryIO, input_size: i
         raise SensorsharkError(f"cannot write Parquet: {str(error).splitlines()[0]}") from error
     if failures:
         raise failures[0]
-
-
-def format_for(path: str) -> str:
-    endings = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
-    return endings.get(Path(path).suffix.lower(), "csv")
 
 
 def _gathered(tables: Iterable[ReadingTable]) -> Iterator[ReadingTable]:
@@ -144,11 +152,15 @@ def _gathered(tables: Iterable[ReadingTable]) -> Iterator[ReadingTable]:
         yield ReadingTable.join(waiting)
 
 
-def write_readings(tables: Iterable[ReadingTable], file: BinaryIO, file_format: str, input_size: int) -> None:
-    """`input_size` is in bytes, as far as it is known."""
-    writers: dict[str, Callable[[Iterable[ReadingTable], BinaryIO], None]] = {
-        "csv": _write_csv,
-        "jsonl": _write_json_lines,
-        "parquet": partial(_write_parquet, input_size=input_size),
-    }
-    writers[file_format](_gathered(tables), file)
+def write_sheet(sheet: Sheet, file: BinaryIO, file_format: str, input_size: int = 0, bom: bool = False) -> None:
+    """`input_size` is in bytes, as far as it is known. Without a `bom`, Excel reads CSV in a Windows code page."""
+    match file_format:
+        case "csv" | "tsv":
+            file.write(codecs.BOM_UTF8 * bom)
+            _write_separated(sheet, file, "," if file_format == "csv" else "\t")
+        case "jsonl":
+            file.writelines(in_background(partial(_json_rows, sheet), sheet.parts))
+        case "xlsx":
+            write_workbook(list(sheet.schema), sheet.frames(), file)
+        case _:
+            _write_parquet(sheet, file, input_size)

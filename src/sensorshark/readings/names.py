@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorshark_layers.core.columns import ReadingTable
-from sensorshark_layers.core.reading import Reading, Series
+from sensorshark_layers.core.reading import Kind, Reading, Series, Traits
 
 ANY = "*"
 Key = tuple[str, str, str]
@@ -21,20 +21,39 @@ class Calibration(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
     unit: str | None = None
+    square: float = 0.0
+    cube: float = 0.0
+    low: float | None = None
+    high: float | None = None
+    states: tuple[tuple[float, str], ...] = ()
+    """Labels for values as the device sends them."""
+    kind: Kind | None = None
+    every: int | None = None
 
     @property
     def converts(self) -> bool:
-        return (self.scale, self.offset) != (1, 0)
+        return (self.scale, self.offset, self.square, self.cube) != (1, 0, 0, 0)
 
     def rename(self, series: Series) -> Series:
         # A converted value is no longer in the device's unit.
+        unit = self.unit or (None if self.converts else series.unit)
+        is_single = series.is_single and not self.converts
         return series._replace(
-            name=self.label or series.name, unit=self.unit or (None if self.converts else series.unit)
+            name=self.label or series.name, unit=unit, is_single=is_single, traits=self._traits(series)
         )
+
+    def _traits(self, series: Series) -> Traits:
+        kind, span, zero, step, *_ = series.traits or Traits()
+        kind = self.kind or (Kind.STATE if self.states else kind)
+        if self.square or self.cube:
+            span, step = None, 0
+        scaled = (span and span * self.scale, zero * self.scale + self.offset, step * self.scale)
+        return Traits(kind, *scaled, self.low, self.high, self.every)
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            exact = values * self.scale + self.offset
+            gain = self.scale + values * (self.square + values * self.cube) if self.square or self.cube else self.scale
+            exact = values * gain + self.offset
             magnitude = np.ceil(np.log10(np.maximum(np.abs(exact), abs(self.offset))))
             power = 10.0 ** (_DIGITS - magnitude)
             rounded = np.where((magnitude > -8) & (magnitude < _DIGITS), np.rint(exact * power) / power, exact)
@@ -49,6 +68,10 @@ class Names:
     ) -> None:
         self._calibrations = calibrations or {}
         self._unused = dict(rows or {})
+
+    @property
+    def has_limits(self) -> bool:
+        return any(one.low is not None or one.high is not None for one in self._calibrations.values())
 
     def _find(self, series: Series) -> Calibration | None:
         spellings = [series[1:3], *([series.alias] if series.alias else [])]
@@ -79,10 +102,16 @@ class Names:
             return table
         found = [self._find(series) for series in table.series]
         value, text = table.value.copy(), None if table.text is None else table.text.copy()
-        for calibration in {calibration for calibration in found if calibration and calibration.converts}:
+        for calibration in {
+            calibration for calibration in found if calibration and (calibration.converts or calibration.states)
+        }:
             rows = np.array([other == calibration for other in found])[table.key] & ~np.isnan(value)
-            value[rows] = calibration.convert(value[rows])
-            if text is not None:
-                text[rows] = None  # it described the raw value
+            if calibration.converts:
+                value[rows] = calibration.convert(value[rows])
+                if text is not None:
+                    text[rows] = None  # it described the raw value
+            for raw, label in calibration.states:
+                text = table.texts() if text is None else text
+                text[rows & (table.value == raw)] = label
         series = [one.rename(series) if one else series for one, series in zip(found, table.series, strict=True)]
         return replace(table, series=series, value=value, text=text)

@@ -1,52 +1,129 @@
-"""What a plot needs of a series: its lowest and its highest reading in each slice of time."""
+"""What a plot needs of a series: its first, last, lowest and highest reading in each slice of time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sensorshark.reports.sensors import SensorKey, sensor_key
-from sensorshark_layers.core.columns import Floats, Ints, ReadingTable
-from sensorshark_layers.core.reading import DUPLICATE
+from sensorshark.decoding.watching import INTERVALS_MISSED
+from sensorshark.reports.sensors import Sensor, SensorKey, sensor_key
+from sensorshark_layers.core.columns import Floats, Ints, Mask, ReadingTable
+from sensorshark_layers.core.reading import DUPLICATE, Kind, Series, Traits
+from sensorshark_layers.core.wording import number, printable
 
-SLICES = 600
+SLICES = 1000
+_MOST_LABELS = 64
 
 
 class Points(NamedTuple):
+    """In time order."""
+
     time: Ints
     value: Floats
     frame: Ints
 
 
+_NO_POINTS = Points(np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
+
+
+def window_of(sensors: Sequence[Sensor]) -> tuple[int, int]:
+    """The time of all their readings. It goes on a little if one is a state, so that its last value shows."""
+    start, end = min(sensor.earliest for sensor in sensors), max(sensor.latest for sensor in sensors)
+    return start, end + (end - start) // 25 * any(sensor.last.series.kind is not Kind.ANALOG for sensor in sensors)
+
+
 class Envelope:
-    """A spike of one sample is its slice's extreme, so it survives however many samples there are."""
+    """A spike of one sample is its slice's extreme, so it survives. Points are replaced whole, for other threads."""
 
     def __init__(self, key: SensorKey, start: int, end: int) -> None:
         self.key, self._start, self._end = key, start, end
-        self.points = Points(np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
-        """In time order. It is replaced whole, so another thread may read it."""
+        self.points = self.invalid = _NO_POINTS
+        self.series = Series(*key)
+        self.labels: dict[float, str] = {}
+        self.held: float | None = None
+        """A state's value when the time shown begins."""
+        self._held_at, self._is_thinned = 0, False
 
     def add(self, table: ReadingTable) -> None:
-        is_ours = np.array(
-            [sensor_key(series) == self.key and not series.has(DUPLICATE) for series in table.series], bool
-        )
-        rows = np.flatnonzero(is_ours[table.key])
-        time, value = table.time[rows], table.value[rows]
-        rows = rows[(time >= self._start) & (time <= self._end) & ~np.isnan(value)]
-        if not len(rows):
+        table = table.where(lambda series: sensor_key(series) == self.key and not series.has(DUPLICATE))
+        if not len(table):
             return
-        new = (table.time[rows], table.value[rows], table.frame[rows])
-        time, value, frame = (np.concatenate(pair) for pair in zip(self.points, new, strict=True))
-        order = np.argsort(time, kind="stable")
-        if len(order) > 2 * SLICES:
-            order = order[self._extremes(time[order], value[order])]
-        self.points = Points(time[order], value[order], frame[order])
+        newest = table.series[table.key[-1]]
+        self.series = newest._replace(quality=None, traits=newest.traits or self.series.traits)
+        is_valid = np.array([series.is_valid for series in table.series])[table.key] & ~np.isnan(table.value)
+        if table.text is not None and len(self.labels) < _MOST_LABELS:
+            pairs = zip(table.value[is_valid].tolist(), table.text[is_valid].tolist(), strict=True)
+            self.labels = self.labels | {value: printable(text) for value, text in pairs if text}
+        if len(before := np.flatnonzero(is_valid & (table.time < self._start) & (table.time >= self._held_at))):
+            self.held, self._held_at = table.value.item(before[-1]), table.time.item(before[-1])
+        is_shown = (table.time >= self._start) & (table.time <= self._end)
+        self.points = self._with(self.points, table.take(is_shown & is_valid))
+        self.invalid = self._with(self.invalid, table.take(is_shown & ~is_valid))
 
-    def _extremes(self, time: Ints, value: Floats) -> Ints:
-        slices = (time - self._start) // ((self._end - self._start) // SLICES + 1)
-        firsts = np.flatnonzero(np.diff(slices, prepend=-1))
-        sizes = np.diff(firsts, append=len(slices))
-        kept = []
+    def _with(self, points: Points, table: ReadingTable) -> Points:
+        if not len(table):
+            return points
+        time, value = np.append(points.time, table.time), np.append(points.value, table.value)
+        frame = np.append(points.frame, table.frame)
+        order = np.argsort(time, kind="stable")
+        if len(order) > 4 * SLICES:
+            order, self._is_thinned = order[self._telling(time[order], np.nan_to_num(value[order]))], True
+        return Points(time[order], value[order], frame[order])
+
+    @property
+    def _slice(self) -> int:
+        return (self._end - self._start) // SLICES + 1
+
+    def _telling(self, time: Ints, value: Floats) -> Ints:
+        firsts = np.flatnonzero(np.diff((time - self._start) // self._slice, prepend=-1))
+        sizes = np.diff(firsts, append=len(time))
+        kept = [firsts, firsts + sizes - 1]
         for extreme in (np.minimum, np.maximum):
             rows = np.flatnonzero(value == np.repeat(extreme.reduceat(value, firsts), sizes))
             kept.append(rows[np.searchsorted(rows, firsts)])
         return np.unique(np.concatenate(kept))
+
+    # For drawing
+
+    @property
+    def title(self) -> str:
+        return printable(f"{self.key[2]}{f' [{self.series.unit}]' if self.series.unit else ''} ({self.key[1]})")
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.series.kind is not Kind.ANALOG or self.key[2] != self.series.name
+
+    @property
+    def is_state(self) -> bool:
+        return (self.series.traits or Traits()).kind is Kind.STATE
+
+    @property
+    def limits(self) -> list[float]:
+        traits = self.series.traits or Traits()
+        return [limit for limit in (traits.low, traits.high) if limit is not None]
+
+    def spell(self, value: float) -> str:
+        return self.labels.get(value) or (number(value) if self.is_state else self.series.spell(value))
+
+    def line(self) -> tuple[Floats, Floats]:
+        """Microseconds from the start, and values with NaN wherever the line breaks."""
+        time, value = (self.points.time - self._start).astype(np.float64), self.points.value
+        if self.is_state and self.held is not None:
+            time, value = np.append(0, time), np.append(self.held, value)
+        if not len(time):
+            return time, value
+        invalid = np.append(self.invalid.time - self._start, self._end - self._start)
+        if self.is_state:  # it holds until it changes or turns invalid
+            until = np.minimum(np.append(time[1:], np.inf), invalid[np.searchsorted(invalid[:-1], time, "right")])
+            breaks = np.where(until < np.append(time[1:], np.inf), np.nan, value)
+            return np.column_stack([time, until, until]).ravel(), np.column_stack([value, value, breaks]).ravel()
+        after = np.flatnonzero(self._gaps(time) | (np.diff(np.searchsorted(invalid[:-1], time)) > 0)) + 1
+        time, value = np.insert(time, after, time[after - 1]), np.insert(value, after, np.nan)
+        return (np.repeat(time, 2)[1:], np.repeat(value, 2)[:-1]) if self.is_stepped else (time, value)
+
+    def _gaps(self, time: Floats) -> Mask:
+        steps, traits = np.diff(time), self.series.traits or Traits()
+        if self.is_stepped and not traits.every:  # counters and commands come when something happens
+            return np.zeros(len(steps), bool)
+        usual = traits.every or (np.quantile(steps[steps > 0], 0.75, method="lower") if (steps > 0).any() else 0)
+        return steps > INTERVALS_MISSED * max(usual, self._slice * self._is_thinned)

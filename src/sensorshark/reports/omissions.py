@@ -1,32 +1,40 @@
 """What a table of readings leaves out, in one line for each cause."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.watching import LIMIT, SILENT
 from sensorshark.formats.choices import CAN_SELECTOR
+from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import plural
 
 
 class Omissions:
-    def __init__(self) -> None:
-        self._faulty = 0
+    def __init__(self, patterns: Sequence[str] = ()) -> None:
+        self._patterns, self._faulty, self._kept = patterns, 0, 0
         self._advised: Counter[str] = Counter()
         self._advice: dict[str, str] = {}
 
     def add(self, batch: Batch) -> None:
         faulty: set[int] = set()
         for problem, frames in batch.problems:
-            if problem.severity > Severity.NOTE:
+            if problem.severity > Severity.NOTE and problem.code not in (LIMIT, SILENT):
                 faulty.update(frames)
             if problem.is_advice:
                 self._advised[problem.code] += len(frames)
                 self._advice.setdefault(problem.code, problem.message)
         self._faulty += len(faulty)
 
+    def count(self, kept: ReadingTable) -> ReadingTable:
+        self._kept += len(kept)
+        return kept
+
     def lines(self, analysis: Analysis) -> Iterator[str]:
+        if self._patterns and not self._kept:
+            yield f"no series matches {' or '.join(self._patterns)}; `sensorshark stats --sensors` lists them"
         if self._faulty:
             frames = plural(self._faulty, "frame")
             yield f"errors or warnings in {frames} may have cost readings; `sensorshark check` lists them"

@@ -1,9 +1,11 @@
 """A capture's problems, grouped by code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sensorshark.decoding.batch import Batch
-from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.columns import Ints, Mask
+from sensorshark_layers.core.problem import Problem, Severity
 
 EXAMPLES = 5
 
@@ -21,14 +23,19 @@ class ProblemGroups:
     def __init__(self) -> None:
         self._groups: dict[tuple[Severity, str], ProblemGroup] = {}
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, shown: Mask | None = None) -> None:
         for problem, frames in batch.problems:
-            key = (problem.severity, problem.code)
-            group = self._groups.setdefault(key, ProblemGroup(*key))
-            group.count += len(frames)
-            if len(group.examples) < EXAMPLES or frames[0] < group.examples[-1][0]:
-                examples = [(int(frame), problem.message) for frame in frames[:EXAMPLES]]
-                group.examples = sorted(group.examples + examples)[:EXAMPLES]
+            numbers = frames if shown is None else [frame for frame in frames if shown[frame - batch.frames.start - 1]]
+            if len(numbers):
+                self.add_one(problem, numbers)
+
+    def add_one(self, problem: Problem, frames: Ints | Sequence[int]) -> None:
+        key = (problem.severity, problem.code)
+        group = self._groups.setdefault(key, ProblemGroup(*key))
+        group.count += len(frames)
+        if len(group.examples) < EXAMPLES or frames[0] < group.examples[-1][0]:
+            examples = [(int(frame), problem.message) for frame in frames[:EXAMPLES]]
+            group.examples = sorted(group.examples + examples)[:EXAMPLES]
 
     def worst_first(self) -> list[ProblemGroup]:
         return sorted(self._groups.values(), key=lambda group: (-group.severity, group.code))

@@ -1,16 +1,20 @@
 """A running summary of every series, in columns, without keeping the samples."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sensorshark.decoding.batch import Batch
-from sensorshark_layers.core.columns import Floats, Ints
-from sensorshark_layers.core.reading import Reading, Series
+from sensorshark.readings.counters import increases, tidied
+from sensorshark_layers.core.columns import Floats, Ints, Mask, ReadingTable
+from sensorshark_layers.core.reading import Kind, Reading, Series, Traits
+from sensorshark_layers.core.times import SECOND
 
 SensorKey = tuple[str, str, str]
 """Protocol, source and name."""
 
+COMMAND = " (command)"
 _BUCKETS = 32
 _SUMMARY = np.dtype(
     [
@@ -20,14 +24,18 @@ _SUMMARY = np.dtype(
         ("earliest", np.int64),
         ("latest", np.int64),
         ("last_heard", np.int64),
+        ("valid", np.int64),
+        ("mean", np.float64),
+        ("squares", np.float64),
     ]
 )
 _NEVER = np.iinfo(np.int64)
-_BLANK = np.array((0, np.nan, np.nan, _NEVER.max, _NEVER.min, 0), _SUMMARY)
+_BLANK = np.array((0, np.nan, np.nan, _NEVER.max, _NEVER.min, 0, 0, 0, 0), _SUMMARY)
 
 
 def sensor_key(series: Series) -> SensorKey:
-    return series.protocol, series.source, series.name
+    """A command is kept apart from the state that it asks for."""
+    return series.protocol, series.source, series.name + COMMAND if series.kind is Kind.COMMAND else series.name
 
 
 class Sensor(NamedTuple):
@@ -39,13 +47,43 @@ class Sensor(NamedTuple):
     latest: int
     """The range of its readings' times."""
     last_heard: int
+    valid: int
+    mean: float
+    squares: float
+    """Of the differences from the mean. These figures leave invalid values out."""
+    total: float | None
+    """How far a counter has gone."""
     trend: Floats
     """Its most extreme value in each stretch of the capture; NaN where it sent none."""
+
+    @property
+    def deviation(self) -> float | None:
+        return (self.squares / (self.valid - 1)) ** 0.5 if self.valid > 1 else None
+
+    @property
+    def rate(self) -> float | None:
+        """Readings a second."""
+        return (self.readings - 1) * SECOND / (self.latest - self.earliest) if self.latest > self.earliest else None
+
+
+@dataclass(slots=True)
+class _Count:
+    traits: Traits
+    value: float | None = None
+    time: int = _NEVER.min
+    total: float = 0
+
+    def add(self, time: Ints, value: Floats) -> None:
+        order = np.argsort(time, kind="stable")
+        if len(order := order[time[order] >= self.time]):
+            self.total += increases(value[order], self.traits, self.value).sum()
+            self.value, self.time = value[order[-1]], time[order[-1]]
 
 
 class Sensors:
     def __init__(self) -> None:
         self._numbers: dict[SensorKey, int] = {}
+        self._counts: dict[SensorKey, _Count] = {}
         self._last: list[Reading] = []
         self._summary = np.empty(0, _SUMMARY)
         self._lows = self._highs = np.empty((0, _BUCKETS))
@@ -68,11 +106,12 @@ class Sensors:
         with np.errstate(all="ignore"):
             usual = np.median((lows / 2 + highs / 2)[filled]) if filled.any() else 0
             trend = np.where(highs - usual >= usual - lows, highs, lows)
-        return Sensor(self._last[number], *self._summary[number].tolist(), trend)  # type: ignore[call-arg]
+        total = float(tidied(np.array(self._counts[key].total))) if key in self._counts else None
+        return Sensor(self._last[number], *self._summary[number].tolist(), total, trend)  # type: ignore[call-arg]
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, chosen: ReadingTable | None = None) -> None:
         self._widen_buckets(batch.frames.stop)
-        table = batch.readings.without_copies()
+        table = (batch.readings if chosen is None else chosen).without_copies()
         if not len(table):
             return
         last_row = np.full(len(table.series), -1)
@@ -86,6 +125,11 @@ class Sensors:
         self._make_room()
         number, summary = numbers[table.key], self._summary
         summary["count"][: len(self)] += np.bincount(number, minlength=len(self))
+        is_valid = np.array([series.is_valid for series in table.series])
+        table = table if is_valid.all() else replace(table, value=np.where(is_valid[table.key], table.value, np.nan))
+        has_value = ~np.isnan(table.value)
+        self._add_moments(number[has_value], table.value[has_value])
+        self._add_counts(table, has_value)
         for column, combine, values in (
             ("lowest", np.fmin, table.value),
             ("highest", np.fmax, table.value),
@@ -97,6 +141,26 @@ class Sensors:
         cell = number * _BUCKETS + (table.frame - 1) // self._frames_in_bucket
         np.fmin.at(self._lows.reshape(-1), cell, table.value)
         np.fmax.at(self._highs.reshape(-1), cell, table.value)
+
+    def _add_moments(self, number: Ints, value: Floats) -> None:
+        """By Chan's formula, which loses no digits to a large mean."""
+        summary = self._summary[: len(self)]
+        with np.errstate(all="ignore"):
+            count = np.bincount(number, minlength=len(self))
+            mean = np.bincount(number, value, len(self)) / np.maximum(count, 1)
+            shift, share = mean - summary["mean"], count / np.maximum(count + summary["valid"], 1)
+            summary["squares"] += np.bincount(number, (value - mean[number]) ** 2, len(self))
+            summary["squares"] += np.where(count > 0, shift**2 * share * summary["valid"], 0)
+            summary["mean"] += shift * share
+        summary["valid"] += count
+
+    def _add_counts(self, table: ReadingTable, has_value: Mask) -> None:
+        if self._counts or any(series.kind is Kind.COUNTER for series in table.series):
+            keys = {sensor_key(series) for series in table.series if series.kind is Kind.COUNTER} | self._counts.keys()
+            table = table.take(has_value).where(lambda series: sensor_key(series) in keys)
+            for key, rows in table.grouped(sensor_key):
+                traits = next(filter(None, (table.series[one].traits for one in table.key[rows].tolist())), Traits())
+                self._counts.setdefault(key, _Count(traits)).add(table.time[rows], table.value[rows])
 
     def _note_last(self, reading: Reading) -> int:
         number = self._numbers.setdefault(sensor_key(reading.series), len(self._last))

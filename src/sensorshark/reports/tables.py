@@ -1,19 +1,27 @@
 """Summaries as tables of text, the same on the command line and in the TUI."""
 
+import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensorshark.reports.sensors import SensorKey, Sensors
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.watching import Silences
+from sensorshark.readings.durations import duration
+from sensorshark.reports.events import Event
+from sensorshark.reports.sensors import COMMAND, SensorKey, Sensors
 from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark_layers.core.columns import Floats
 from sensorshark_layers.core.message import Flow
-from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
-from sensorshark_layers.core.wording import plural, printable
+from sensorshark_layers.core.reading import Kind
+from sensorshark_layers.core.times import iso
+from sensorshark_layers.core.wording import number, plural, printable
 
 _BARS = "▁▂▃▄▅▆▇"
 TREND_WIDTH = 16
+SILENT = "silent"
 
 
 class Column(NamedTuple):
@@ -32,21 +40,47 @@ class Table(NamedTuple):
     def row(self, index: int) -> list[str]:
         return [printable(cell) for cell in self.make_row(self.keys[index])]
 
+    def sorted_by(self, column: int, descending: bool = False) -> "Table":
+        """Empty cells come last either way."""
+        cells = {key: self.make_row(key)[column] for key in self.keys}
+        filled = sorted(filter(cells.get, cells), key=lambda key: _rank(cells[key]), reverse=descending)
+        return self._replace(keys=[*filled, *(key for key, cell in cells.items() if not cell)])
+
 
 def _columns(texts: Sequence[str], numbers: Sequence[str]) -> list[Column]:
     return [*map(Column, texts), *(Column(title, numeric=True) for title in numbers)]
 
 
-def duration(micros: float) -> str:
-    for unit, size, least in (("d", DAY, 2), ("h", HOUR, 2), ("min", MINUTE, 2), ("s", SECOND, 1)):
-        if micros >= least * size:
-            return f"{micros / size:.1f} {unit}"
-    return f"{micros / 1000:.3g} ms" if micros > 0 else "0"
+class Figure(str):
+    """A cell that sorts by its number."""
+
+    __slots__ = ("rank",)
+    rank: float
+
+    @classmethod
+    def of(cls, rank: float | None, spell: Callable[[Any], str] = "{:,}".format) -> str:
+        if rank is None or rank != rank:
+            return ""
+        figure = cls(spell(rank))
+        figure.rank = rank
+        return figure
+
+
+def _rank(cell: str) -> tuple[float, str]:
+    return (
+        (cell.rank, "")
+        if isinstance(cell, Figure)
+        else (math.inf, re.sub(r"\d+", lambda digits: digits[0].zfill(20), cell.casefold()))
+    )
+
+
+def _rounded(value: float) -> str:
+    return number(float(f"{value:.6g}"))
 
 
 def _traffic_cells(traffic: Traffic) -> list[str]:
     rates = (traffic.per_second(amount) for amount in (traffic.frames, 8 * traffic.size))
-    return [f"{traffic.frames:,}", f"{traffic.size:,}", *("" if rate is None else f"{rate:,.1f}" for rate in rates)]
+    return [Figure.of(traffic.frames), Figure.of(traffic.size), *(Figure.of(rate, "{:,.1f}".format) for rate in rates)]
 
 
 _TRAFFIC = ("Frames", "Bytes", "Frames/s", "Bits/s")
@@ -70,49 +104,81 @@ def conversations_table(statistics: Statistics) -> Table:
     return Table("Conversations", _columns(["Over", "From", "To"], _TRAFFIC), keys, row)
 
 
-def sources_table(statistics: Statistics) -> Table:
+def sources_table(statistics: Statistics, silences: Silences) -> Table:
     sources = dict(statistics.sources)
 
     def row(key: tuple[str, str]) -> list[str]:
         activity: SourceActivity = sources[key]
-        every = "" if activity.usual_interval is None else duration(activity.usual_interval)
-        quiet = duration(statistics.total.last - activity.last_heard) if activity.frames else ""
-        lost = "" if activity.lost is None else f"{activity.lost:,}"
-        lost += f" ({plural(activity.lost_counts, 'count')})" if activity.lost_counts else ""
-        return [*key, f"{activity.readings:,}", lost.strip(), every, duration(activity.longest_silence), quiet]
+        counts = f" ({plural(activity.lost_counts, 'count')})" if activity.lost_counts else ""
+        lost = Figure.of(activity.lost or (0 if counts else activity.lost), lambda lost: f"{lost:,}{counts}")
+        quiet = statistics.total.last - activity.last_heard if activity.frames else None
+        times = (Figure.of(time, duration) for time in (activity.usual_interval, activity.longest_silence, quiet))
+        return [*key, Figure.of(activity.readings), lost, *times, SILENT * silences.is_silent(key)]
 
-    columns = _columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Max gap", "Quiet for"])
+    columns = [*_columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Max gap", "Quiet for"]), Column("")]
     return Table("Sources", columns, sorted(sources), row)
 
 
-def sensors_table(sensors: Sensors, now: int) -> Table:
+def tally_tables(analysis: Analysis) -> list[Table]:
+    """The formats' own."""
+    found: dict[tuple[str, tuple[str, ...], int], list[tuple[str, ...]]] = {}
+    for title, columns, texts, rows in (
+        tally for route in list(analysis.router.routes) for tally in route.decoder.tallies()
+    ):
+        cells = (tuple(cell if isinstance(cell, str) else Figure.of(cell) for cell in row) for row in rows)
+        found.setdefault((title, tuple(columns), texts), []).extend(cells)
+    return [
+        Table(title, _columns(columns[:texts], columns[texts:]), rows, tuple)
+        for (title, columns, texts), rows in found.items()
+    ]
+
+
+def sensors_table(sensors: Sensors, silences: Silences, now: int) -> Table:
     def row(key: SensorKey) -> list[str]:
         sensor = sensors[key]
         series, _, value, text, _ = sensor.last
-        last = text if text is not None else "" if value is None else series.spell(value)
-        extremes = ("" if np.isnan(extreme) else series.spell(extreme) for extreme in (sensor.lowest, sensor.highest))
-        age, count = duration(now - sensor.last_heard), f"{sensor.readings:,}"
-        trend, quality = sparkline(sensor.trend), series.quality or ""
+        has_mean = sensor.valid and series.kind is Kind.ANALOG
         return [
-            series.name,
-            last,
+            key[2],
+            text if text is not None else Figure.of(value, series.spell),
             series.unit or "",
-            trend,
-            age,
+            Figure.of(sensor.total, number),
+            sparkline(sensor.trend),
+            Figure.of(now - sensor.last_heard, lambda age: duration(age) + f" {SILENT}" * silences.is_silent(key[:2])),
             series.source,
-            quality,
-            count,
-            *extremes,
+            series.quality or "",
+            Figure.of(sensor.readings),
+            *(Figure.of(extreme, series.spell) for extreme in (sensor.lowest, sensor.highest)),
+            *(Figure.of(figure if has_mean else None, _rounded) for figure in (sensor.mean, sensor.deviation)),
+            Figure.of(sensor.rate, "{:,.3g}".format if (sensor.rate or 0) < 1000 else "{:,.0f}".format),
             series.protocol,
         ]
 
     columns = [
         *_columns(["Name"], ["Last"]),
-        *_columns(["Unit", "Trend"], ["Age"]),
-        *_columns(["Source", "Quality"], ["Count", "Min", "Max"]),
+        *_columns(["Unit"], ["Total"]),
+        *_columns(["Trend"], ["Age"]),
+        *_columns(["Source", "Quality"], ["Count", "Min", "Max", "Mean", "Deviation", "Rate/s"]),
         Column("Protocol"),
     ]
-    return Table("Sensors", columns, sorted(sensors.keys()), row)
+    return Table("Sensors", columns, sorted(sensors.keys(), key=lambda key: (key[2].endswith(COMMAND), key)), row)
+
+
+def events_table(events: Sequence[Event], brief: bool = False) -> Table:
+    """A `brief` one is for a narrow screen."""
+    if brief:
+        columns = [Column("Time"), *_columns(["Source", "Name", "What"], [])]
+        return Table(
+            "Events", columns, events, lambda one: [Figure.of(one.time, lambda time: iso(time)[11:19]), *one[3:]]
+        )
+
+    def row(event: Event) -> list[str]:
+        time = Figure.of(event.time, lambda time: iso(time)[:23].replace("T", " "))
+        return [time, Figure.of(event.frame, str), event.kind, event.source, event.name, event.text]
+
+    return Table(
+        "Events", [*_columns(["Time (UTC)"], ["Frame"]), *_columns(["Kind", "Source", "Name", "What"], [])], events, row
+    )
 
 
 def sparkline(values: Floats) -> str:

@@ -256,8 +256,8 @@ class SensorsharkApp(App[None]):
         choices = {"Keep it": False, "Replace it": True}
         return not path.exists() or bool(await self.push_screen_wait(Choice("File exists", choices, f"{path} exists.")))
 
-    async def _write(self, request: WriteRequest) -> bool:
-        name = await self.push_screen_wait(Prompt(request.title, request.suggested_name, request.hint))
+    async def _write(self, request: WriteRequest, name: str | None = None) -> bool:
+        name = name or await self.push_screen_wait(Prompt(request.title, request.suggested_name, request.hint))
         if not name or self._writing is not None or not await self._may_overwrite(path := _in_home(name)):
             return False
 
@@ -309,11 +309,13 @@ class SensorsharkApp(App[None]):
         if name := await self.push_screen_wait(Choice("Save packets", choices)) if len(sets) > 1 else "All":
             await self._save(sets[name], everything=name == "All")
 
-    def action_export(self) -> None:
-        if document := self.workspace.document:
-            hint = "End the name in .csv, .jsonl or .parquet. The display filter applies."
-            write = partial(export_readings, document)
-            self.post_message(WriteRequest("Export readings", "readings.csv", write, hint))
+    @work
+    async def action_export(self, series: str = "") -> None:
+        from sensorshark.tui.screens.export import ExportDialog
+
+        if (document := self.workspace.document) and (wanted := await self.push_screen_wait(ExportDialog(series))):
+            write = partial(export_readings, document, wanted.shape, wanted.bom)
+            await self._write(WriteRequest("", "", write), wanted.name)
 
     def action_save_settings(self) -> None:
         self.settings.theme = self.theme
@@ -325,6 +327,10 @@ class SensorsharkApp(App[None]):
             self.tell(f"Saved the settings to {self.settings.path}")
 
     # Everywhere
+
+    def action_time_format(self) -> None:
+        self.main.action_time_format()
+        self.tell(f"The packet list shows times as {self.settings.time_format}")
 
     def action_help(self) -> None:
         self.push_screen(Help(self.settings.bindings))

@@ -66,6 +66,10 @@ class Parameter:
         arguments = [argument for argument in syntax.value_arguments(self.math) if argument.bits]
         return arguments[0] if len(arguments) == 1 else None
 
+    @cached_property
+    def is_writable(self) -> bool:
+        return any(argument.access is not syntax.Access.READ_ONLY for argument in syntax.value_arguments(self.math))
+
     def is_read(self, with_hidden: bool) -> bool:
         """Does it give readings?"""
         return bool(self.variable.name) and (with_hidden or not self.variable.hidden)

@@ -1,5 +1,6 @@
 """gzip, zstd and lz4, told by content when reading, and by the name when writing."""
 
+import io
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -49,7 +50,8 @@ def compressing(file: BinaryIO, path: str | Path) -> AbstractContextManager[Any]
         case ".zst":
             import zstandard
 
-            return zstandard.ZstdCompressor().stream_writer(file, closefd=False)
+            writer: Any = zstandard.ZstdCompressor().stream_writer(file, closefd=False, write_return_read=True)
+            return io.BufferedWriter(writer)  # it has no `writelines` of its own
         case ".lz4":
             import lz4.frame
 

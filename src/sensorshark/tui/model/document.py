@@ -4,7 +4,7 @@ import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from importlib import import_module
 from typing import NamedTuple, TypeVar
 
@@ -17,8 +17,8 @@ from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats import registry
 from sensorshark.network.frame_range import FrameRange
+from sensorshark.reports.sensors import SensorKey
 from sensorshark.tui.model.jobs import Filtering, Job, Survey
-from sensorshark_layers.core.times import DAY
 
 J = TypeVar("J", bound=Job)
 
@@ -57,6 +57,9 @@ class Document:
         self.can_decode = bool(first)
         """Until then, there are only outlines of frames."""
         self._jobs: list[Job] = []
+        self._survey: Survey | None = None
+        self.picked: list[SensorKey] = []
+        """In the sensors view."""
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
         self._revision = 0
         self._outlines: FrameRange | None = None
@@ -73,8 +76,9 @@ class Document:
         return self.filtering.filter if self.filtering else DisplayFilter()
 
     def apply(self, display_filter: DisplayFilter) -> None:
-        if self.filtering:
-            self.filtering.cancelled = True
+        for job in filter(None, (self.filtering, self._survey)):
+            job.cancelled = True
+        self._survey = None
         self.filtering = self.start(Filtering(self.analysis, self.first, display_filter)) if display_filter else None
 
     @property
@@ -116,12 +120,6 @@ class Document:
         self._revision = self.analysis.revision
 
     @property
-    def now(self) -> int:
-        """What ages are counted to: the clock while frames are arriving with it, or else the last frame surveyed."""
-        last, clock = self.survey.statistics.total.last, time.time_ns() // 1000
-        return max(last, clock) if self.capture.live and not self.capture.complete and clock - last < DAY else last
-
-    @property
     def progress(self) -> float | None:
         """Of loading; None when there is nothing to wait for."""
         if self.analysis.finished or self.capture.live or self.failure:
@@ -130,9 +128,18 @@ class Document:
 
     # The thread
 
-    @cached_property
+    @property
     def survey(self) -> Survey:
-        return self.start(Survey(self.analysis, self.first))
+        """It begins when it is first asked for, and again with each filter."""
+        self._survey = self._survey or self.start(Survey(self.analysis, self.first, self.filter))
+        return self._survey
+
+    def silences(self) -> list[str]:
+        """Those that are new, in a live capture."""
+        if not (self._survey and self._survey.news):
+            return []
+        news, self._survey.news = self._survey.news, []
+        return news
 
     def start(self, job: J) -> J:
         self._jobs = [*(other for other in self._jobs if not other.cancelled), job]

@@ -11,10 +11,11 @@ from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
 from sensorshark.reports.envelope import Envelope
-from sensorshark.reports.problem_groups import ProblemGroups
-from sensorshark.reports.sensors import Sensors
-from sensorshark.reports.statistics import Statistics
+from sensorshark.reports.survey import PARTS, Summaries
+from sensorshark_layers.core.reading import Kind
+from sensorshark_layers.core.times import DAY
 
+_MOST_EVENTS = 100_000
 _STEP_SECONDS = 0.03
 _FEWEST_FRAMES = 32
 
@@ -75,19 +76,33 @@ class Filtering(Pass):
 
 
 class Survey(Pass):
-    """What the sensors, problems and statistics views show. Hold the document's `lock` to read it."""
+    """What the views show. Hold the document's `lock` to read it."""
 
-    def __init__(self, analysis: Analysis, first: int) -> None:
+    def __init__(self, analysis: Analysis, first: int, display_filter: DisplayFilter) -> None:
         super().__init__(analysis, first)
-        self.sensors, self.problems, self.statistics = Sensors(), ProblemGroups(), Statistics()
+        self.filter = display_filter
+        self.found = Summaries(analysis, PARTS, display_filter or None, _MOST_EVENTS)
         self.stretches: list[tuple[int, int, int, int]] = []
         """Ranges of frames, each with the earliest and the latest time of its readings."""
+        self.news: list[str] = []
 
     def take(self, batch: Batch) -> None:
-        for summary in (self.sensors, self.problems, self.statistics):
-            summary.add(batch)
+        self.found.add(batch)
         if len(times := batch.readings.time):
             self.stretches.append((batch.frames.start, batch.frames.stop, int(times.min()), int(times.max())))
+
+    def step(self) -> bool:
+        if super().step():
+            return True
+        if self.caught_up and self.now > self.found.statistics.total.last:
+            self.news += self.found.wait_until(self.now, self.seen)
+        return False
+
+    @property
+    def now(self) -> int:
+        """What ages are counted to: the clock while frames are arriving with it, or else the last frame."""
+        last, clock, capture = self.found.statistics.total.last, time.time_ns() // 1000, self.analysis.capture
+        return max(last, clock) if capture.live and not capture.complete and clock - last < DAY else last
 
 
 class Plotting(Job):
@@ -96,6 +111,10 @@ class Plotting(Job):
     def __init__(self, survey: Survey, envelopes: Sequence[Envelope], start: int, end: int) -> None:
         self.envelopes, self.done = envelopes, 0
         self._survey, self._start, self._end = survey, start, end
+        sensors = survey.found.sensors
+        self._has_states = any(
+            sensors[one.key].last.series.kind is Kind.STATE for one in envelopes if one.key in sensors
+        )
 
     @property
     def progress(self) -> float:
@@ -112,14 +131,15 @@ class Plotting(Job):
             if stretch[1] - start > 512 or not self._is_shown(stretch):
                 break
             stop, taken = stretch[1], taken + 1
-        table = self._survey.analysis.peek(start, stop).readings
+        table = self._survey.filter.readings(self._survey.analysis.peek(start, stop))
         for envelope in self.envelopes:
             envelope.add(table)
         self.done += taken
         return True
 
     def _is_shown(self, stretch: tuple[int, int, int, int]) -> bool:
-        return stretch[2] <= self._end and stretch[3] >= self._start
+        """A state may have been set long before."""
+        return stretch[2] <= self._end and (stretch[3] >= self._start or self._has_states)
 
 
 Matcher = Callable[[Batch, Sequence[int]], int | None]

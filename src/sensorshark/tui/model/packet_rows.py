@@ -8,10 +8,12 @@ from typing import NamedTuple
 from sensorshark.capture.records import NANOS, NO_TIME
 from sensorshark.decoding.frame import Frame
 from sensorshark.formats import registry
+from sensorshark.settings import SENSOR
 from sensorshark.tree.fields import frame_texts
 from sensorshark.tui.model.document import Document, Edition
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso
+from sensorshark_layers.core.wording import printable
 
 COLOURS = 6
 _LONGEST_INFO = 2000
@@ -31,6 +33,14 @@ def _colour_of(title: str) -> int:
     """Formats that have sensors come first, so each gets a colour of its own."""
     formats = sorted(registry.formats().values(), key=lambda found: found.simulate is None)
     return list(dict.fromkeys(found.title for found in formats)).index(title) % COLOURS
+
+
+def _cell(frame: Frame, column: str) -> str:
+    """A field's values, or a sensor's last one."""
+    if not column.startswith(SENSOR):
+        return ",".join(frame_texts(frame, column))
+    name = column.removeprefix(SENSOR)
+    return printable(next((str(reading) for reading in reversed(frame.readings) if reading.series.name == name), ""))
 
 
 class PacketRows:
@@ -65,7 +75,7 @@ class PacketRows:
 
     def _decoded(self, number: int) -> Row:
         edition, frame = self._document.edition(number), self._document.frame(number)
-        fields = (",".join(frame_texts(frame, name)) for name in self._columns)
+        fields = (_cell(frame, name) for name in self._columns)
         cells = self._cells(frame, frame.protocol, *fields, frame.info[:_LONGEST_INFO])
         return Row(cells, edition, frame.severity, _colour_of(frame.protocol) if frame.decoded else None)
 

@@ -92,7 +92,11 @@ class Workspace:
         document, recording = self.document, self.recording
         found: list[object] = [recording.failure, recording.notice] if recording else []
         if document:
-            found += [document.capture.failure, document.failure and f"decoding stopped: {document.failure}"]
+            found += [
+                document.capture.failure,
+                document.failure and f"decoding stopped: {document.failure}",
+                *document.silences(),
+            ]
             if document.analysis.hint:
                 found.append("nothing marks the format of CAN frames: press d to choose one")
         while recording and recording.remarks:

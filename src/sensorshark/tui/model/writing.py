@@ -12,7 +12,8 @@ from sensorshark.capture.files.output import block_writer, whole_file
 from sensorshark.capture.saving import FrameWriter
 from sensorshark.decoding.analysis import Cursor
 from sensorshark.decoding.needs import Selection
-from sensorshark.reports.exporting import numbered_by_file, refuse_capture
+from sensorshark.readings.file_formats import format_for
+from sensorshark.reports.exporting import Shape, refuse_capture
 from sensorshark.tui.model.document import Document
 from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.wording import plural
@@ -53,11 +54,12 @@ def save_packets(document: Document, numbers: Sequence[int], path: Path, inputs:
     return "; ".join(filter(None, (f"Saved {plural(writer.count, 'packet')} to {path}", added)))
 
 
-def export_readings(document: Document, path: Path, inputs: Inputs, progress: Progress) -> str:
+def export_readings(document: Document, shape: Shape, bom: bool, path: Path, inputs: Inputs, progress: Progress) -> str:
     """Of a live capture, those that have come so far."""
-    from sensorshark.readings.export import format_for, write_readings  # polars is slow to import
+    from sensorshark.readings.export import write_sheet  # polars is slow to import
 
     refuse_capture(path, inputs)
+    file_format = format_for(path)
     analysis, capture, display_filter, count = document.analysis, document.capture, document.filter, 0
 
     def tables() -> Iterator[ReadingTable]:
@@ -65,13 +67,13 @@ def export_readings(document: Document, path: Path, inputs: Inputs, progress: Pr
         cursor, live_end = Cursor(analysis, capture.live, document.first), len(capture) if capture.live else None
         while not cursor.finished and (live_end is None or cursor.position < live_end):
             if batch := cursor.next_batch():
-                table = display_filter.readings(batch)
+                table = shape.readings(batch, display_filter)
                 count += len(table)
-                yield table if capture.live else numbered_by_file(table, capture)
+                yield table
             else:
                 time.sleep(0.02)
             progress(cursor.position / (len(capture) or 1))
 
     with whole_file(path, inputs) as file:
-        write_readings(tables(), file, format_for(str(path)), capture.source.size)
+        write_sheet(shape.sheet(tables()), file, file_format, capture.source.size, bom)
     return f"Exported {plural(count, 'reading')} to {path}"

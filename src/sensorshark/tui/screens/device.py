@@ -31,6 +31,8 @@ class DeviceView(View):
         bind("export", show=True, label="Export JSON"),
     ]
 
+    obeys_filter = False
+
     def __init__(self, document: Document, frame: int | None, source: str | None) -> None:
         """Without a frame, the page keeps up with the capture."""
         super().__init__(document, "Device")
@@ -52,7 +54,7 @@ class DeviceView(View):
             self.page_text.update("No device in this capture has described itself.")
             return
         page = self._pages[self._index()]
-        self.heading.update(Text(printable(f"Device {self._index() + 1} of {len(self._pages)}: {page.source}")))
+        self.set_heading(f"Device {self._index() + 1} of {len(self._pages)}: {page.source}")
         self.page_text.update(
             Group(*(self._block(block) for block in page.blocks if self._show_all or not block.audience))
         )

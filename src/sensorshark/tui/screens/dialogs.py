@@ -45,7 +45,7 @@ class Prompt(Dialog[str]):
             yield Static(Text(self._hint), classes="hint")
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        self.dismiss(event.value.strip() or None)
+        self.dismiss(event.value.strip())
 
 
 class _Options(OptionList):

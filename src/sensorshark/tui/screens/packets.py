@@ -8,13 +8,14 @@ from textual.screen import Screen
 from sensorshark.filters.display_filter import DisplayFilter, equality
 from sensorshark.filters.syntax import FilterError
 from sensorshark.reports.sensors import sensor_key
-from sensorshark.settings import TIME_FORMATS, Settings
+from sensorshark.settings import SENSOR, TIME_FORMATS, Settings
 from sensorshark.tree.node import Node
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model import searching
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.jobs import Matcher, Search
 from sensorshark.tui.screens.dialogs import Prompt
+from sensorshark.tui.screens.events import EventsView
 from sensorshark.tui.screens.problems import ProblemsView
 from sensorshark.tui.screens.sensors import SensorsView
 from sensorshark.tui.screens.statistics import StatisticsView
@@ -35,7 +36,7 @@ class PacketsScreen(Screen[None]):
         bind("back", "cancel"),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
-        *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow", "devices")),
+        *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow", "devices", "events")),
         *map(bind, ("copy_bytes", "next_source")),
         *(bind(name, f"app.{name}") for name in ("decode_as", "save", "export", "start_stop", "restart")),
         *(bind(name, f"app.{name}") for name in ("open", "interfaces")),
@@ -221,11 +222,13 @@ class PacketsScreen(Screen[None]):
 
     def action_add_column(self) -> None:
         if (node := self._named_row()) and node.name:
-            columns = self._settings.columns
-            columns[:] = (
-                [name for name in columns if name != node.name] if node.name in columns else [*columns, node.name]
-            )
-            self.panes.packets.redraw()
+            is_reading = node.series and node.name.startswith("reading")
+            self.action_toggle_column(f"{SENSOR}{node.series.name}" if node.series and is_reading else node.name)
+
+    def action_toggle_column(self, name: str) -> None:
+        columns = self._settings.columns
+        columns[:] = [other for other in columns if other != name] if name in columns else [*columns, name]
+        self.panes.packets.redraw()
 
     def action_copy_value(self) -> None:
         if node := self.panes.fields.node:
@@ -251,11 +254,17 @@ class PacketsScreen(Screen[None]):
     # Views
 
     def _open(self, view: View) -> None:
+        filtering, selected = view.document.filtering, self.panes.packets.selected
+
         def arrive(destination: Destination | None) -> None:
+            if self.document and self.document.filtering is not filtering:
+                self.show(self.document, selected)
             if destination and destination.filter_text:
                 self._apply_text(destination.filter_text, frame=1)
             elif destination and destination.frame:
                 self.go_to(destination.frame)
+            elif destination and destination.action:
+                self.call_later(self.run_action, destination.action)
 
         self.app.push_screen(view, arrive)
 
@@ -266,6 +275,10 @@ class PacketsScreen(Screen[None]):
     def action_problems(self) -> None:
         if self.document:
             self._open(ProblemsView(self.document))
+
+    def action_events(self) -> None:
+        if self.document:
+            self._open(EventsView(self.document))
 
     def action_statistics(self) -> None:
         if self.document:

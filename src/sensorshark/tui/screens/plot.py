@@ -1,23 +1,27 @@
 """Series over time, with a cursor that leads to the packet."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
-from textual.widgets import Static
 
-from sensorshark.reports.envelope import Envelope, Points
+from sensorshark.capture.files.output import whole_file
+from sensorshark.readings.durations import duration
+from sensorshark.reports.envelope import Envelope, Points, window_of
+from sensorshark.reports.picture import picture_format, write_picture
 from sensorshark.reports.sensors import SensorKey
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.jobs import Plotting
+from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest
 from sensorshark.tui.screens.view import Destination, View
-from sensorshark.tui.widgets.chart import Chart
+from sensorshark.tui.widgets.chart import Chart, Drawing
 from sensorshark.tui.widgets.status_bar import progress_text
+from sensorshark.tui.widgets.strips import GUTTER
 from sensorshark_layers.core.times import SECOND, iso
-from sensorshark_layers.core.wording import printable
+from sensorshark_layers.core.wording import number
 
 _ZOOM = 4
 _NARROWEST = 100
@@ -32,7 +36,8 @@ class PlotView(View):
         bind("zoom_reset"),
         bind("highest", "extreme(1)", show=True),
         bind("lowest", "extreme(-1)", show=True),
-        bind("toggle", "own_scales", show=True, label="Scales"),
+        bind("toggle", "second_cursor", show=True, label="Measure"),
+        bind("save", "save_picture", show=True, label="Picture"),
         bind("left", "step(-1)"),
         bind("right", "step(1)"),
         bind("page_up", "pan(-1)"),
@@ -45,9 +50,9 @@ class PlotView(View):
 
     def __init__(self, document: Document, keys: Sequence[SensorKey]) -> None:
         super().__init__(document, "Plot")
-        self.chart, self._legend = Chart(), Static(id="legend")
+        self.chart = Chart()
         self._keys, self._current = keys, 0
-        self._own_scales = False
+        self._second: int | None = None
         self._zoomed = False
         self.window = (0, 0)
         self.cursor_time: int | None = None
@@ -57,7 +62,6 @@ class PlotView(View):
         self._last_point: tuple[int, float, int] | None = None
 
     def body(self) -> ComposeResult:
-        yield self._legend
         yield self.chart
 
     def on_unmount(self) -> None:
@@ -67,16 +71,17 @@ class PlotView(View):
     # The time shown
 
     def _whole(self) -> tuple[int, int] | None:
-        sensors = self.document.survey.sensors
+        sensors = self.document.survey.found.sensors
         with self.document.lock:
             known = [sensors[key] for key in self._keys if key in sensors]
-        return (min(sensor.earliest for sensor in known), max(sensor.latest for sensor in known)) if known else None
+        return window_of(known) if known else None
 
     def _show_window(self, start: int, end: int) -> None:
         self.on_unmount()
         self.window = (start, end)
         envelopes = [Envelope(key, start, end) for key in self._keys]
-        self._job = self.document.start(Plotting(self.document.survey, envelopes, start, end))
+        with self.document.lock:
+            self._job = self.document.start(Plotting(self.document.survey, envelopes, start, end))
 
     def _follow_whole(self) -> None:
         survey, capture = self.document.survey, self.document.capture
@@ -153,17 +158,33 @@ class PlotView(View):
         self._current = (self._current + step) % len(self._keys)
         self.catch_up()
 
-    def action_own_scales(self) -> None:
-        self._own_scales = not self._own_scales
+    def action_second_cursor(self) -> None:
+        """It stays where the first one is, and the captions then give the differences."""
+        point = self._point()
+        self._second = point[0] if point and self._second is None else None
         self.catch_up()
+
+    def action_save_picture(self) -> None:
+        def write(path: Path, inputs: Inputs, _: Progress) -> str:
+            file_format = picture_format(path)
+            with whole_file(path, inputs) as file:
+                write_picture(drawing.envelopes, drawing.window, file, file_format)
+            return f"Saved the plot to {path}"
+
+        if (drawing := self.chart.drawing).envelopes:
+            self.post_message(WriteRequest("Save the plot", "plot.png", write, "End the name in .png, .svg or .pdf."))
+
+    def start_afresh(self) -> None:
+        self.window = (0, 0)
+        self._zoomed = False
 
     def action_choose(self) -> None:
         if point := self._point() or self._last_point:  # right after a zoom, the new points are still being read
             self.dismiss(Destination(frame=point[2]))
 
     def on_click(self, event: events.Click) -> None:
-        if (time := self.chart.time_at(event.screen_offset)) is not None:
-            self.cursor_time, self._tie = time, 0
+        if self.chart.region.contains_point(event.screen_offset) and event.screen_x >= GUTTER:
+            self.cursor_time, self._tie = self.chart.scale.time(event.screen_x - GUTTER), 0
             self.catch_up()
             if event.chain == 2:
                 self.action_choose()
@@ -183,25 +204,39 @@ class PlotView(View):
         self._last_point = point or self._last_point
         progress = job.progress if job else survey.progress
         busy = progress_text("Reading", progress) if progress < 1 and not self.document.capture.live else ""
-        series = survey.sensors[self._keys[self._current]].last.series if point else None
+        cursors = [point[0], *filter(None, [self._second])] if point else []
+        apart = (
+            f"; {'-' * (cursors[0] < cursors[1])}{duration(abs(cursors[0] - cursors[1]))} from ┊"
+            if len(cursors) > 1
+            else ""
+        )
+        envelope = job.envelopes[self._current] if job else None
         shown = (
             point
-            and series
-            and f"{series.spell(point[1])}{series._replace(quality=None).suffix} at {iso(point[0])} in frame {point[2]}"
+            and envelope
+            and f"{envelope.spell(point[1])}{envelope.series.suffix} at {iso(point[0])} in frame {point[2]}{apart}"
         )
         self.status.show(shown or ("" if busy else "No numbers to plot here"), busy)
-        state = (job, job and job.done, point, self._current, self._own_scales, self.app.theme)
+        state = (job, job and job.done, point, self._current, self._second, self.app.theme)
         if job and state != self._drawn:
             self._drawn = state
-            self.chart.draw(
-                [envelope.points for envelope in job.envelopes], self.window, self._own_scales, self._current, point
-            )
-            self._legend.update(Text("   ").join(map(self._legend_entry, range(len(self._keys)))))
-            self.heading.update(
-                "Plot: each series from its lowest (0) to its highest (100)" if self._own_scales else "Plot"
-            )
+            captions = [
+                _caption(one, cursors, point[1] if point and one is envelope else None) for one in job.envelopes
+            ]
+            self.chart.draw(Drawing(job.envelopes, captions, self.window, self._current, cursors))
 
-    def _legend_entry(self, index: int) -> Text:
-        _, source, name = self._keys[index]
-        is_current = index == self._current and len(self._keys) > 1
-        return Text(printable(f"{'▶' if is_current else '━'} {name} ({source})"), self.chart.colour(index))
+
+def _value_at(envelope: Envelope, time: int) -> float | None:
+    """The latest, since nothing is known of the time between readings."""
+    points = envelope.points
+    at = int(np.searchsorted(points.time, time, "right")) - 1
+    return points.value.item(at) if at >= 0 else envelope.held
+
+
+def _caption(envelope: Envelope, cursors: Sequence[int], value: float | None) -> str:
+    value = _value_at(envelope, cursors[0]) if value is None and cursors else value
+    other = _value_at(envelope, cursors[1]) if len(cursors) > 1 else None
+    if value is None or other is None:
+        return "" if value is None else envelope.spell(value)
+    difference = f"from {envelope.spell(other)}" if envelope.is_state else f"Δ {number(float(f'{value - other:.7g}'))}"
+    return f"{envelope.spell(value)}  {difference}"

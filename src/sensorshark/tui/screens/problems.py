@@ -3,7 +3,8 @@
 from textual.app import ComposeResult
 
 from sensorshark.reports.problem_groups import ProblemGroup
-from sensorshark.reports.tables import Column, Table
+from sensorshark.reports.survey import Summaries
+from sensorshark.reports.tables import Column, Figure, Table
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
@@ -29,16 +30,17 @@ class ProblemsView(SurveyView):
     def body(self) -> ComposeResult:
         yield self.table
 
-    def show_survey(self) -> None:
-        self._groups = {(group.severity, group.code): group for group in self.document.survey.problems.worst_first()}
+    def show_survey(self, found: Summaries) -> None:
+        self._groups = {(group.severity, group.code): group for group in found.problems.worst_first()}
         keys = [(*key, index) for key, group in self._groups.items() for index in range(len(group.examples))]
         self.table.show(Table("Problems", _COLUMNS, keys, self._row))
 
     def _row(self, key: _Key) -> list[str]:
         group = self._groups[key[:2]]
         frame, message = group.examples[key[2]]
-        opening = ["", "", ""] if key[2] else [str(group.severity), group.code, f"{group.count:,}"]
-        return [*opening, str(frame), message]
+        is_repeat = key[2] and self.table.order is None
+        opening = ["", "", ""] if is_repeat else [str(group.severity), group.code, Figure.of(group.count)]
+        return [*opening, Figure.of(frame, str), message]
 
     def on_row_list_chosen(self) -> None:
         key = self.table.key

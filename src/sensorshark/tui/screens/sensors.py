@@ -3,11 +3,14 @@
 from textual.app import ComposeResult
 
 from sensorshark.filters.display_filter import series_filter
+from sensorshark.reports.survey import Summaries
 from sensorshark.reports.tables import sensors_table
+from sensorshark.settings import SENSOR
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
+from sensorshark_layers.core.reading import Series
 
 
 class _SensorTable(TableView):
@@ -19,40 +22,50 @@ class SensorsView(SurveyView):
         bind("toggle", "pick", show=True, label="Pick"),
         bind("apply_filter", show=True, label="Packets"),
         bind("plot"),
+        bind("add_column"),
     ]
-    advice = "Pick several to plot them together; → shows more columns"
+    advice = "Space picks several to plot; → shows more columns; < > sort"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Sensors")
-        self.table = _SensorTable("No readings yet")
+        self.table = _SensorTable("No readings")
+        self.table.picked = document.picked
 
     def body(self) -> ComposeResult:
         yield self.table
 
-    def show_survey(self) -> None:
-        survey = self.document.survey
-        self.table.show(sensors_table(survey.sensors, self.document.now))
-
-    def catch_up(self) -> None:
-        if self.document.capture.live and not self.document.capture.complete:
-            self._seen = -1  # ages grow even when nothing arrives
-        super().catch_up()
+    def show_survey(self, found: Summaries) -> None:
+        self.table.part_for = lambda key: "warning" if found.silences.is_silent(key[:2]) else None
+        self.table.show(sensors_table(found.sensors, found.silences, self.document.survey.now))
 
     def action_pick(self) -> None:
         if (key := self.table.key) is not None:
-            picked = self.table.picked
-            self.table.picked = [other for other in picked if other != key] if key in picked else [*picked, key]
+            picked = self.document.picked
+            picked[:] = [other for other in picked if other != key] if key in picked else [*picked, key]
             self.table.action_move(1)
+
+    def action_export(self) -> None:
+        self.app.action_export(", ".join(f"{source}/{name}" for _, source, name in self.document.picked))  # type: ignore[attr-defined]
+
+    def action_add_column(self) -> None:
+        if self.table.key:
+            self.dismiss(Destination(action=f"toggle_column({SENSOR + self._series[2]!r})"))
+
+    @property
+    def _series(self) -> Series:
+        return self.document.survey.found.sensors[self.table.key].last.series
 
     def action_apply_filter(self) -> None:
         if self.table.key:
-            self.dismiss(Destination(filter_text=series_filter(*self.table.key)))
+            self.dismiss(Destination(filter_text=series_filter(*self._series[:3])))
 
     def action_plot(self) -> None:
         from sensorshark.tui.screens.plot import PlotView
 
         if self.table.key:
-            self.app.push_screen(PlotView(self.document, self.table.picked or [self.table.key]), self._plot_closed)
+            self.app.push_screen(
+                PlotView(self.document, list(self.table.picked) or [self.table.key]), self._plot_closed
+            )
 
     def on_row_list_chosen(self) -> None:
         self.action_plot()

@@ -4,6 +4,7 @@ from textual.app import ComposeResult
 
 from sensorshark.filters.display_filter import series_filter
 from sensorshark.reports import tables
+from sensorshark.reports.survey import Summaries
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.searching import flow_filter
 from sensorshark.tui.screens.view import Destination, SurveyView
@@ -12,19 +13,24 @@ from sensorshark.tui.widgets.table_view import TableView
 
 
 class StatisticsView(SurveyView):
+    obeys_filter = False
     advice = "Tab changes table; Enter shows the row's packets"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Statistics")
-        self.sources, self.protocols, self.conversations = (TableView("None") for _ in range(3))
+        self.sources, self.protocols, self.conversations, self.tallies = (TableView("None") for _ in range(4))
+        self.tallies.display = False
 
     def body(self) -> ComposeResult:
-        yield from (self.sources, self.protocols, self.conversations)
+        yield from (self.sources, self.tallies, self.protocols, self.conversations)
 
-    def show_survey(self) -> None:
-        statistics = self.document.survey.statistics
+    def show_survey(self, found: Summaries) -> None:
+        statistics, tallies = found.statistics, tables.tally_tables(self.document.analysis)
+        self.tallies.display = bool(tallies)
+        self.sources.part_for = lambda key: "warning" if found.silences.is_silent(key) else None
         for view, table in (
-            (self.sources, tables.sources_table(statistics)),
+            (self.sources, tables.sources_table(statistics, found.silences)),
+            *((self.tallies, table) for table in tallies[:1]),
             (self.protocols, tables.protocols_table(statistics)),
             (self.conversations, tables.conversations_table(statistics)),
         ):

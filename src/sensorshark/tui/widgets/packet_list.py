@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.segment import Segment
 from rich.style import Style
 
+from sensorshark.settings import SENSOR
 from sensorshark.tui.controls.bindings import in_footer
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.packet_rows import COLOURS, PacketRows, Row
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 from sensorshark.tui.widgets.scrolled_lines import Line
 from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.wording import printable
 
 _SIGNS = {None: " ", Severity.NOTE: "·", Severity.WARNING: "!", Severity.ERROR: "✗"}
 """Problems show without colour too."""
@@ -112,7 +114,7 @@ class PacketList(RowList):
             time_title,
             "Source",
             *(("Destination", "Protocol", "Length") if self._wide else ("Dest.", "Proto", "Len")),
-            *self.columns,
+            *(printable(name.removeprefix(SENSOR)) for name in self.columns),
             "Info",
         ]
 

@@ -126,7 +126,9 @@ class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
 
     def on_click(self, event: events.Click) -> None:
         offset = event.get_content_offset(self)
-        if (
+        if offset and offset.y < self.header_height:
+            self.header_clicked(offset.x + self.left)
+        elif (
             offset
             and offset.x < self.line_width
             and offset.y >= self.header_height
@@ -134,6 +136,9 @@ class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
         ):
             self.move_to(index)
             self.clicked(offset.x + self.left, event.chain)
+
+    def header_clicked(self, x: int) -> None:
+        pass
 
     def clicked(self, x: int, times: int) -> None:
         if times == 2:

@@ -1,12 +1,15 @@
 """A summary table."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
 from rich.segment import Segment
 from rich.style import Style
 
 from sensorshark.reports.tables import Table
+from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60
@@ -14,6 +17,8 @@ _WIDEST, _WIDEST_WHEN_NARROW, _NARROW = 48, 22, 130
 
 
 class TableView(RowList):
+    BINDINGS = [bind("sort_left", "sort_along(-1)"), bind("sort_right", "sort_along(1)"), bind("sort_reverse")]
+
     header_height = 1
 
     def __init__(self, empty_text: str, id: str | None = None) -> None:  # noqa: A002 - Textual's name
@@ -22,7 +27,9 @@ class TableView(RowList):
         self.picked: list[Any] = []
         self.part_for: Callable[[Any], str | None] = lambda _: None
         """The style of a row, by its key."""
-        self._table = Table("", (), (), lambda _: ())
+        self.order: tuple[int, bool] | None = None
+        """The column that it is sorted by, and whether from the highest."""
+        self._table = self._unsorted = Table("", (), (), lambda _: ())
         self._rows: dict[int, Sequence[str]] = {}
         self._widths: list[int] = []
 
@@ -32,13 +39,46 @@ class TableView(RowList):
 
     def show(self, table: Table) -> None:
         """The cursor stays with its row."""
-        key, self._table = self.key, table
+        key, self._unsorted = self.key, table
+        table = self._table = (
+            table.sorted_by(*self.order) if self.order and self.order[0] < len(table.columns) else table
+        )
         self.set_count(len(table.keys))
         if self.key != key and key in table.keys:
             self.move_to(table.keys.index(key), announce=False)
         self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
         widest = _WIDEST if self.app.size.width >= _NARROW else _WIDEST_WHEN_NARROW
-        self._widths = widened(self._widths, [[column.title for column in table.columns], *self._rows.values()], widest)
+        self._widths = self._widths if len(self._widths) == len(table.columns) else []
+        self._widths = widened(self._widths, [self._titles(), *self._rows.values()], widest)
+
+    def _titles(self) -> list[str]:
+        by, descending = self.order or (None, False)
+        return [column.title + "▴▾"[descending] * (at == by) for at, column in enumerate(self._table.columns)]
+
+    def _sort(self, column: int, descending: bool) -> None:
+        self.order = (column, descending)
+        self.show(self._unsorted)
+        self.move_to(0)
+        self.show(self._unsorted)
+
+    def action_sort_along(self, step: int) -> None:
+        if count := len(self._table.columns):
+            self._sort((self.order[0] + step if self.order else min(step, 0)) % count, False)
+
+    def action_sort_reverse(self) -> None:
+        column, descending = self.order or (0, False)
+        self._sort(column, not descending)
+
+    def header_clicked(self, x: int) -> None:
+        column = min(bisect_right(list(accumulate(width + 2 for width in self._widths)), x - 2), len(self._widths) - 1)
+        self._sort(max(column, 0), self.order == (column, False))
+
+    def find(self, query: str, direction: int) -> bool:
+        indexes = ((self.cursor + direction * step) % self.count for step in range(1, self.count + 1))
+        found = next((at for at in indexes if query.casefold() in " ".join(self._table.row(at)).casefold()), None)
+        if found is not None:
+            self.move_to(found)
+        return found is not None
 
     def _line(self, cells: Sequence[str]) -> str:
         columns = self._table.columns
@@ -50,7 +90,7 @@ class TableView(RowList):
         return "  ".join(fitted)
 
     def header_text(self) -> str:
-        return "  " + self._line([column.title for column in self._table.columns])
+        return "  " + self._line(self._titles())
 
     def row_segments(self, index: int) -> Iterable[Segment]:
         mark = "◆" if self._table.keys[index] in self.picked else " "

@@ -1,0 +1,25 @@
+"""Lengths of time, as people write and read them."""
+
+import re
+from decimal import Decimal
+
+from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
+
+_UNITS = {"us": 1, "ms": 1000, "": SECOND, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+_DURATION = re.compile(r"(\d{1,9}(?:[.,]\d{1,9})?) ?([a-z]*)", re.ASCII)
+
+
+def parse_duration(text: str) -> int:
+    """In microseconds. Raises ValueError."""
+    found = _DURATION.fullmatch(text.strip().lower())
+    micros = Decimal(found[1].replace(",", ".")) * _UNITS.get(found[2], 0) if found else 0
+    if not 0 < micros < 10_000 * DAY or micros % 1:
+        raise ValueError(f"'{text}' is not a length of time such as 100ms, 5min or 1h")
+    return int(micros)
+
+
+def duration(micros: float) -> str:
+    for unit, size, least in (("d", DAY, 2), ("h", HOUR, 2), ("min", MINUTE, 2), ("s", SECOND, 1)):
+        if micros >= least * size:
+            return f"{micros / size:.1f} {unit}"
+    return f"{micros / 1000:.3g} ms" if micros > 0 else "0"

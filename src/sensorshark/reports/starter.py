@@ -1,0 +1,21 @@
+"""A names file to fill in."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from sensorshark.readings.export import Clean, Sheet, strings
+from sensorshark.readings.names_file import COLUMNS
+from sensorshark_layers.core.columns import ReadingTable
+
+
+def starter_sheet(tables: Iterable[ReadingTable]) -> Sheet:
+    """As it stands, it changes nothing."""
+    seen = {(series.protocol, series.source, series.name) for table in tables for series in table.series}
+    keys = sorted(seen)
+
+    def to_frame(_: object, clean: Clean) -> pl.DataFrame:
+        cells = ([key[at] if at < len(key) else None for key in keys] for at in range(len(COLUMNS)))
+        return pl.DataFrame({title: strings(column, clean) for title, column in zip(COLUMNS, cells, strict=True)})
+
+    return Sheet(pl.Schema(dict.fromkeys(COLUMNS, pl.String())), [None], to_frame)

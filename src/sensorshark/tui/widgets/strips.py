@@ -1,0 +1,114 @@
+"""Plots in characters: a strip for each series, on one time axis. It knows nothing of widgets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark.reports.envelope import Envelope
+from sensorshark_layers.core.columns import Floats
+from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, to_datetime
+from sensorshark_layers.core.wording import number
+
+LINE, AXIS, ALARM, CURSOR = "line", "axis", "alarm", "cursor"
+GUTTER = 10
+"""The columns for the scale."""
+
+_DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
+_STEPS = (
+    *(digit * 10**power for power in range(7) for digit in (1, 2, 5)),
+    *(seconds * SECOND for seconds in (10, 15, 30)),
+    *(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 30)),
+    *(hours * HOUR for hours in (1, 2, 3, 6, 12)),
+    *(digit * 10**power * DAY for power in range(6) for digit in (1, 2, 5)),
+)
+_LARGEST = 1e100
+
+Cell = tuple[str, str]
+"""A character and its role."""
+
+
+class Scale(NamedTuple):
+    """Time to columns."""
+
+    start: int
+    end: int
+    columns: int
+
+    def dots(self, offsets: Floats) -> Floats:
+        return offsets / max(self.end - self.start, 1) * (2 * self.columns - 1)
+
+    def column(self, time: int) -> int:
+        return round((time - self.start) / max(self.end - self.start, 1) * (2 * self.columns - 1)) // 2
+
+    def time(self, column: int) -> int:
+        return self.start + (self.end - self.start) * (2 * column + 1) // (2 * self.columns)
+
+
+def strip(envelope: Envelope, scale: Scale, height: int, cursors: Sequence[int]) -> list[list[Cell]]:
+    offsets, values = envelope.line()
+    values = np.clip(values, -_LARGEST, _LARGEST)
+    shown = np.concatenate([values[~np.isnan(values)], envelope.limits if len(values) else []])
+    low, high = (shown.min(), shown.max()) if len(shown) else (0, 0)
+
+    def dot_row(value: Floats) -> Floats:
+        return (4 * height - 1) * ((high - value) / (high - low) if high > low else value * 0 + 0.5)
+
+    codes = _rasterised(scale.dots(offsets), dot_row(values), scale.columns, height)
+    rows = [[(chr(0x2800 + code), LINE) if code else (" ", AXIS) for code in row] for row in codes.tolist()]
+    levels = np.unique(shown) if envelope.is_state else np.linspace(high, low, 3 if height > 4 else 2)
+    marks = [*(levels.tolist() if len(shown) else ()), *envelope.limits * bool(len(shown))]
+    labels = {round(float(dot_row(np.array(mark)))) // 4: _label(envelope, mark, high - low) for mark in marks}
+    for limit in envelope.limits * bool(len(shown)):
+        row = rows[round(float(dot_row(np.array(limit)))) // 4]
+        row[:] = [cell if cell[1] == LINE else ("╌", ALARM) for cell in row]
+    for column in {scale.column(time) for time in envelope.invalid.time.tolist()}:
+        rows[-1][column] = ("×", ALARM)
+    for time, bar in zip(cursors, "│┊", strict=False):
+        if 0 <= (column := scale.column(time)) < scale.columns:
+            for row in rows:
+                row[column] = (bar if row[column][0] in " ╌" else row[column][0], CURSOR)
+    gutters = (f"{labels[at]:>{GUTTER - 1}}┤" if at in labels else "│".rjust(GUTTER) for at in range(height))
+    return [[(gutter, AXIS), *row] for gutter, row in zip(gutters, rows, strict=True)]
+
+
+def _label(envelope: Envelope, value: float, span: float) -> str:
+    if envelope.is_state:
+        text = envelope.spell(value)
+        return text if len(text) < GUTTER else f"{text[: GUTTER - 2]}…"
+    digits = 3 + (max(int(np.log10(abs(value) / span)), 0) if span and value else 3)
+    texts = (number(float(f"{value:.{fewer}g}")) for fewer in range(min(digits + 1, 9), 0, -1))
+    return next((text for text in texts if len(text) < GUTTER), f"{value:.2g}")
+
+
+def _rasterised(x: Floats, y: Floats, columns: int, height: int) -> np.ndarray:
+    """Braille codes. Each segment is sampled once for every dot that it crosses; NaN breaks the line."""
+    joined = np.flatnonzero(~np.isnan(y[:-1] + y[1:]))
+    across, down = x[joined + 1] - x[joined], y[joined + 1] - y[joined]
+    counts = np.maximum(np.abs(across), np.abs(down)).astype(np.int64) + 1
+    segment = np.repeat(np.arange(len(joined)), counts)
+    share = (np.arange(len(segment)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[segment]
+    has_value = ~np.isnan(y)
+    dots = np.zeros((4 * height, 2 * columns), bool)
+    dots[
+        np.rint(np.append(y[joined][segment] + share * down[segment], y[has_value])).astype(np.int64),
+        np.rint(np.append(x[joined][segment] + share * across[segment], x[has_value])).astype(np.int64),
+    ] = True
+    return np.einsum("rycx,yx->rc", dots.reshape(height, 4, columns, 2), _DOTS)
+
+
+def time_axis(scale: Scale) -> list[str]:
+    """The rule and its labels, on round times."""
+    step = next(
+        (step for step in _STEPS if (scale.end - scale.start) / step <= max(scale.columns // 14, 1)), _STEPS[-1]
+    )
+    pattern = (
+        "%M:%S.%f" if step < SECOND else "%H:%M:%S" if step < HOUR else "%m-%d %H:%M" if step < 30 * DAY else "%Y-%m-%d"
+    )
+    rule, labels = ["─"] * scale.columns, "UTC".rjust(GUTTER - 6)
+    for time in range(scale.start + -scale.start % step, scale.end + 1, step):
+        text, column = to_datetime(time).strftime(pattern), scale.column(time)
+        text, rule[column] = text[:-3] if 1000 <= step < SECOND else text, "┬"
+        at = min(GUTTER + column - len(text) // 2, GUTTER + scale.columns - len(text))
+        labels = labels.ljust(at) + text if at > len(labels) else labels
+    return ["└".rjust(GUTTER) + "".join(rule), labels]
