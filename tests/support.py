@@ -17,7 +17,7 @@ from sensorshark.decoding.analysis import Analysis, open_file
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.tree.builder import field_tree
-from sensorshark.tree.fields import frame_texts
+from sensorshark.tree.values import frame_texts
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso, to_micros
@@ -89,6 +89,7 @@ def analyse_file(path, *rules, options=(), names=None):
 class Analysed:
     def __init__(self, capture, rules=(), options=(), names=None):
         with closing(Analysis(capture, Choices.parse(rules, options), names)) as self.analysis:
+            self.analysis.reader.keep_history()
             self.batches = list(self.analysis.batches())
         self.failure = capture.failure
 

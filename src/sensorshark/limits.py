@@ -29,3 +29,6 @@ REGEX_SECONDS = 1.0
 def is_backlog(files: int, size: int) -> bool:
     """Of a ring's files that a reader holds open. Deleted ones take up the disk until it lets go."""
     return files > 128 or (files > 4 and size > 256 * MIB)
+
+
+FILTER_PAIRS = 1_000_000

@@ -6,7 +6,7 @@ from sensorshark_layers.carriers import layers, lorawan, network_servers
 from sensorshark_layers.carriers.counters import parse_keys
 from sensorshark_layers.carriers.decoder import SemtechDecoder
 from sensorshark_layers.carriers.mqtt import framing, version5
-from sensorshark_layers.carriers.mqtt.decoder import MQTTDecoder
+from sensorshark_layers.carriers.mqtt.decoder import WIRESHARK_NAMES, MQTTDecoder
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
@@ -39,6 +39,7 @@ FORMATS = [
         decoder=MQTTDecoder,
         carriers=frozenset({Carrier.TCP}),
         layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS, *layers_in(version5)],
+        computed={name: f"Wireshark's name for mqtt.{field}" for name, (field, _) in WIRESHARK_NAMES.items()},
         ports=[(Carrier.TCP, framing.DEFAULT_PORT)],
         recognises=lambda data, _: framing.is_connect(data),
         options=[Option("mqtt.password", "For --connect mqtt://USER@HOST", str, secret=True)],

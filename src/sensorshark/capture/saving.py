@@ -1,11 +1,11 @@
-"""Copying chosen frames of a capture to pcapng."""
+"""Copying chosen frames of a capture to a file."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sensorshark.capture.capture import Capture
-from sensorshark.capture.files.writer import PcapngEncoder
+from sensorshark.capture.files.writer import PcapEncoder, PcapngEncoder
 from sensorshark.capture.records import Interface, Link
 from sensorshark_layers.core.columns import Ints
 
@@ -18,9 +18,10 @@ _COOKED_CAN = (b"\x00\x0c", b"\x00\x0d")
 class FrameWriter:
     """It keeps the capture's comments, interfaces and statistics, and each frame's options."""
 
-    def __init__(self, write: Callable[[list[bytes]], None], capture: Capture) -> None:
+    def __init__(self, write: Callable[[list[bytes]], None], capture: Capture, container: str = "pcapng") -> None:
         self.count = 0
-        self._write, self._capture, self._encoder = write, capture, PcapngEncoder()
+        self._write, self._capture = write, capture
+        self._encoder = PcapngEncoder() if container == "pcapng" else PcapEncoder(container == "nsecpcap")
         self._has_header = False
 
     def _descriptions(self) -> list[bytes]:

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -22,7 +23,8 @@ _FLAGS = (
     click.option("--reconnect", is_flag=True, help="Keep trying whenever a source of --connect is lost."),
     click.option("-f", "bpf", metavar="BPF", help="A capture filter for -i."),
     click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),
-    click.option("-a", "stops", multiple=True, metavar="duration:S", help="Stop capturing after S seconds."),
+    click.option("-a", "stops", multiple=True, metavar="KEY:N", help="Stop after duration:SECONDS or packets:N."),
+    click.option("-s", "snap_length", type=click.IntRange(min=0), default=0, metavar="N", help="Keep N bytes of each."),
     click.option(
         "-b", "ring", multiple=True, metavar="KEY:N", help="A ring of -w files: filesize:KB, duration:S, files:N."
     ),
@@ -57,6 +59,13 @@ def _ring(given: Iterable[str]) -> Ring | None:
     return Ring(int(ring.get("filesize", 0)) * 1000 or None, ring.get("duration"), int(ring.get("files", 0)) or None)
 
 
+def packets_to_read(count: int | None, stops: Iterable[str]) -> tuple[int | None, tuple[str, ...]]:
+    """`-a packets:` is another way to say `-c`. Returns the other conditions too."""
+    packets = _conditions("-a", stops, ("duration", "packets")).get("packets")
+    fewest = min(filter(None, (count, packets)), default=0)
+    return int(fewest) or None, tuple(one for one in stops if not one.startswith("packets:"))
+
+
 def live_plan(
     interfaces: tuple[str, ...],
     listen: tuple[str, ...],
@@ -68,6 +77,8 @@ def live_plan(
     ring: tuple[str, ...],
     count: int | None,
     output: str | None,
+    snap_length: int,
+    container: str,
 ) -> Plan | None:
     """None if nothing is to be captured."""
     if bpf and not interfaces:
@@ -75,15 +86,14 @@ def live_plan(
     if reconnect and not connect:
         raise click.UsageError("--reconnect needs --connect")
     if not (interfaces or listen or connect):
-        if stops or ring:
-            raise click.UsageError(f"{'-a' if stops else '-b'} needs a live capture: -i, --listen or --connect")
+        if flag := "-a" if stops else "-b" if ring else "-s" if snap_length else None:
+            raise click.UsageError(f"{flag} needs a live capture: -i, --listen or --connect")
         return None
     # The recorder's file is read back as it grows, so a pipe or a device is fed from a spool instead.
-    is_file = output is not None and is_plain_file(output)
+    is_file = output is not None and is_plain_file(output) and container == "pcapng"
     if ring and not is_file:
-        raise click.UsageError("-b needs -w with the name of a file that is not compressed")
+        raise click.UsageError("-b needs -w with the name of a pcapng file that is not compressed")
     seconds = _conditions("-a", stops, ("duration",)).get("duration")
     path, stream = (output, None) if is_file else (None, output)
-    return Plan(
-        interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream, reconnect
-    )
+    plan = Plan(interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream)
+    return replace(plan, reconnect=reconnect, snap_length=snap_length)

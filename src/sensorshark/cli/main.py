@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, export, plot, reports, shell, simulate, view
+from sensorshark.cli import decode, export, plot, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
@@ -17,7 +17,7 @@ from sensorshark.systems import is_closed_pipe, prepare_output
 BAD_INPUT, INTERRUPTED = 2, 130
 
 COMMANDS = {
-    command.name: command
+    str(command.name): command
     for command in (
         export.export,
         decode.decode,
@@ -46,7 +46,7 @@ def run(arguments: Sequence[str]) -> int:
         status = command.main(list(rest), f"sensorshark {name or ''}".strip(), standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as error:
-        say(" ".join(error.format_message().split()))
+        say(tshark.explained(error))
         return BAD_INPUT
     except SensorsharkError as error:
         say(str(error))
@@ -74,6 +74,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
     gc.set_threshold(20_000, 20)  # imports and layers make many objects that live on, so collecting is wasted
     registry.needs_routes = sys.argv[1:2] == [shell.shell.name]
+    if "_SENSORSHARK_COMPLETE" in os.environ:
+        from sensorshark.cli.completion import complete
+
+        sys.exit(complete(view.view, COMMANDS))
     prepare_output()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
     status = run(sys.argv[1:])

@@ -18,6 +18,7 @@ from sensorshark.cli.printing import Printer
 from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.network.carrier_fields import HISTORY_FIELDS
 from sensorshark.signals import stopped_by_signals
 from sensorshark_layers.core.wording import printable
 
@@ -36,6 +37,7 @@ def read_file(
     display_filter: DisplayFilter,
     printer: Printer | None,
     output: str | None,
+    container: str,
 ) -> None:
     refuse_input("-", files := files_in(paths))
     with setup.open(paths, count) as capture:
@@ -43,13 +45,15 @@ def read_file(
             if capture.live:
                 stack.enter_context(stopped_by_signals(capture.source.stop))
             write = stack.enter_context(block_writer(output, [*files, *setup.files], capture.live)) if output else None
-            pass_through(setup, capture, display_filter, printer, FrameWriter(write, capture) if write else None)
+            pass_through(setup, capture, display_filter, printer, write and FrameWriter(write, capture, container))
         if printer:
             printer.finish()
         report_end(capture)
 
 
-def capture_live(setup: Setup, plan: Plan, display_filter: DisplayFilter, printer: Printer | None) -> None:
+def capture_live(
+    setup: Setup, plan: Plan, display_filter: DisplayFilter, printer: Printer | None, container: str
+) -> None:
     if plan.path:
         refuse_input(plan.path, setup.files)
     with ExitStack() as stack:
@@ -60,7 +64,7 @@ def capture_live(setup: Setup, plan: Plan, display_filter: DisplayFilter, printe
         recording.tell_remarks(say)
         if printer or write:
             with recording.capture() as capture:
-                pass_through(setup, capture, display_filter, printer, FrameWriter(write, capture) if write else None)
+                pass_through(setup, capture, display_filter, printer, write and FrameWriter(write, capture, container))
         recording.wait()
     if printer:
         printer.finish()
@@ -83,6 +87,9 @@ def pass_through(
     writer: FrameWriter | None = None,
 ) -> None:
     with closing(setup.analyse(capture)) as analysis:
+        display_filter.prepare(analysis)
+        if printer and not HISTORY_FIELDS.keys().isdisjoint(printer.names):
+            analysis.reader.keep_history()
         selection = Selection(analysis, writer) if writer and display_filter else None
         if selection:  # what it needs may lie anywhere, so nothing is forgotten
             scopes = display_filter.select_from(analysis.batches(prompt=capture.live))
@@ -107,7 +114,7 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: P
     """Whatever can be refused at once is refused before the screen is taken over."""
     if plan:
         if plan.stream:
-            raise SensorsharkError(f"-w {plan.stream} is not a plain file, so it needs -q")
+            raise SensorsharkError(f"-w {plan.stream} is not a plain pcapng file, so it needs -q")
         if plan.path:
             refuse_input(plan.path, setup.files)
     capture = setup.open(path, count, follow=True) if path else None

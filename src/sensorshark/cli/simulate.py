@@ -9,6 +9,7 @@ from dataclasses import replace
 import click
 
 from sensorshark.cli.console import say
+from sensorshark.cli.layout import Layout
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 
 _SHARE = click.FloatRange(0, 1)
@@ -85,4 +86,4 @@ def demo(setup: Setup, live: bool, filter_text: str) -> None:
         if sys.stdout.isatty():
             running.show(setup, display_filter, capture)
         else:
-            running.pass_through(setup, capture, display_filter, TextPrinter(tree=False, hex_dump=False))
+            running.pass_through(setup, capture, display_filter, TextPrinter(Layout()))

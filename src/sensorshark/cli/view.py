@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from sensorshark.cli.layout import Layout, with_layout
 from sensorshark.cli.live_flags import live_flags
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 
@@ -19,15 +20,14 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 @click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces, serial ports and CAN adapters.")
 @live_flags
 @click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
-@click.option("-w", "output", metavar="FILE", help="Write the packets as pcapng.")
+@click.option("-w", "output", metavar="FILE", help="Write the packets.")
+@click.option("-F", "container", type=click.Choice(["pcapng", "pcap", "nsecpcap"]), default="pcapng", help="Of -w.")
 @display_filter_option
-@click.option("-T", "style", type=click.Choice(["text", "json", "fields"]), help="Print, in this style.")
-@click.option("-e", "fields", multiple=True, metavar="FIELD", help="A field for -T fields or -T json.")
-@click.option("-V", "tree", is_flag=True, help="Print each packet's field tree.")
-@click.option("-x", "hex_dump", is_flag=True, help="Print each packet's bytes.")
+@with_layout
+@click.option("-n", "-l", "-2", is_flag=True, expose_value=False, help="Always so: no names, no delay, two passes.")
 @click.option("-q", "quiet", is_flag=True, help="Print no packets.")
 @with_setup
-@click.version_option(package_name="sensorshark", message="%(prog)s %(version)s")
+@click.version_option(None, "-v", "--version", package_name="sensorshark", message="%(prog)s %(version)s")
 def view(
     setup: Setup,
     files: tuple[str, ...],
@@ -36,10 +36,8 @@ def view(
     count: int | None,
     output: str | None,
     filter_text: str,
-    style: str | None,
-    fields: tuple[str, ...],
-    tree: bool,
-    hex_dump: bool,
+    container: str,
+    layout: Layout,
     quiet: bool,
     **live: Any,
 ) -> None:
@@ -48,7 +46,7 @@ def view(
     On a terminal the TUI opens. With -T, -V, -x or -q, or into a pipe, the packets are printed.
     """
     from sensorshark.cli import running
-    from sensorshark.cli.live_flags import live_plan
+    from sensorshark.cli.live_flags import live_plan, packets_to_read
     from sensorshark.cli.printing import printer_for
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.formats.planning import with_choices
@@ -56,7 +54,8 @@ def view(
     if list_interfaces:
         running.print_interfaces()
         return
-    plan, path = live_plan(count=count, output=output, **live), [*read, *files]
+    count, live["stops"] = packets_to_read(count, live["stops"])
+    plan, path = live_plan(count=count, output=output, container=container, **live), [*read, *files]
     plan = plan and with_choices(plan, setup.settings.choices)
     if path and plan:
         raise click.UsageError("give files, or capture live, but not both")
@@ -64,19 +63,20 @@ def view(
         raise click.UsageError("-w records every live packet; use -f to choose them, or -Y on the file afterwards")
     if output and not (path or plan):
         raise click.UsageError("-w needs a file to read or something to capture")
-    asked_to_print = bool(style or fields or tree or hex_dump)
+    asked_to_print = layout.asks_to_print
     if output == "-" and (asked_to_print or sys.stdout.isatty()):
         raise click.UsageError(
             "-w - writes pcapng to standard output, which must be a pipe or a file with nothing else in it"
         )
     display_filter = DisplayFilter(filter_text)
-    printer = None if (quiet or output) and not asked_to_print else printer_for(style, fields, tree, hex_dump)
+    printer = None if (quiet or output) and not asked_to_print else printer_for(layout)
 
     if sys.stdout.isatty() and not (asked_to_print or quiet or (path and output)):
+        setup.settings.time_format = layout.times.split()[0] if layout.time_style else setup.settings.time_format
         running.in_tui(setup, display_filter, path, plan, count)
     elif plan:
-        running.capture_live(setup, plan, display_filter, printer)
+        running.capture_live(setup, plan, display_filter, printer, container)
     elif path:
-        running.read_file(setup, path, count, display_filter, printer, output)
+        running.read_file(setup, path, count, display_filter, printer, output, container)
     else:
         raise click.UsageError("give a file to read, or -i, --listen or --connect to capture; see --help")

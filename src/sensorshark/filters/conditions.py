@@ -194,15 +194,3 @@ class FormatCondition(Condition):
                     found.append(row)
                     passes.append(self._passes(Value(decoded.message.data) if self._is_protocol else value))
         return _over_occurrences(self._test, scope, [*outcomes, (np.array(found, np.int64), np.array(passes, bool))])
-
-
-def condition_for(test: Test) -> Condition:
-    if test.field in CARRIER_FIELDS:
-        return CarrierCondition(test)
-    if test.field in fields.READING_FIELDS:
-        return ReadingCondition(test)
-    if test.field in fields.EXPERT_FIELDS:
-        return ExpertCondition(test)
-    if test.field in fields.format_fields():
-        return FormatCondition(test)
-    raise FilterError(fields.unknown_field(test.field), test.position)

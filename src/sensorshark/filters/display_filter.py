@@ -7,11 +7,15 @@ import numpy as np
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.watching import SILENT, Silences
-from sensorshark.filters import syntax
-from sensorshark.filters.conditions import Condition, Scope, condition_for
+from sensorshark.filters import conditions, syntax
+from sensorshark.filters.computations import ComputedCondition, FrameCondition, between_fields
+from sensorshark.filters.conditions import Condition, Scope
+from sensorshark.filters.literals import as_number
 from sensorshark.filters.syntax import quote
+from sensorshark.network.carrier_fields import CARRIER_FIELDS, HISTORY_FIELDS
 from sensorshark.tree import fields
 from sensorshark_layers.core.columns import Ints, Mask, ReadingTable
+from sensorshark_layers.core.wording import printable
 
 
 class _Compound(Condition):
@@ -84,7 +88,29 @@ def _compile(expression: syntax.Expression) -> Condition:
             return _And([_compile(operand) for operand in operands])
         case syntax.Or(operands):
             return _Or([_compile(operand) for operand in operands])
-    return condition_for(expression)
+    test = between_fields(expression)
+    return ComputedCondition(test) if isinstance(test, syntax.Computation) else _condition_for(test)
+
+
+def _condition_for(test: syntax.Test) -> Condition:
+    if test.field in CARRIER_FIELDS:
+        return conditions.CarrierCondition(test)
+    if test.field in fields.READING_FIELDS:
+        return conditions.ReadingCondition(test)
+    if test.field in fields.EXPERT_FIELDS:
+        return conditions.ExpertCondition(test)
+    if test.field in fields.format_fields():
+        return conditions.FormatCondition(test)
+    if fields.is_field(test.field):
+        return FrameCondition(test)
+    cause = fields.unknown_field(test.field)
+    if "." not in test.field and test.values:
+        value, _ = test.values[0]
+        about_value = f"reading.text {test.relation} {quote(value.text)}"
+        if as_number(value) is not None:
+            about_value = f"reading.value {test.relation} {value.text}"
+        cause = printable(f"for a sensor, write reading.name == {quote(test.field)} and {about_value}; {cause}")
+    raise syntax.FilterError(cause, test.position)
 
 
 class DisplayFilter:
@@ -102,7 +128,9 @@ class DisplayFilter:
         return bool(self.text)
 
     def prepare(self, analysis: Analysis) -> None:
-        """Silences cost a second reading, so they are looked for only if the filter names them."""
+        """Silences and the history of streams take time, so they are kept only if the filter names them."""
+        if any(name in self.text for name in HISTORY_FIELDS):
+            analysis.reader.keep_history()
         if SILENT in self.text and not any(isinstance(watcher, Silences) for watcher in analysis.watchers):
             analysis.watchers.append(Silences())
 

@@ -53,6 +53,13 @@ def as_bytes(literal: Literal) -> bytes | None:
     return bytes.fromhex(re.sub("[:.-]", "", found[1])) if found else None
 
 
+def as_bytes_or_byte(literal: Literal) -> bytes | None:
+    """What is not hex may be a number that fits one byte."""
+    number = as_number(literal)
+    is_byte = isinstance(number, int) and 0 <= number < 256 and not literal.quoted
+    return found if (found := as_bytes(literal)) is not None else bytes([int(number or 0)]) if is_byte else None
+
+
 def as_mask(literal: Literal) -> int:
     mask = as_number(literal)
     if not isinstance(mask, int) or not 0 <= mask < 2**63:

@@ -9,7 +9,20 @@ from importlib.resources import files
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from sensorshark import limits
-from sensorshark.filters.syntax import And, Expression, FilterError, Literal, Not, Or, Test
+from sensorshark.filters.syntax import (
+    And,
+    Arithmetic,
+    Call,
+    Computation,
+    Expression,
+    FilterError,
+    Literal,
+    Not,
+    Or,
+    Slice,
+    Term,
+    Test,
+)
 from sensorshark_layers.core.wording import printable
 
 _RELATIONS = {
@@ -25,8 +38,13 @@ _RELATIONS = {
     "le": "<=",
     "~": "matches",
 }
-_ESCAPE = re.compile(r'\\(x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5}|[\\"nrt])')
-_SIMPLE_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "\\": "\\", '"': '"'}
+_CODES = r"x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5}"
+_ESCAPE = re.compile(rf"""\\({_CODES}|[0-3][0-7]{{2}}|[0-7]{{1,2}}|[\\"'?abfnrtv])""")
+_ESCAPE_IN_PATTERN = re.compile(rf'\\({_CODES}|[0-3][0-7]{{2}}|[\\"nrt])')
+"""The others reach the regular expression, to which `\\b` and `\\1` mean something else."""
+_SIMPLE_ESCAPES = dict(zip("abfnrtv\\\"'?", "\a\b\f\n\r\t\v\\\"'?", strict=True))
+_INDEX = r"(?:0x[0-9a-f]{1,8}|\d{1,9})"
+_RANGE = re.compile(rf"(-?{_INDEX})?(?:(:)({_INDEX})?|-({_INDEX}))?", re.ASCII | re.IGNORECASE)
 
 
 @cache
@@ -56,8 +74,7 @@ def _explain(text: str, error: UnexpectedInput) -> FilterError:
 
 
 def _expression(tree: Tree[Token], depth: int) -> Expression:
-    if depth > limits.FILTER_NESTING:
-        raise FilterError(f"it is nested deeper than the limit of {limits.FILTER_NESTING}", 0)
+    _check_depth(depth)
     if tree.data in ("disjunction", "conjunction", "negated"):
         operands = tuple(_expression(child, depth + 1) for child in tree.children if isinstance(child, Tree))
         if tree.data == "negated":
@@ -66,18 +83,56 @@ def _expression(tree: Tree[Token], depth: int) -> Expression:
             return Or(operands)
         # Conditions on one reading stay together however they are bracketed.
         return And(tuple(part for one in operands for part in (one.operands if isinstance(one, And) else (one,))))
-    operand, *rest = tree.children
-    assert isinstance(operand, Tree)
-    field, *mask = map(_literal, operand.children)
-    subject = (field.text, field.position, mask[0] if mask else None)
+    left, rest = _term(tree.children[0], depth), tree.children[1:]
     if tree.data == "exists":
-        return Test(*subject)
+        return _test(left, "exists")
     if tree.data == "comparison":
-        relation = str(rest[0]).lower()
-        return Test(*subject, _RELATIONS.get(relation, relation), ((_literal(rest[1]), None),))
+        relation = _RELATIONS.get(str(rest[0]).lower(), str(rest[0]).lower())
+        right = _term(rest[1], depth, _ESCAPE_IN_PATTERN if relation == "matches" else _ESCAPE)
+        if isinstance(right, Literal):
+            return _test(left, relation, ((right, None),))
+        return Computation(Test("", left.position, None, relation), left, right)
     assert isinstance(rest[0], Tree)
-    members = Test(*subject, "in", tuple(map(_member, rest[0].children)))
+    members = _test(left, "in", tuple(map(_member, rest[0].children)))
     return members if tree.data == "membership" else Not(members)
+
+
+def _check_depth(depth: int) -> None:
+    if depth > limits.FILTER_NESTING:
+        raise FilterError(f"it is nested deeper than the limit of {limits.FILTER_NESTING}", 0)
+
+
+def _test(left: Term, relation: str, values: tuple[tuple[Literal, Literal | None], ...] = ()) -> Expression:
+    match left:
+        case Literal(field, False, position):
+            return Test(field, position, None, relation, values)
+        case Arithmetic("&", Literal(field, False, position), Literal(text, False) as mask) if text[0].isdigit():
+            return Test(field, position, mask, relation, values)
+    return Computation(Test("", left.position, None, relation, values), left)
+
+
+def _term(tree: Tree[Token] | Token, depth: int, escapes: re.Pattern[str] = _ESCAPE) -> Term:
+    _check_depth(depth)
+    if isinstance(tree, Token):
+        return _literal(tree, escapes)
+    sign = tree.children[tree.data != "call"]
+    assert isinstance(sign, Token)
+    operands, position = [_term(one, depth + 1) for one in tree.children if one is not sign], sign.start_pos or 0
+    if tree.data == "call":
+        return Call(sign[:-1].lower(), operands[0], position)
+    if tree.data == "slice":
+        return Slice(operands[0], tuple(_range(part, position) for part in sign[1:-1].split(",")), position)
+    return Arithmetic(str(sign), operands[0], operands[1], position)
+
+
+def _range(text: str, position: int) -> tuple[int, int | None]:
+    if found := _RANGE.fullmatch(text.replace(" ", "")):
+        start, length, last = (int(one, 16 if "x" in one.lower() else 10) if one else None for one in found.group(1, 3, 4))
+        if found[2] and length != 0:
+            return start or 0, length
+        if start is not None and not found[2] and (last is None or 0 <= start <= last):
+            return start, 1 if last is None else last - start + 1
+    raise FilterError("a slice is [offset], [offset:length] or [first-last]", position)
 
 
 def _member(member: Tree[Token] | Token) -> tuple[Literal, Literal | None]:
@@ -86,17 +141,24 @@ def _member(member: Tree[Token] | Token) -> tuple[Literal, Literal | None]:
     return _literal(member), None
 
 
-def _literal(token: Tree[Token] | Token) -> Literal:
+def _literal(token: Tree[Token] | Token, escapes: re.Pattern[str] = _ESCAPE) -> Literal:
     assert isinstance(token, Token)
     position = token.start_pos or 0
+    if token.type == "CHARACTER":
+        if len(character := _ESCAPE.sub(_unescape, token[1:-1])) != 1 or len(octets := _bytes(character)) != 1:
+            raise FilterError("single quotes hold one byte; strings take double quotes", position)
+        return Literal(f"0x{octets.hex()}", False, position)
     if token.type != "STRING":
         return Literal(str(token), False, position)
-    return Literal(token[2:-1] if token[0] == "r" else _ESCAPE.sub(_unescape, token[1:-1]), True, position)
+    return Literal(token[2:-1] if token[0] == "r" else escapes.sub(_unescape, token[1:-1]), True, position)
+
+
+def _bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape" if "\udc80" <= text <= "\udcff" else "surrogatepass")
 
 
 def _unescape(found: re.Match[str]) -> str:
-    """Other escapes are kept, so `\\d` reaches a regular expression."""
     if found[1] in _SIMPLE_ESCAPES:
         return _SIMPLE_ESCAPES[found[1]]
-    code = int(found[1][1:], 16)
-    return chr(0xDC00 + code if found[1][0] == "x" and code > 0x7F else code)  # \xNN is one byte
+    code = int(found[1], 8) if found[1].isdigit() else int(found[1][1:], 16)
+    return chr(0xDC00 + code if found[1][0] not in "uU" and code > 0x7F else code)  # \xNN and \NNN are one byte

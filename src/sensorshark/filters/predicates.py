@@ -52,7 +52,11 @@ class _Operand:
     """A literal in each of the types that it can be read as."""
 
     def __init__(self, literal: Literal) -> None:
-        self.text, self.number, self.bytes = literal.text, literals.as_number(literal), literals.as_bytes(literal)
+        self.text, self.number, self.bytes = (
+            literal.text,
+            literals.as_number(literal),
+            literals.as_bytes_or_byte(literal),
+        )
         self.date = literals.date_in_nanoseconds(literal.text)
         self.time = self.date
         with suppress(FilterError):  # a number is seconds since 1970

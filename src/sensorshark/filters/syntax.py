@@ -33,6 +33,42 @@ class Test:
 
 
 @dataclass(frozen=True)
+class Slice:
+    operand: Term
+    ranges: tuple[tuple[int, int | None], ...]
+    """Each has an offset, and a length unless it runs to the end."""
+    position: int
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    operand: Term
+    position: int
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    operator: str
+    left: Term
+    right: Term
+    position: int
+
+
+Term = Literal | Slice | Call | Arithmetic
+"""A literal that is the name of a field stands for that field."""
+
+
+@dataclass(frozen=True)
+class Computation:
+    """A test of what is worked out from fields, against the test's values or against another term."""
+
+    test: Test
+    left: Term
+    right: Term | None = None
+
+
+@dataclass(frozen=True)
 class Not:
     operand: Expression
 
@@ -47,7 +83,7 @@ class Or:
     operands: tuple[Expression, ...]
 
 
-Expression = Test | Not | And | Or
+Expression = Test | Computation | Not | And | Or
 
 
 def quote(text: str) -> str:

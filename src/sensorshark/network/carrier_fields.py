@@ -11,6 +11,7 @@ from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange, address_text
 from sensorshark.network.ip_headers import TransportHeaders
 from sensorshark.network.link import ARP
+from sensorshark.network.tcp_analysis import Verdict
 from sensorshark.network.tunnels import VXLAN_PORTS
 from sensorshark_layers.core.columns import Ints, Mask, gather, gather_ints, is_any
 from sensorshark_layers.core.times import iso
@@ -235,6 +236,23 @@ def _tcp_length(frames: FrameRange) -> Iterator[Occurrence]:
     yield Occurrence(frames.transport.tcp & frames.transport.whole, frames.transport.data_size.copy)
 
 
+def _history(protocol: int, column: str, verdict: int = 0) -> Reader:
+    """A verdict is there only where it holds."""
+
+    def read(frames: FrameRange) -> Iterator[Occurrence]:
+        if (present := frames.transport.whole & (frames.ip.protocol == protocol)).any():
+            values = frames.history(frames.start, frames.stop)[column].astype(np.int64)
+            if verdict:
+                present, values = present & (values & verdict != 0), np.ones_like(values)
+            yield Occurrence(present, values.copy)
+
+    return read
+
+
+def _in_bytes(words: Reader) -> Reader:
+    return lambda frames: (Occurrence(present, (4 * values()).copy) for present, values in words(frames))
+
+
 def _is_dns(transport: TransportHeaders) -> Mask:
     return transport.whole & ((transport.source_port == 53) | (transport.destination_port == 53))
 
@@ -278,6 +296,19 @@ _PROTOCOLS = {
 }
 _TCP_FLAGS = {"fin": 1, "syn": 2, "reset": 4, "push": 8, "ack": 16, "urg": 32}
 
+HISTORY_FIELDS = {
+    "udp.stream": CarrierField(Kind.NUMBER, "Conversation, from 0", _history(ip_headers.UDP, "stream")),
+    "tcp.stream": CarrierField(Kind.NUMBER, "Connection, from 0", _history(ip_headers.TCP, "stream")),
+    "tcp.seq": CarrierField(Kind.NUMBER, "Relative sequence number", _history(ip_headers.TCP, "seq")),
+    "tcp.ack": CarrierField(Kind.NUMBER, "Relative acknowledgement number", _history(ip_headers.TCP, "ack")),
+    **{
+        f"tcp.analysis.{name.lower()}": CarrierField(
+            Kind.NUMBER, "Present if it holds", _history(ip_headers.TCP, "verdict", int(verdict))
+        )
+        for name, verdict in {**Verdict.__members__, "flags": ~Verdict(0)}.items()
+    },
+}
+
 CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "frame": CarrierField(Kind.PROTOCOL, "Any frame", _link(lambda frames: np.ones(len(frames), bool))),
     "frame.number": CarrierField(Kind.NUMBER, "Number, from 1", _each_frame(lambda frames: frames.shown_numbers)),
@@ -316,6 +347,7 @@ CARRIER_FIELDS: Mapping[str, CarrierField] = {
     "can.data": CarrierField(Kind.BYTES, "Data", _can_data),
     "ip": CarrierField(Kind.PROTOCOL, "IPv4", _ip_packet(4)),
     **_addresses("ip", Kind.IPV4, lambda *offsets: _ip(4, 4, *offsets), 12, 16),
+    "ip.hdr_len": CarrierField(Kind.NUMBER, "Header length", _in_bytes(_ip(4, 1, 0, mask=0x0F))),
     "ip.dsfield": CarrierField(Kind.HEX, "Differentiated services", _ip(4, 1, 1), hex_digits=2),
     "ip.len": CarrierField(Kind.NUMBER, "Total length", _ip(4, 2, 2)),
     "ip.id": CarrierField(Kind.HEX, "Identification", _ip(4, 2, 4)),
@@ -345,6 +377,8 @@ CARRIER_FIELDS: Mapping[str, CarrierField] = {
     },
     "tcp.window_size_value": CarrierField(Kind.NUMBER, "Window as sent", _header(ip_headers.TCP, 2, 14)),
     "tcp.checksum": CarrierField(Kind.HEX, "Checksum", _header(ip_headers.TCP, 2, 16)),
+    "tcp.hdr_len": CarrierField(Kind.NUMBER, "Header length", _in_bytes(_header(ip_headers.TCP, 1, 12, mask=0xF0))),
+    **HISTORY_FIELDS,
     "tcp.len": CarrierField(Kind.NUMBER, "Bytes of data", _tcp_length),
     "gre": CarrierField(Kind.PROTOCOL, "GRE", _segment(lambda found: found.of_protocol(ip_headers.GRE, 4))),
     "gre.proto": CarrierField(Kind.HEX, "What GRE carries", _header(ip_headers.GRE, 2, 2)),
@@ -370,13 +404,21 @@ def carrier_texts(name: str, frames: FrameRange, rows: Ints) -> list[list[str]]:
     return texts
 
 
-def _columns(name: str, frames: FrameRange) -> list[tuple[Mask, np.ndarray]]:
-    if (columns := frames.field_columns.get(name)) is None:
-        field = CARRIER_FIELDS[name]
-        found = (
-            (has, has if field.kind is Kind.PROTOCOL else values()) for has, values in field.read(frames) if has.any()
-        )
-        columns = frames.field_columns[name] = list(found)
+def carrier_values(name: str, frames: FrameRange, row: int) -> list[int | float | str | bytes]:
+    """Addresses as bytes, and times in seconds."""
+    kind = CARRIER_FIELDS[name].kind
+    found = [values.item(row) for has, values in _columns(name, frames, of_protocols=True) if has[row]]
+    if kind in ADDRESS_SIZES:
+        return [value.to_bytes(ADDRESS_SIZES[kind]) for value in found]
+    return [value / NANOS for value in found] if kind in (Kind.SECONDS, Kind.DATE) else found
+
+
+def _columns(name: str, frames: FrameRange, of_protocols: bool = False) -> list[tuple[Mask, np.ndarray]]:
+    field = CARRIER_FIELDS[name]
+    is_bare = field.kind is Kind.PROTOCOL and not of_protocols
+    if (columns := frames.field_columns.get((name, is_bare))) is None:
+        found = ((has, has if is_bare else values()) for has, values in field.read(frames) if has.any())
+        columns = frames.field_columns[name, is_bare] = list(found)
     return columns
 
 

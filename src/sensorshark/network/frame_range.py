@@ -1,6 +1,7 @@
 """A range of frames with their bytes and their carriers' headers in columns. Nothing here needs Scapy."""
 
 import socket
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -46,8 +47,10 @@ class FrameRange:
         """By row, the innermost."""
         self.new_fragments = self.ip.is_fragment
         """Those that came to light last."""
-        self.field_columns: dict[str, list[tuple[Mask, np.ndarray]]] = {}
-        """The carriers' fields that have been read as text."""
+        self.field_columns: dict[tuple[str, bool], list[tuple[Mask, np.ndarray]]] = {}
+        """The carriers' fields that have been read frame by frame."""
+        self.history: Callable[[int, int], np.ndarray]
+        """Set by the reader: `conversations.HISTORY` of a range."""
 
     def __len__(self) -> int:
         return self.stop - self.start

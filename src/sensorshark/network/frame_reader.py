@@ -8,6 +8,7 @@ import numpy as np
 
 from sensorshark import limits
 from sensorshark.capture.capture import Capture
+from sensorshark.network.conversations import Conversations
 from sensorshark.network.fragments import Defragmenter
 from sensorshark.network.frame_range import MOST_FRAMES, FrameRange
 from sensorshark.storage.journal import Journal
@@ -24,7 +25,20 @@ class FrameReader:
         self._journal: Journal[dict[int, bytes]] = Journal()
         """Reassembled datagrams, by their depth in tunnels."""
         self._passed = capture.first
-        self._lock = threading.Lock()
+        self._lock, self._history_lock = threading.Lock(), threading.RLock()
+        self._conversations: Conversations | None = None
+
+    def keep_history(self) -> Conversations:
+        """It takes time, so it begins only when asked for. A pass that forgets frames must ask beforehand."""
+        self._conversations = self._conversations or Conversations(self.capture.first)
+        return self._conversations
+
+    def _history(self, start: int, stop: int) -> np.ndarray:
+        with self._history_lock:
+            conversations = self.keep_history()
+            while (seen := conversations.seen) < stop:
+                conversations.add(self._read(seen, min(self.range_end(seen), stop)))
+            return conversations.between(start, stop)
 
     def range_end(self, start: int, most_frames: int = MOST_FRAMES) -> int:
         """Where a range of a convenient size ends."""
@@ -38,8 +52,13 @@ class FrameReader:
         return self._with_reassembled(FrameRange(self.capture, start, stop))
 
     def read(self, start: int, stop: int) -> FrameRange:
+        if self._conversations:
+            self._history(start, stop)
+        return self._read(start, stop)
+
+    def _read(self, start: int, stop: int) -> FrameRange:
         while self._passed < start:
-            self.read(self._passed, self.range_end(self._passed))
+            self._read(self._passed, self.range_end(self._passed))
         frames = FrameRange(self.capture, start, stop)
         with self._lock:
             first, self._passed = self._passed, max(self._passed, stop)
@@ -48,12 +67,15 @@ class FrameReader:
     def forget_before(self, frame: int) -> None:
         self._journal.forget_before(frame - 1)
         self.fragments.forget_before(frame)
+        if self._conversations:
+            self._conversations.forget_before(frame - 1)
 
     def close(self) -> None:
         self._journal.close()
 
     def _with_reassembled(self, frames: FrameRange, first_new: int | None = None) -> FrameRange:
         """The pass has not seen the frames from `first_new`."""
+        frames.history = self._history
         new: defaultdict[int, dict[int, bytes]] = defaultdict(dict)
         while True:
             depth = len(frames.tunnels)

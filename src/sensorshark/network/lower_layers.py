@@ -17,6 +17,7 @@ from sensorshark.capture.records import Link
 from sensorshark.network import ip_headers
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.link import CAN_HEADER, IPV4, IPV6, LinkHeaders
+from sensorshark.network.services import DNS_PORT, layer_summary, service_layer
 from sensorshark_layers.core.generator import Reader, generate_reader
 from sensorshark_layers.core.layer import Layer, dissects_plainly, payload_class
 from sensorshark_layers.core.wording import decode_text, plural
@@ -30,7 +31,7 @@ _IP = (IP, IPv6ExtHdrFragment)
 _REASSEMBLED = "Reassembled IP"
 _VIEWED = (Ether, Dot1Q, CookedLinux, CookedLinuxV2, IP, UDP, TCP)
 _TCP_FLAGS = ("FIN", "SYN", "RST", "PSH", "ACK", "URG", "ECE", "CWR")
-_TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP", "NTPHeader": "NTP"}
+_TITLES = {"Ether": "Ethernet", "IP": "IPv4", "Dot1Q": "VLAN", "Dot1AD": "VLAN", "BOOTP": "DHCP"}
 
 
 class Stack(NamedTuple):
@@ -102,6 +103,21 @@ class LowerLayers:
         self._frames, self._row, self._ours = frames, row, ours
         self._data = frames.data(row)
         self._link = int(frames.link.link[row])
+        self._service = None if ours else service_layer(frames, row)
+
+    @property
+    def _is_dns(self) -> bool:
+        transport, row = self._frames.transport, self._row
+        return bool(transport.whole[row]) and DNS_PORT in (transport.source_port[row], transport.destination_port[row])
+
+    @property
+    def is_malformed(self) -> bool:
+        """Does a service's layer fail on what should be its message?"""
+        if self._ours or self._frames.snapped[self._row]:
+            return False
+        if self._service:
+            return isinstance(self.stacks[-1].packet, Raw)
+        return self._is_dns and isinstance(self._top, UDP) and bool(self._top.payload)
 
     @cached_property
     def stacks(self) -> list[Stack]:
@@ -119,11 +135,20 @@ class LowerLayers:
             stacks += self._of_link(
                 link, int((content.start if is_inside else link.end)[row]), None if is_inside else _IP
             )
-        stop_after: object = _OUR_TRANSPORTS if self._ours else None
+        is_plain_tcp = frames.transport.tcp[row] and not self._is_dns
+        stop_after: object = _OUR_TRANSPORTS if self._ours or is_plain_tcp or self._service else None
         if frames.ip.is_fragment[row] and not frames.ip.is_truncated[row]:
             stop_after = _IP
         has_ethertype = inner.ethernet[row] or inner.cooked[row]
         is_bare = self._ours and has_ethertype and not (frames.ip.v4[row] or frames.ip.v6[row])
+        if self._service:
+            _, start, end, _, _ = frames.payloads.rows[row]
+            data = frames.buffer[start:end]
+            return [
+                *stacks,
+                *self._of_link(inner, start, stop_after),
+                Stack(_dissect(self._service, data), data, start),
+            ]
         stacks += self._of_link(inner, int((inner.at if is_bare else inner.end)[row]), stop_after)
         if row in frames.reassembled:
             at, protocol = int(frames.transport.at[row]), int(frames.ip.protocol[row])
@@ -180,12 +205,15 @@ class LowerLayers:
         frames, row = self._frames, self._row
         if frames.link.can[row]:
             return "CAN"
-        if frames.transport.tcp[row]:
+        if frames.transport.tcp[row] and not (self._service or self._is_dns):
             return "TCP"
         if self._top is None:
             return {Link.LOG_LINE: "Text", Link.SERIAL: "Serial"}.get(self._link, "Data")  # type: ignore[call-overload]
         name = type(self._top).__name__
-        return next((family for family in ("ICMPv6", "IPv6") if name.startswith(family)), _TITLES.get(name, name))
+        return next(
+            (family for family in ("ICMPv6", "IPv6", "HTTP", "Modbus", "NTP") if name.startswith(family)),
+            _TITLES.get(name, name),
+        )
 
     @property
     def summary(self) -> str:
@@ -197,7 +225,9 @@ class LowerLayers:
             return f"ID {int.from_bytes(frame[:4]) & 0x1FFF_FFFF:#x} [{frame[4]}] {frame[CAN_HEADER:].hex(' ')}".strip()
         if ip.is_fragment[row] and not ip.readable[row]:
             return f"Fragment of datagram {ip.fragment_id[row]:#x} at offset {ip.fragment_offset[row]}"
-        if transport.whole[row] and transport.tcp[row]:
+        if self._service and not isinstance(message := self.stacks[-1].packet, Raw):
+            return ": ".join(filter(None, map(layer_summary, message.iterpayloads())))
+        if transport.whole[row] and isinstance(self._top, TCP):
             header = frames.buffer[transport.at[row] : transport.data_at[row]]
             flags = ", ".join(name for bit, name in enumerate(_TCP_FLAGS) if header[13] >> bit & 1)
             return f"{ports} [{flags}] Seq={int.from_bytes(header[4:8])} Len={transport.data_size[row]}"
@@ -210,11 +240,3 @@ class LowerLayers:
         if self._link == Link.SERIAL:
             return plural(max(len(self._data) - 1, 0), "byte")
         return f"{plural(len(self._data), 'byte')} of link type {self._link}"
-
-
-def layer_summary(layer: Packet) -> str:
-    try:
-        summary = layer.mysummary()
-    except Exception:  # Scapy's summaries assume well-formed packets
-        return ""
-    return str(summary[0] if isinstance(summary, tuple) else summary or "").strip()

@@ -8,7 +8,8 @@ import numpy as np
 
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import Frame
-from sensorshark.tree.fields import EXPERT_FIELDS, READING_FIELDS, frame_texts, plain_text
+from sensorshark.tree.fields import EXPERT_FIELDS, READING_FIELDS, plain_text
+from sensorshark.tree.values import frame_texts
 from sensorshark_layers.core.columns import ISO_TIME_SIZE, Ints, ReadingTable, iso_times
 from sensorshark_layers.core.wording import printable
 

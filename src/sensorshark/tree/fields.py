@@ -9,13 +9,13 @@ from decimal import Decimal
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.formats import registry
-from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts_of_one
+from sensorshark.network.carrier_fields import CARRIER_FIELDS
+from sensorshark.tree.scapy_names import scapy_fields
 from sensorshark_layers.core.decoder import Computed
-from sensorshark_layers.core.problem import Problem
+from sensorshark_layers.core.problem import Problem, Severity
 from sensorshark_layers.core.reading import Reading, non_finite_text
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import printable
@@ -39,6 +39,22 @@ EXPERT_FIELDS = {
     "expert.severity": "note, warning or error",
     "expert.code": "A stable name for the kind of problem",
     "expert.message": "The cause",
+}
+MALFORMED = "_ws.malformed"
+_COLUMNS = {
+    "number": ("No.", "number"),
+    "time": ("Time", "cls_time"),
+    "source": ("Source", "def_src"),
+    "destination": ("Destination", "def_dst"),
+    "protocol": ("Protocol", "protocol"),
+    "length": ("Length", "packet_length"),
+    "info": ("Info", "info"),
+}
+COLUMN_FIELDS = {f"_ws.col.{spelling}": column for column, spellings in _COLUMNS.items() for spelling in spellings}
+"""Those of a summary line, as Wireshark spells them before and since version 4.2."""
+FRAME_FIELDS = {
+    MALFORMED: "A frame with an error",
+    **{name: f"The {one} column" for name, one in COLUMN_FIELDS.items()},
 }
 HIDDEN = "(hidden)"
 
@@ -81,11 +97,27 @@ def format_fields() -> Mapping[str, str]:
 
 def all_fields() -> dict[str, str]:
     carriers = {name: field.help for name, field in CARRIER_FIELDS.items()}
-    return {**carriers, **READING_FIELDS, **EXPERT_FIELDS, **format_fields()}
+    return {**scapy_fields(), **carriers, **FRAME_FIELDS, **READING_FIELDS, **EXPERT_FIELDS, **format_fields()}
 
 
 def is_field(name: str) -> bool:
-    return name in CARRIER_FIELDS or name in READING_FIELDS or name in EXPERT_FIELDS or name in format_fields()
+    is_ours = any(name in fields for fields in (CARRIER_FIELDS, READING_FIELDS, EXPERT_FIELDS, FRAME_FIELDS))
+    return is_ours or name in format_fields() or name in scapy_fields()
+
+
+def labels_of(name: str) -> list[str]:
+    """The names that a field's numbers have."""
+    if name in CARRIER_FIELDS:
+        return list(CARRIER_FIELDS[name].labels.values())
+    found = (
+        label
+        for each in registry.formats().values()
+        for layer in each.layers
+        for field in layer.fields_desc
+        if f"{prefix_of(layer, each.name)}.{short_name(layer, field.name)}" == name
+        for label in (getattr(field, "i2s", None) or {}).values()
+    )
+    return list(map(str, Severity if name == "expert.severity" else dict.fromkeys(found)))
 
 
 def unknown_field(name: str) -> str:
@@ -204,13 +236,3 @@ def reading_value(reading: Reading, name: str) -> Value | None:
         iso(reading.time) if key == "time" else getattr(reading if key in ("value", "text") else reading.series, key)
     )
     return None if plain is None else Value(plain)
-
-
-def frame_texts(frame: Frame, name: str) -> list[str]:
-    if name in CARRIER_FIELDS:
-        return carrier_texts_of_one(name, frame.frames, frame.row)
-    if name in READING_FIELDS:  # a blank keeps the columns of several reading fields in step
-        return [str(reading_value(reading, name) or "") for reading in frame.readings]
-    if name in EXPERT_FIELDS:
-        return [str(expert_value(problem, name)) for problem in frame.problems]
-    return [str(value) for decoded in frame.decoded for value in format_field(name).values(decoded)]

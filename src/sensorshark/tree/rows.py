@@ -1,38 +1,25 @@
 """How each field of a layer is titled and named in the tree. It is worked out once for each class of layer."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from scapy.fields import Field
+from scapy.fields import Field, FlagValue
 from scapy.packet import Packet
 
 from sensorshark.network.carrier_fields import CARRIER_FIELDS
-from sensorshark.network.lower_layers import layer_summary
-from sensorshark.tree.fields import FieldReader, field_label, is_field, prefix_of, short_name
+from sensorshark.network.services import domain, layer_summary, spoken
+from sensorshark.tree.fields import FieldReader, Value, field_label, format_fields, is_field, prefix_of, short_name
 from sensorshark.tree.node import Node
+from sensorshark.tree.scapy_names import Naming, is_header, naming_of
 from sensorshark_layers.core.fields import VirtualField
 from sensorshark_layers.core.view import is_shown_as_held, method_of, unwrapped
-from sensorshark_layers.core.wording import printable
+from sensorshark_layers.core.wording import decode_text, printable
 
-_PORTS = {"sport": "srcport", "dport": "dstport", "chksum": "checksum"}
-_WIRESHARK_NAMES = {
-    "Ether": ("eth", {}),
-    "Dot1Q": ("vlan", {"vlan": "id", "prio": "priority"}),
-    "Dot1AD": ("ieee8021ad", {"vlan": "id"}),
-    "CookedLinux": ("sll", {}),
-    "CookedLinuxV2": ("sll", {}),
-    "ARP": ("arp", {}),
-    "CAN": ("can", {"identifier": "id", "length": "len"}),
-    "CANFD": ("can", {"identifier": "id", "length": "len"}),
-    "IP": ("ip", {"tos": "dsfield", "frag": "frag_offset", "chksum": "checksum"}),
-    "IPv6": ("ipv6", {"nh": "nxt"}),
-    "ICMP": ("icmp", {}),
-    "UDP": ("udp", {**_PORTS, "len": "length"}),
-    "TCP": ("tcp", {**_PORTS, "seq": "seq_raw", "ack": "ack_raw", "window": "window_size_value"}),
-    "DNS": ("dns", {}),
-}
-"""For Scapy's layers: the protocol, and the fields that Wireshark names otherwise."""
+_AS_PYTHON = re.compile(r"""b?['"]|[\[{(]""")
+_SECRETS = {"http.authorization", "http.proxy_authorization"}
+_NUMBERS_IN_TEXT = {"http.response.code", "http.content_length"}
 
 
 class FieldRow(FieldReader):
@@ -51,24 +38,58 @@ class FieldRow(FieldReader):
         self.locate = getattr(bare, "locate", None)
 
 
+class ScapyRow(FieldRow):
+    """A field of one of Scapy's own layers, which show their values as Python does."""
+
+    def __init__(self, field: Any, label: str, name: str | None, naming: Naming | None) -> None:
+        super().__init__(field, label, name)
+        self.i2repr, self._protocol = self._spoken, naming and naming.protocol
+        if name in _SECRETS:
+            self.is_secret = lambda _: True
+        if self._protocol == "http":
+            self.locate = self._in_text
+
+    def _spoken(self, layer: Packet, held: Any) -> str:
+        text = str(self.field.i2repr(layer, held))
+        return spoken(self._as_text(held)) if _AS_PYTHON.match(text) else text
+
+    def _as_text(self, held: Any) -> Any:
+        if isinstance(held, list):
+            return list(map(self._as_text, held))
+        if isinstance(held, bytes) and self._protocol == "dns":
+            return domain(held)
+        if isinstance(held, bytes) and self._protocol == "http":
+            return int(held[:20]) if self.name in _NUMBERS_IN_TEXT and held.isdigit() else decode_text(held)
+        return spoken(held) if isinstance(held, dict | tuple) else held
+
+    def _in_text(self, layer: Packet, data: bytes) -> tuple[int, int, None]:
+        """Headers come in any order."""
+        held = layer.fields[self.key]
+        at = data.find(held) if isinstance(held, bytes) else -1
+        return (at, at + len(held), None) if at >= 0 else (0, len(data) - len(layer.payload), None)
+
+    def values(self, layer: Packet, held: Any, text: str | None = None) -> list[Value]:
+        return super().values(layer, int(held) if isinstance(held, FlagValue) else self._as_text(held), text)
+
+
 class LayerRows:
     """`format_name` is that of the message that the layer lies in, and None for a carrier."""
 
     def __init__(self, layer: type[Packet], format_name: str | None) -> None:
-        self.is_carrier = format_name is None and layer.__name__ in _WIRESHARK_NAMES
-        renamed: dict[str, str] = {}
-        if format_name:
-            protocol = prefix_of(layer, format_name)
-        else:
-            protocol, renamed = _WIRESHARK_NAMES.get(layer.__name__, ("", {}))
-        self.name = protocol if is_field(protocol) else None
-        self.fields = []
+        self.is_carrier = format_name is None and is_header(layer)
+        self.naming = naming = None if format_name else naming_of(layer)
+        self.is_text = bool(naming and naming.protocol == "http")
+        protocol = prefix_of(layer, format_name) if format_name else naming and naming.protocol
+        self.name = protocol if naming or (protocol and is_field(protocol)) else None
+        self.fields: list[FieldRow] = []
         for field in layer.fields_desc:
             short = short_name(layer, field.name)
-            name = f"{protocol}.{renamed.get(short, short)}"
+            name: str | None = naming.name_of(short) if naming else f"{protocol}.{short}"
+            name = name if naming or name in format_fields() else None
             # Scapy's names are made for typing: `sport`, `chksum`.
-            label = CARRIER_FIELDS[name].help if self.is_carrier and name in CARRIER_FIELDS else field_label(short)
-            self.fields.append(FieldRow(field, label, name if is_field(name) else None))
+            label = CARRIER_FIELDS[name].help if name and name in CARRIER_FIELDS else field_label(short)
+            is_scapys = layer.__module__.startswith("scapy.")
+            self.fields.append(ScapyRow(field, label, name, naming) if is_scapys else FieldRow(field, label, name))
 
     def title(self, layer: Packet) -> tuple[str, str]:
         """The label and the text."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 from scapy.packet import Packet, Raw
@@ -11,6 +12,7 @@ from scapy.packet import Packet, Raw
 from sensorshark.tree.fields import HIDDEN, Value
 from sensorshark.tree.node import DataSource, Items, Node, Span
 from sensorshark.tree.rows import FieldRow, layer_rows
+from sensorshark.tree.scapy_names import DATA
 from sensorshark_layers.core.layer import OURS, bits_in
 from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.view import NO_PAYLOAD, View
@@ -52,7 +54,9 @@ class Walker:
     def _chain(self, layer: Packet, span: Span, format_name: str | None) -> list[Node]:
         nodes = []
         while True:
-            node = self._raw(layer, span) if isinstance(layer, Raw) else self._layer(layer, span, format_name)
+            node = (
+                self._raw(layer, span, format_name) if isinstance(layer, Raw) else self._layer(layer, span, format_name)
+            )
             self._nodes[id(layer), None] = node
             nodes.append(node)
             if (layer := layer.payload) is NO_PAYLOAD:
@@ -67,15 +71,15 @@ class Walker:
         return self.sources[span.source].data[span.start : span.end]
 
     @staticmethod
-    def _raw(layer: Packet, span: Span) -> Node:
+    def _raw(layer: Packet, span: Span, format_name: str | None) -> Node:
         title, load = "Data" if layer.__class__ is Raw else layer.name, layer.load
         text = f"{plural(len(load), 'byte')} {_shortened(load[:_LONGEST_TEXT].hex())}".strip()
-        return Node(title, title, text, span.part(0, len(load)), None, Value(load))
+        return Node(title, title, text, span.part(0, len(load)), None if format_name else DATA, Value(load))
 
     def _layer(self, layer: Packet, span: Span, format_name: str | None) -> Node:
         rows, source, base = layer_rows(layer.__class__, format_name), span.source, span.start
         data = self._data(span)[: len(layer.original) or None]
-        ends = layer.field_ends if isinstance(layer, OURS) else _field_ends(layer, data)
+        ends = layer.field_ends if isinstance(layer, OURS) else repeat(0) if rows.is_text else _field_ends(layer, data)
         children: list[Node] = []
         is_shared = rows.is_carrier and isinstance(layer, View)
         values, key, size, position = layer.fields, id(layer), 0, 0

@@ -7,14 +7,32 @@ from scapy.packet import Packet
 
 from sensorshark_layers.carriers.mqtt.framing import PUBLISH, PacketFraming, read_length
 from sensorshark_layers.carriers.mqtt.state import Connections, dissect, publication_in
-from sensorshark_layers.core.decoder import Decoder, Findings, Summary
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Place, advice, error
 from sensorshark_layers.core.wording import decode_text, plural
 
+_CONNACK = 2
 _UNKNOWN_ALIAS = advice("mqtt.alias", "The topic goes by an alias that was set before the capture began")
+
+
+WIRESHARK_NAMES = {
+    "mqtt.msgtype": ("type", None),
+    "mqtt.dupflag": ("DUP", PUBLISH),
+    "mqtt.qos": ("QOS", PUBLISH),
+    "mqtt.retain": ("RETAIN", PUBLISH),
+    "mqtt.topic_len": ("length", PUBLISH),
+    "mqtt.msg": ("value", PUBLISH),
+    "mqtt.clientid": ("clientId", None),
+    "mqtt.clientid_len": ("clientIdlen", None),
+    "mqtt.kalive": ("klive", None),
+    "mqtt.ver": ("protolevel", None),
+    "mqtt.conflag.cleansess": ("cleansess", None),
+    "mqtt.conack.val": ("retcode", _CONNACK),
+}
+"""Scapy's field for each, and the type of packet if it means that in only one."""
 
 
 class MQTTDecoder(Decoder):
@@ -53,6 +71,14 @@ class MQTTDecoder(Decoder):
         else:
             problems = []
         return Findings(problems=problems)
+
+    def computed(self, message: Message, packet: Packet, only: str | None) -> Iterator[Computed]:
+        """Only when one is asked for, since the tree has them under Scapy's names."""
+        field, packet_type = WIRESHARK_NAMES.get(only or "", (None, None))
+        for layer in (packet, packet.payload) if only and packet_type in (None, message.data[0] >> 4) else ():
+            if (held := layer.fields.get(field)) is not None:
+                label = CONTROL_PACKET_TYPE.get(held) if field == "type" else None
+                yield Computed(only or "", "", decode_text(held) if field == "clientId" else held, label)
 
     def needs(self, message: Message) -> tuple[int, ...]:
         return message.context.needs

@@ -1,11 +1,12 @@
-"""Writing pcapng."""
+"""Writing pcapng, and pcap for the programs that need it."""
 
 import struct
 from collections.abc import Iterable
 
 from sensorshark.capture.files import pcapng
 from sensorshark.capture.files.container import Options
-from sensorshark.capture.records import NO_TIME, Interface
+from sensorshark.capture.records import NANOS, NO_TIME, Interface
+from sensorshark.errors import SensorsharkError
 
 _NANOSECONDS = b"\x09"
 _pack_packet_header = struct.Struct("<7I").pack
@@ -89,3 +90,31 @@ class PcapngEncoder:
         return described + _block(
             pcapng.ENHANCED_PACKET, head + _padded(data) + (_options(options) if options else b"")
         )
+
+
+class PcapEncoder:
+    """Classic pcap has one link type, and no place for comments, interfaces or statistics."""
+
+    def __init__(self, has_nanoseconds: bool) -> None:
+        self._magic, self._tick = (0xA1B23C4D, 1) if has_nanoseconds else (0xA1B2C3D4, 1000)
+        self._link: int | None = None
+
+    @staticmethod
+    def header(_: object = ()) -> bytes:
+        return b""
+
+    def describe(self, interface: Interface) -> bytes:
+        if self._link is not None:
+            return b""
+        self._link = interface.link
+        return struct.pack("<IHH8xII", self._magic, 2, 4, interface.snap_length or 2**18, interface.link)
+
+    @staticmethod
+    def statistics(*_: object) -> bytes:
+        return b""
+
+    def frame(self, interface: Interface, time: int, data: bytes, length: int, _: Options = ()) -> bytes:
+        opening, (seconds, nanos) = self.describe(interface), divmod(max(time, 0), NANOS)
+        if interface.link != self._link or seconds >= 2**32:
+            raise SensorsharkError("pcap holds only one link type, and times until 2106; leave out -F")
+        return opening + struct.pack("<4I", seconds, nanos // self._tick, len(data), length) + data

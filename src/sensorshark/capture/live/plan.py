@@ -30,6 +30,7 @@ class Plan:
     stream: str | None = None
     """A pipe, a device or a compressed file to copy the frames to, which is the reader's job."""
     reconnect: bool = False
+    snap_length: int = 0
     rules: tuple[str, ...] = ()
     """To be saved with the sources that only a rule may tell the format of."""
     password: str | None = field(default=None, repr=False)

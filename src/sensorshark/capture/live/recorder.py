@@ -94,6 +94,8 @@ class Recorder:
         else:
             if self._plan.count is not None:
                 burst = burst._replace(frames=burst.frames[: self._plan.count - self._received])
+            if most := self._plan.snap_length:
+                burst = burst._replace(frames=[(time, data[:most], length) for time, data, length in burst.frames])
             self._received += len(burst.frames)
             tap.received += len(burst.frames)
         self._files.add(burst)

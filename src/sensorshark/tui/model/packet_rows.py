@@ -9,7 +9,7 @@ from sensorshark.capture.records import NANOS, NO_TIME
 from sensorshark.decoding.frame import Frame
 from sensorshark.formats import registry
 from sensorshark.settings import SENSOR
-from sensorshark.tree.fields import frame_texts
+from sensorshark.tree.values import frame_texts
 from sensorshark.tui.model.document import Document, Edition
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import iso

@@ -1,0 +1,127 @@
+"""Relative sequence numbers, and Wireshark's verdicts on TCP segments."""
+
+from dataclasses import dataclass
+from enum import IntFlag, auto
+from typing import NamedTuple
+
+from sensorshark.network.tcp import ACK, FIN, RST, SYN
+
+_WRAP = 2**32
+_FAST_RETRANSMISSION, _REORDERING = 20_000, 3000
+"""In microseconds after the last duplicate acknowledgement, and after the newest data."""
+
+
+class Verdict(IntFlag):
+    RETRANSMISSION = auto()
+    FAST_RETRANSMISSION = auto()
+    SPURIOUS_RETRANSMISSION = auto()
+    OUT_OF_ORDER = auto()
+    LOST_SEGMENT = auto()
+    ACK_LOST_SEGMENT = auto()
+    DUPLICATE_ACK = auto()
+    KEEP_ALIVE = auto()
+    KEEP_ALIVE_ACK = auto()
+    WINDOW_UPDATE = auto()
+    ZERO_WINDOW = auto()
+    ZERO_WINDOW_PROBE = auto()
+    ZERO_WINDOW_PROBE_ACK = auto()
+    REUSED_PORTS = auto()
+
+
+NONE = Verdict(0)
+
+
+class Header(NamedTuple):
+    time: int
+    sequence: int
+    acknowledged: int
+    flags: int
+    window: int
+    size: int
+
+
+@dataclass(slots=True)
+class Side:
+    """One direction of a connection. Its positions count from `base`, and never wrap."""
+
+    base: int | None = None
+    next: int = 0
+    advanced_at: int = 0
+    unbroken: int = 0
+    """How far it has been seen without a hole."""
+    acknowledged: int = 0
+    acknowledged_at: int = 0
+    window: int | None = None
+    duplicates: int = 0
+    verdict: Verdict = NONE
+    opened_at: int | None = None
+    round_trip: int = 0
+
+    def position(self, sequence: int) -> int:
+        return self.next + (sequence - (self.base or 0) - self.next + _WRAP // 2) % _WRAP - _WRAP // 2
+
+    def is_reopened_by(self, header: Header) -> bool:
+        return header.flags & (SYN | ACK) == SYN and self.base not in (None, header.sequence)
+
+
+def analyse(header: Header, own: Side, peer: Side) -> tuple[int, int, Verdict]:
+    """The relative sequence and acknowledgement numbers too. It updates both sides."""
+    if own.base is None:
+        own.base = header.sequence if header.flags & SYN else header.sequence - 1
+    if peer.base is None and header.flags & ACK:
+        peer.base = header.acknowledged - 1
+    start, acknowledged = own.position(header.sequence), peer.position(header.acknowledged) * bool(header.flags & ACK)
+    end = start + header.size + bool(header.flags & (SYN | FIN))
+    _time_handshake(header, own, peer)
+
+    verdict = _of_flow_control(header, start, acknowledged, own, peer)
+    own.duplicates = own.duplicates + (Verdict.DUPLICATE_ACK in verdict) if acknowledged == own.acknowledged else 0
+    if peer.unbroken and acknowledged > peer.unbroken:
+        verdict, peer.unbroken = verdict | Verdict.ACK_LOST_SEGMENT, max(peer.next, acknowledged)
+    if end > start and Verdict.KEEP_ALIVE not in verdict:
+        verdict |= _of_old_data(header, start, own, peer)
+
+    if Verdict.ZERO_WINDOW_PROBE not in verdict:
+        own.next, own.advanced_at = (end, header.time) if end > own.next else (own.next, own.advanced_at)
+        own.unbroken = own.next if start == own.unbroken or not own.unbroken else own.unbroken
+    own.window, own.acknowledged, own.acknowledged_at, own.verdict = header.window, acknowledged, header.time, verdict
+    return start % _WRAP, acknowledged % _WRAP, verdict
+
+
+def _time_handshake(header: Header, own: Side, peer: Side) -> None:
+    if header.flags & (SYN | ACK) == SYN:
+        own.opened_at = header.time
+    elif header.flags & (SYN | ACK) == ACK and own.opened_at is not None and not own.round_trip:
+        own.round_trip = peer.round_trip = header.time - own.opened_at
+
+
+def _of_flow_control(header: Header, start: int, acknowledged: int, own: Side, peer: Side) -> Verdict:
+    if header.size == 1 and start == own.next and peer.window == 0:
+        return Verdict.ZERO_WINDOW_PROBE
+    verdict = Verdict.LOST_SEGMENT if 0 < own.next < start and not header.flags & RST else NONE
+    if header.flags & (SYN | FIN | RST):
+        return verdict
+    if not header.window:
+        verdict |= Verdict.ZERO_WINDOW
+    if header.size <= 1 and start == own.next - 1:
+        verdict |= Verdict.KEEP_ALIVE
+    if header.size or start != own.next or acknowledged != own.acknowledged:
+        return verdict
+    if not header.window:
+        is_answer = own.window == 0 and Verdict.ZERO_WINDOW_PROBE in peer.verdict
+        return verdict | Verdict.ZERO_WINDOW_PROBE_ACK if is_answer else verdict
+    if header.window != own.window:
+        return Verdict.WINDOW_UPDATE
+    return Verdict.KEEP_ALIVE_ACK if Verdict.KEEP_ALIVE in peer.verdict else Verdict.DUPLICATE_ACK
+
+
+def _of_old_data(header: Header, start: int, own: Side, peer: Side) -> Verdict:
+    if header.size and start + header.size <= peer.acknowledged:
+        return Verdict.RETRANSMISSION | Verdict.SPURIOUS_RETRANSMISSION
+    if start >= own.next or (header.size > 1 and start == own.next - 1):
+        return NONE
+    waited = header.time - peer.acknowledged_at
+    if peer.duplicates >= 2 and peer.acknowledged == start and waited < _FAST_RETRANSMISSION:
+        return Verdict.RETRANSMISSION | Verdict.FAST_RETRANSMISSION
+    is_late = header.time - own.advanced_at < (own.round_trip or _REORDERING) and start + header.size != own.next and header.size
+    return Verdict.OUT_OF_ORDER if is_late else Verdict.RETRANSMISSION
