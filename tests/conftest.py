@@ -2,12 +2,17 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from random import Random
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from sensorshark.cli.main import run
+from sensorshark.formats import serving
+from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.isn.served import Chamber
 
 pytest.register_assert_rewrite("tests.fuzz")
 
@@ -70,3 +75,22 @@ def port():
 def send(port):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         yield lambda *payloads: [sender.sendto(payload, ("127.0.0.1", port)) for payload in payloads]
+
+
+@pytest.fixture
+def served():
+    """Starts the synthetic chamber, and returns it with its `address`, what it has `heard`, and `is_deaf` to set."""
+    stopping, threads = threading.Event(), []
+
+    def start(carrier=Carrier.SERIAL, loss=0.0, corrupt=0.0):
+        device, line, spoil = Chamber(carrier), serving.LINES[carrier](), serving.spoiler(Random(1), loss, corrupt)
+        device.address, device.heard, device.is_deaf, receive = line.address, [], False, device.receive
+        device.receive = lambda data, now: device.heard.append(data) or device.is_deaf or receive(data, now)
+        threads.append(threading.Thread(target=serving.serve, args=(device, line, 120, spoil, stopping)))
+        threads[-1].start()
+        return device
+
+    yield start
+    stopping.set()
+    for thread in threads:
+        thread.join()

@@ -7,11 +7,18 @@ from sensorshark.errors import SensorsharkError
 
 if TYPE_CHECKING:
     from sensorshark.api import CaptureFile, open_capture
+    from sensorshark.device import Device, open_device
     from sensorshark.scapy_session import TelemetrySession
 
-__all__ = ["CaptureFile", "SensorsharkError", "TelemetrySession", "open_capture"]
+__all__ = ["CaptureFile", "Device", "SensorsharkError", "TelemetrySession", "open_capture", "open_device"]
 
-_MODULES = {"CaptureFile": "api", "open_capture": "api", "TelemetrySession": "scapy_session"}
+_MODULES = {
+    "CaptureFile": "api",
+    "open_capture": "api",
+    "TelemetrySession": "scapy_session",
+    "Device": "device",
+    "open_device": "device",
+}
 
 
 def __getattr__(name: str) -> Any:

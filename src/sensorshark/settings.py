@@ -12,18 +12,22 @@ import tomli_w
 from sensorshark import keys
 from sensorshark.capture.files.output import whole_file
 from sensorshark.capture.logs.text import read_text
+from sensorshark.decoding.time_styles import TIME_TITLES
 from sensorshark.errors import SensorsharkError, explain, suggestion
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices
 from sensorshark.tree.fields import require_field
 
 VERSION = 1
-TIME_FORMATS = ("relative", "utc", "delta")
+TIME_FORMATS = tuple(TIME_TITLES)
+COLUMNS = ("number", "time", "source", "destination", "protocol", "length")
+"""Those of the packet list that can be hidden."""
 
 _SHAPES = {
     "version": int,
     "decode_as": list,
     "columns": list,
+    "hidden_columns": list,
     "theme": str,
     "time_format": str,
     "options": dict,
@@ -49,6 +53,8 @@ class Settings:
     theme: str | None = None
     time_format: str = TIME_FORMATS[0]
     bindings: dict[str, str] = field(default_factory=dict)
+    hidden_columns: list[str] | None = None
+    """With None, the width of the screen decides."""
 
     @classmethod
     def load(cls, path: Path | None = None) -> "Settings":
@@ -77,10 +83,12 @@ class Settings:
                 raise SensorsharkError(f"unknown key 'bindings.{name}'{suggestion(name, keys.BY_NAME)}")
             if not isinstance(bound, str) or not all(key.strip() for key in bound.split(",")):
                 raise SensorsharkError(f'bindings.{name} must be a string of keys, such as "ctrl+x,f2"')
+        if strange := next((name for name in stored.get("hidden_columns", ()) if name not in COLUMNS), None):
+            raise SensorsharkError(f"hidden_columns has '{strange}'; the columns are {', '.join(COLUMNS)}")
         options = [*_options(stored.get("options", {})), *_options(stored.get("keys", {}))]
         choices = Choices.parse(stored.get("decode_as", ()), options)
         columns = [name if name.startswith(SENSOR) else require_field(name) for name in stored.get("columns", ())]
-        return cls(path, choices, columns, stored.get("theme"), time_format, bindings)
+        return cls(path, choices, columns, stored.get("theme"), time_format, bindings, stored.get("hidden_columns"))
 
     def save(self) -> None:
         """The file is for its owner's eyes only, because it may hold keys."""
@@ -94,6 +102,7 @@ class Settings:
             "decode_as": [str(rule) for rule in self.choices.rules],
             "columns": self.columns,
             "time_format": self.time_format,
+            **({} if self.hidden_columns is None else {"hidden_columns": self.hidden_columns}),
             **({"theme": self.theme} if self.theme else {}),
             **{
                 title: {name: texts[0] if len(texts) == 1 else texts for name, texts in table.items()}

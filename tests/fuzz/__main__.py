@@ -4,8 +4,11 @@ The corpus grows in FOLDER/corpus. An input that breaks an invariant is written 
 tests/fuzz/findings once the fault is mended.
 """
 
+import os
 import sys
+import traceback
 import warnings
+import zlib
 from pathlib import Path
 
 import atheris
@@ -33,7 +36,16 @@ def main():
         f"-artifact_prefix={folder}/",
         "-print_final_stats=1",
     ]
-    atheris.Setup([sys.argv[0], *flags, str(corpus)], lambda data: target.run(data))
+
+    def run(data):
+        try:
+            target.run(data)
+        except Exception:  # libFuzzer would wait for ever on a reader's thread, and write nothing
+            traceback.print_exc()
+            (folder / f"crash-{zlib.crc32(data):08x}").write_bytes(data)
+            os._exit(1)
+
+    atheris.Setup([sys.argv[0], *flags, str(corpus)], run)
     atheris.Fuzz()
 
 

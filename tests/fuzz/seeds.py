@@ -133,6 +133,8 @@ FILTERS = [
     'frame contains 07:06 || expert.severity ge warning || vscp.class eq "CLASS1.MEASUREMENT"',
     'isn.parameter matches r"^dev\\.[a-z]+$" and frame.time >= "2026-03-01 12:00:01" and eth.src != 02:00:c0:00:02:0a',
     "ulyssix.counter not in {1 2} and ipv6.addr !== ::1/128 and reading.time < 1772366400.5 and gpayload",
+    "udp.payload[0:2, -1] & 0xf0 == 'a' or {len(udp.payload) + 8} * 2 / udp.length % 3 > abs(ulyssix.samples)",
+    'upper(reading.name) contains "\\105" and count(ip.addr) == tcp.stream or dns.qry.name or _ws.malformed',
 ]
 
 

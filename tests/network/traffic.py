@@ -51,7 +51,11 @@ def other_traffic():
 
 def troubled_connection():
     def client(seq, size=0, flags="A"):
-        return OUT / TCP(sport=4200, dport=6002, flags=flags, seq=(2**32 - 20 + seq) % 2**32, ack=501 * (flags == "A")) / bytes(size)
+        return (
+            OUT
+            / TCP(sport=4200, dport=6002, flags=flags, seq=(2**32 - 20 + seq) % 2**32, ack=501 * (flags == "A"))
+            / bytes(size)
+        )
 
     def server(ack, flags="A", window=8192):
         numbers = {"seq": 500 + (flags == "A"), "ack": (2**32 - 20 + ack) % 2**32}
@@ -69,7 +73,17 @@ def troubled_connection():
             client(11, 10),
             server(41),
         ),
-        *(client(41, 10), client(51, 10), client(61, 10), client(71, 10), client(41, 10), client(51, 10), client(61, 10), server(81), client(71, 10)),
+        *(
+            client(41, 10),
+            client(51, 10),
+            client(61, 10),
+            client(71, 10),
+            client(41, 10),
+            client(51, 10),
+            client(61, 10),
+            server(81),
+            client(71, 10),
+        ),
         *(client(80), server(81), server(81, window=100), server(81, window=0), client(81, 1), server(81, window=9)),
         *(server(91), client(9000, flags="S")),
     ]

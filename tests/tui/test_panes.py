@@ -13,7 +13,7 @@ FLIGHT = [udp(ulyssix(counter, EGT=[800.0 + counter])) for counter in (0, 1, 2, 
 @pytest.mark.parametrize("size", [(80, 24), (160, 50)])
 async def test_three_panes_and_moving_between_packets(tui, size):
     async with tui(FLIGHT, size) as user:
-        await user.see(r"(?s)EGT=800(?=.*Counter: 0)(?=.*0030 )")
+        await user.see(r"(?s)EGT=800(?=.*\[EGT: 800)(?=.*0030 )")
         for keys, frame in ((["down", "j"], 3), (["k"], 2), (["G"], 5), (["home"], 1), ([":", "4", "enter"], 4)):
             await user.press(*keys)
             await user.at_frame(frame)
@@ -22,7 +22,8 @@ async def test_three_panes_and_moving_between_packets(tui, size):
 async def test_a_field_shows_its_bits_and_bytes_and_stays_open_for_the_next_packet(tui):
     async with tui(FLIGHT) as user:
         await user.go_to_row("ulyssix.counter")
-        await user.press("Y", see=r"[.01]{4} [.01]{4} = .*[Nn]amed")
+        await user.press("Y", "z", see=r"[.01]{4} [.01]{4} = .*[Nn]amed")
+        await user.press("z")
         assert user.app.clipboard == "00000000"
         await user.press("shift+tab", "down")
         await user.at_frame(2)
@@ -42,7 +43,7 @@ async def test_a_byte_of_reassembled_data_finds_its_field(tui):
     async with tui([ethernet / part for part in parts]) as user:
         await user.press("G")
         await user.at_frame(2)
-        await user.press("tab", "tab", "G", see="Reassembled")
+        await user.press("tab", "tab", "b", "G", see="Reassembled")
         await user.until(lambda: user.panes.fields.node.name == "ulyssix.end_marker")
 
 
@@ -64,11 +65,11 @@ async def test_the_footer_follows_the_focus_and_takes_clicks(tui):
 async def test_zoom_help_palette_and_theme(tui):
     async with tui(FLIGHT, (80, 24)) as user:
         await user.press("z")
-        await user.until(lambda: "Counter" not in user.screen)
+        await user.until(lambda: "Readings" not in user.screen)
         await user.press("z", "?", see="Show the keys")
         await user.press("escape", "T")
         assert not user.app.current_theme.dark
-        await user.press("ctrl+p", *"silences", see="Protocols, conversations")
+        await user.press("ctrl+p", *"losses", see="Protocols, conversations")
         await user.press("enter", see="Quiet for")
 
 

@@ -73,7 +73,7 @@ async def test_a_spike_of_one_sample_among_a_million_is_found(tui):
 
 async def test_a_reading_in_the_tree_can_be_plotted(tui):
     async with tui(FLIGHT) as user:
-        await user.press("tab", "G", "asterisk", "G", "p", see="Zoom in")
+        await user.press("tab", "down", "p", see="Zoom in")
 
 
 async def test_problems_lead_to_their_frames(tui):
@@ -102,7 +102,8 @@ async def test_a_link_leads_from_a_request_to_its_response(tui):
 
 async def test_the_device_page_is_as_of_the_selected_frame(tui, tmp_path):
     async with tui(SAMPLES / "isn.pcapng") as user:
-        await user.press("D", see=r"(?s)Climate Chamber.*20\.19")
+        await user.press("D", see=r"setpoint=21\.5")
+        await user.press("escape", "down", "D", see=r"(?s)Climate Chamber.*20\.36")
         assert "Service" not in user.screen
         await user.press("v", see="Service")
         await user.press("e", see="Export devices")

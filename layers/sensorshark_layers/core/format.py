@@ -8,6 +8,7 @@ from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 
 from sensorshark_layers.core.decoder import Decoder, Findings
+from sensorshark_layers.core.host import Hosting
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option
 from sensorshark_layers.core.traffic import Transmission
@@ -52,3 +53,5 @@ class Format:
     """Endless believable traffic from a start time."""
     on_serial: Callable[[bytes], bytes] | None = None
     """One of those messages as it goes over a serial line."""
+    hosting: Hosting | None = None
+    """If its devices must be asked."""

@@ -8,12 +8,21 @@ DEVICES_VERSION = 1
 """Of the JSON file that holds the models of pages."""
 
 
+class Setting(NamedTuple):
+    """What makes a value writable."""
+
+    name: str
+    value: str
+    labels: Sequence[str] = ()
+
+
 class Piece(NamedTuple):
     """A run of text. The role is "text", "large", "name", "value", "link", "info", "warning" or "error"."""
 
     text: str
     role: str = "text"
     hidden: bool = False
+    setting: Setting | None = None
 
 
 Line = Sequence[Piece]
@@ -37,3 +46,5 @@ class DevicePage:
     blocks: Sequence[Block]
     model: Mapping[str, Any]
     """The same device as JSON data."""
+    path: tuple[str, ...] = ()
+    """What tells it from other devices on its link."""

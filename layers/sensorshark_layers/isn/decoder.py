@@ -125,5 +125,5 @@ class ISNDecoder(Decoder):
         for device in dict.fromkeys(link.device for link in list(self.state.links.values())):
             if (model := device.model(moment)).descriptors:
                 bodies = {number: body for number in model.messages if (body := device.body(model, number, moment))}
-                pages.append(device_page(device.source(self._known_as(device, frame)), model, bodies))
+                pages.append(device_page(device.source(self._known_as(device, frame)), model, bodies, device.path))
         return pages

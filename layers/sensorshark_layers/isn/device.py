@@ -30,48 +30,54 @@ class ISNDevice:
         return cls(stored_descriptors(stored), arguments)
 
     @cached_property
-    def _model(self) -> Model:
+    def model(self) -> Model:
         return Model(self._descriptors)
 
     def receive(self, message: ISNMessage) -> None:
         """Take in what the device sent."""
         if message.body and message.descriptor:
             self._descriptors[message.number] = descriptor_text(message.body)
-            vars(self).pop("_model", None)
+            vars(self).pop("model", None)
         elif message.body:
             self._updates.pop(message.number, None)
             self._updates[message.number] = message.body
 
     @property
     def paths(self) -> list[str]:
-        return [parameter.path for parameter in self._model.parameters if parameter.variable.name]
+        return [parameter.path for parameter in self.model.parameters if parameter.variable.name]
 
     def size_of(self, number: int) -> int:
         """How many bytes of arguments that message's descriptor calls for."""
-        return self._model.messages[number].layout.size if number in self._model.messages else 0
+        return self.model.messages[number].layout.size if number in self.model.messages else 0
 
     def value(self, path: str) -> Raw:
         """NaN if it is undefined, or its arguments have not been received."""
-        return Evaluator(self._model, self._bodies().get).outcome(self._find(path, KeyError)).value
+        return Evaluator(self.model, self.bodies().get).outcome(self._find(path, KeyError)).value
 
     def update(self, path: str, value: Raw) -> ISNMessage:
         """The message that sets a parameter to a number, a label or a string. Raises `ISNWriteError`."""
         parameter = self._find(path, ISNWriteError)
         return ISNMessage(
-            number=parameter.message, body=Write(self._model, parameter, self._bodies().get).body_for(value)
+            number=parameter.message, body=Write(self.model, parameter, self.bodies().get).body_for(value)
         )
 
+    def text(self, path: str) -> str:
+        """As it is shown, with its unit."""
+        parameter = self._find(path, KeyError)
+        shown = Presenter(self.model, self.bodies().get).shown(parameter)
+        return f"{shown.text} {parameter.variable.formula.unit or ''}".strip()
+
     def to_json(self) -> dict[str, Any]:
-        return device_json(self._model, self._bodies())
+        return device_json(self.model, self.bodies())
 
     def _find(self, path: str, failure: type[Exception]) -> Parameter:
-        if (parameter := self._model.find(path)) is None:
+        if (parameter := self.model.find(path)) is None:
             raise failure(f"the device has no parameter {path}")
         return parameter
 
-    def _bodies(self) -> dict[int, bytes]:
-        known = ((number, body) for number, body in self._updates.items() if number in self._model.messages)
-        return {message.number: part for number, body in known for message, _, part in self._model.split(number, body)}
+    def bodies(self) -> dict[int, bytes]:
+        known = ((number, body) for number, body in self._updates.items() if number in self.model.messages)
+        return {message.number: part for number, body in known for message, _, part in self.model.split(number, body)}
 
 
 def stored_descriptors(stored: Mapping[str, Any]) -> dict[int, str]:

@@ -94,9 +94,12 @@ def is_framed_line(data: bytes) -> bool:
     return False
 
 
-def in_frame(message: bytes) -> bytes:
-    """Compact if it fits, or else long."""
-    kind, marker = (COMPACT, 0x80) if len(message) <= 2**COMPACT.length_bits else (LONG, 0x1000)
+def in_frame(message: bytes, kind: FrameKind | None = None) -> bytes:
+    """By default compact if it fits, or else long. Raises ValueError if it does not fit."""
+    kind = kind or (COMPACT if len(message) <= 2**COMPACT.length_bits else LONG)
+    if len(message) > 2**kind.length_bits:
+        raise ValueError(f"a {kind.name} frame holds 1 to {2**kind.length_bits} bytes, not {len(message)}")
+    marker = KIND_BY_FIRST_BYTE.index(kind) << 8 * (kind.header_size - 1)
     framed = (marker | len(message) - 1).to_bytes(kind.header_size) + message
     return framed + kind.crc(framed).to_bytes(kind.crc_size)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 
 from sensorshark_layers.core.decoder import Computed
+from sensorshark_layers.core.host import Outcome
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
@@ -15,7 +16,7 @@ from sensorshark_layers.isn.language.model import MessageModel
 from sensorshark_layers.isn.language.syntax import Access
 from sensorshark_layers.isn.layers import LAST_MESSAGE, ISNMessage
 from sensorshark_layers.isn.link import Link
-from sensorshark_layers.isn.writes import Verdict, messages_in, verdict
+from sensorshark_layers.isn.writes import messages_in, verdict
 
 TIMEOUT = 3 * SECOND
 """The longest retry interval that the vendor suggests."""
@@ -138,9 +139,9 @@ class Handshake:
         outcome, silence = self._write_outcome(key, message, frame), self.pairing.silence_after(key, frame)
         if is_write and model and model.arguments and not _has(model, Access.READ_WRITE, Access.WRITE_ONLY):
             yield note("isn.read_only", f"{what} can have no effect: all its arguments are read-only", place)
-        elif outcome is Verdict.REFUSED:
+        elif outcome is Outcome.REFUSED:
             yield warning("isn.refused", f"{what} was answered with the old value", place)
-        elif outcome is Verdict.CHANGED:
+        elif outcome is Outcome.CHANGED:
             yield note("isn.changed", f"{what} was answered with another value than the one written", place)
         elif silence and not outcome and _expects_reply(key, model):
             if is_write and silence is Silence.TIMED_OUT:
@@ -151,9 +152,9 @@ class Handshake:
     def outcome(self, link: Link, message: ISNMessage, frame: int) -> str:
         """Of a write."""
         verdict = self._write_outcome((link, _Asked.WRITE, message.number), message, frame)
-        return f"{verdict}; the protocol carries no reason" if verdict is Verdict.REFUSED else verdict or "no reply"
+        return f"{verdict}; the protocol carries no reason" if verdict is Outcome.REFUSED else verdict or "no reply"
 
-    def _write_outcome(self, key: _Key, message: ISNMessage, frame: int) -> Verdict | None:
+    def _write_outcome(self, key: _Key, message: ISNMessage, frame: int) -> Outcome | None:
         link, asked, number = key
         if asked is not _Asked.WRITE or not (self.pairing.response_to(key, frame) or self._last_frames.get(frame, key)):
             return None

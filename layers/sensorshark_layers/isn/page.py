@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
-from sensorshark_layers.core.page import Block, DevicePage, Line, Piece
+from sensorshark_layers.core.page import Block, DevicePage, Line, Piece, Setting
 from sensorshark_layers.isn.device import device_json, title_of
 from sensorshark_layers.isn.language import syntax
 from sensorshark_layers.isn.language.model import Model, Parameter
@@ -11,9 +11,9 @@ from sensorshark_layers.isn.language.presenter import Presenter
 from sensorshark_layers.isn.update import shown_text
 
 
-def device_page(source: str, model: Model, bodies: Mapping[int, bytes]) -> DevicePage:
+def device_page(source: str, model: Model, bodies: Mapping[int, bytes], path: tuple[str, ...] = ()) -> DevicePage:
     blocks = _Typesetter(Presenter(model, bodies.get)).set(model)
-    return DevicePage(source, title_of(model), blocks, {"source": source, **device_json(model, bodies)})
+    return DevicePage(source, title_of(model), blocks, {"source": source, **device_json(model, bodies)}, path)
 
 
 class _Typesetter:
@@ -67,7 +67,10 @@ class _Typesetter:
     def _value(self, parameter: Parameter) -> Piece:
         shown = self._presenter.shown(parameter)
         label = shown.outcome.label
-        return Piece(shown_text(parameter, shown), (label and label.severity) or "value", parameter.variable.hidden)
+        role, setting = (label and label.severity) or "value", None
+        if parameter.is_writable and parameter.variable.name:
+            setting = Setting(parameter.path, shown.text, [option.text for option in shown.options])
+        return Piece(shown_text(parameter, shown), role, parameter.variable.hidden, setting)
 
     def _add(self, piece: Piece) -> None:
         line = self._table[-1][0] if self._table else self._line

@@ -22,6 +22,7 @@ DESCRIPTORS = (
     "%!",
 )
 AIR, SETPOINT, SERVICE = 1, 3, 6
+FIRST_ARGUMENTS = {0: pack("<I", 0x5EED_0001), SETPOINT: pack("<h", 215), 4: pack("<3B3H", 1, 2, 3, 1250, 0, 3400)}
 _SETPOINTS = {15: 35.0, 45: 21.5}
 """By the second of each minute."""
 _STEP = SECOND // 100
@@ -43,7 +44,7 @@ def _loading(arguments: dict[int, bytes]) -> Iterator[_Sent]:
 def chamber(random: Random, start: int) -> Iterator[Transmission]:
     flow = to_station(Carrier.UDP, 50, DEVICE_PORTS[0], HOST_PORT)
     host, temperature, wanted = ISNDevice(DESCRIPTORS), 20.0, 21.5
-    arguments = {0: pack("<I", 0x5EED_0001), SETPOINT: pack("<h", 215), 4: pack("<3B3H", 1, 2, 3, 1250, 0, 3400)}
+    arguments = dict(FIRST_ARGUMENTS)
     for second in count():
         temperature += 0.12 * (wanted - temperature) + random.gauss(0, 0.02)
         arguments |= {

@@ -40,9 +40,10 @@ class TcpSender:
     def __init__(self, flow: Flow) -> None:
         self._flow, self._sequence = flow, 0
 
-    def packet(self, data: bytes = b"", flags: int = PUSH | ACK) -> bytes:
+    def packet(self, data: bytes = b"", flags: int = PUSH | ACK, peer: "TcpSender | None" = None) -> bytes:
         ports = (self._flow.source.port, self._flow.destination.port)
-        header = struct.pack(">HHIIBBH4x", *ports, self._sequence, bool(flags & ACK), 5 << 4, flags, 0xFFFF)
+        acknowledged = peer._sequence if peer else bool(flags & ACK)
+        header = struct.pack(">HHIIBBH4x", *ports, self._sequence, acknowledged, 5 << 4, flags, 0xFFFF)
         self._sequence = (self._sequence + len(data) + bool(flags & (SYN | FIN))) % 2**32
         return _in_ip(self._flow, _TCP, header + data, 16)
 

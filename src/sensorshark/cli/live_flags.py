@@ -10,6 +10,8 @@ import click
 
 from sensorshark.capture.files.output import is_plain_file
 from sensorshark.capture.live.plan import Plan, Ring
+from sensorshark.readings.durations import parse_duration
+from sensorshark_layers.core.times import SECOND
 
 _FLAGS = (
     click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
@@ -21,6 +23,10 @@ _FLAGS = (
         help="Read tcp://HOST:PORT, serial:PORT?baud=N, mqtt://HOST/TOPIC or can:KIND/CHANNEL.",
     ),
     click.option("--reconnect", is_flag=True, help="Keep trying whenever a source of --connect is lost."),
+    click.option(
+        "--ask", is_flag=True, help="Ask the device on --connect, also udp://, to describe itself, and poll it."
+    ),
+    click.option("--pace", metavar="TIME", help="Between the polls of --ask, such as 200ms; 1s by default."),
     click.option("-f", "bpf", metavar="BPF", help="A capture filter for -i."),
     click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),
     click.option("-a", "stops", multiple=True, metavar="KEY:N", help="Stop after duration:SECONDS or packets:N."),
@@ -59,6 +65,15 @@ def _ring(given: Iterable[str]) -> Ring | None:
     return Ring(int(ring.get("filesize", 0)) * 1000 or None, ring.get("duration"), int(ring.get("files", 0)) or None)
 
 
+def _pace(text: str | None) -> float:
+    from sensorshark.formats.asking import DEFAULT_PACE
+
+    try:
+        return parse_duration(text) / SECOND if text else DEFAULT_PACE
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+
+
 def packets_to_read(count: int | None, stops: Iterable[str]) -> tuple[int | None, tuple[str, ...]]:
     """`-a packets:` is another way to say `-c`. Returns the other conditions too."""
     packets = _conditions("-a", stops, ("duration", "packets")).get("packets")
@@ -71,6 +86,8 @@ def live_plan(
     listen: tuple[str, ...],
     connect: tuple[str, ...],
     reconnect: bool,
+    ask: bool,
+    pace: str | None,
     bpf: str | None,
     not_promiscuous: bool,
     stops: tuple[str, ...],
@@ -83,8 +100,10 @@ def live_plan(
     """None if nothing is to be captured."""
     if bpf and not interfaces:
         raise click.UsageError("-f filters what -i captures; to filter anything else, use -Y")
-    if reconnect and not connect:
-        raise click.UsageError("--reconnect needs --connect")
+    if (reconnect or ask) and not connect:
+        raise click.UsageError(f"{'--ask' if ask else '--reconnect'} needs --connect")
+    if pace and not ask:
+        raise click.UsageError("--pace needs --ask")
     if not (interfaces or listen or connect):
         if flag := "-a" if stops else "-b" if ring else "-s" if snap_length else None:
             raise click.UsageError(f"{flag} needs a live capture: -i, --listen or --connect")
@@ -96,4 +115,4 @@ def live_plan(
     seconds = _conditions("-a", stops, ("duration",)).get("duration")
     path, stream = (output, None) if is_file else (None, output)
     plan = Plan(interfaces, listen, connect, bpf, not not_promiscuous, count, seconds, path, _ring(ring), stream)
-    return replace(plan, reconnect=reconnect, snap_length=snap_length)
+    return replace(plan, reconnect=reconnect, snap_length=snap_length, pace=_pace(pace) if ask else None)

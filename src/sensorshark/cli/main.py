@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, export, plot, reports, shell, simulate, tshark, view
+from sensorshark.cli import decode, devices, export, plot, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
@@ -26,7 +26,8 @@ COMMANDS = {
         reports.events,
         plot.plot,
         reports.names,
-        reports.devices,
+        devices.devices,
+        devices.set_values,
         reports.fields,
         shell.shell,
         simulate.simulate,

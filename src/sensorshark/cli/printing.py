@@ -19,8 +19,8 @@ from sensorshark.network.carrier_fields import CARRIER_FIELDS, carrier_texts
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.tree.columns import FieldTexts
 from sensorshark.tree.fields import COLUMN_FIELDS, require_field
-from sensorshark.tree.node import DataSource, FieldTree, ascii_of
-from sensorshark.tree.rendering import json_members, json_object, tree_lines
+from sensorshark.tree.node import DataSource, FieldTree
+from sensorshark.tree.rendering import hex_rows, json_members, json_object, tree_lines
 from sensorshark.tree.values import frame_texts
 from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.times import iso
@@ -60,8 +60,7 @@ def hex_lines(sources: Sequence[DataSource]) -> Iterator[str]:
     for title, data in sources:
         if len(sources) > 1:
             yield f"{title} ({len(data)} bytes):"
-        for at in range(0, len(data), 16):
-            yield f"{at:04x}  {data[at : at + 16].hex(' '):47}   {ascii_of(data[at : at + 16])}"
+        yield from hex_rows(data)
 
 
 class _Clock:

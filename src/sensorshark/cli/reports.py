@@ -137,26 +137,6 @@ def _print_table(table: Table) -> None:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("files", nargs=-1, required=True)
-@click.option("--frame", type=click.IntRange(min=1), metavar="N", help="As of this frame, not the last.")
-@click.option("-w", "output", default="-", metavar="FILE", help="Where to write, if not to standard output.")
-@with_setup
-def devices(setup: Setup, files: tuple[str, ...], frame: int | None, output: str) -> None:
-    """Write the devices that describe themselves as JSON, with descriptors and values."""
-    from sensorshark.capture.file_list import files_in
-    from sensorshark.capture.files.output import whole_file
-    from sensorshark.reports.devices import device_pages, write_devices
-    from sensorshark.reports.exporting import refuse_capture
-
-    refuse_capture(output, inputs := [*files_in(files), *setup.files])
-    with whole_file(output, inputs) as out, setup.read(files) as analysis:
-        for _ in analysis.batches(once=frame is None):
-            pass
-        analysis.capture.raise_if_unreadable()
-        write_devices(device_pages(analysis, frame or len(analysis.capture)), out)
-
-
-@click.command(context_settings=CONTEXT)
 @click.argument("text", default="")
 @click.option("--options", "list_options", is_flag=True, help="List the formats' options instead.")
 def fields(text: str, list_options: bool) -> None:

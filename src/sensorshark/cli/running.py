@@ -18,6 +18,7 @@ from sensorshark.cli.printing import Printer
 from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.asking import start_recording
 from sensorshark.network.carrier_fields import HISTORY_FIELDS
 from sensorshark.signals import stopped_by_signals
 from sensorshark_layers.core.wording import printable
@@ -57,7 +58,7 @@ def capture_live(
     if plan.path:
         refuse_input(plan.path, setup.files)
     with ExitStack() as stack:
-        recording = stack.enter_context(closing(Recording(plan, will_be_read=bool(printer or plan.stream))))
+        recording = stack.enter_context(closing(start_recording(plan, will_be_read=bool(printer or plan.stream))))
         stack.enter_context(stopped_by_signals(recording.stop))
         write = stack.enter_context(block_writer(plan.stream, setup.files, live=True)) if plan.stream else None
         print(f"Capturing on {plan.name}", file=sys.stderr, flush=True)
@@ -120,7 +121,7 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: P
     capture = setup.open(path, count, follow=True) if path else None
     if capture and not capture.live:
         capture.wait_for_first_frame()
-    show(setup, display_filter, Recording(plan) if plan else capture)
+    show(setup, display_filter, start_recording(plan) if plan else capture)
 
 
 def show(setup: Setup, display_filter: DisplayFilter, shown: Capture | Recording | None) -> None:

@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import closing
 from dataclasses import replace
+from random import Random
 
 import click
 
@@ -22,8 +23,13 @@ _WEEK = 7 * 24 * 3600
 @click.option("--send", is_flag=True, help="Send UDP to the formats' ports on 127.0.0.1, in real time.")
 @click.option("--serial", is_flag=True, help="Feed a pseudo-terminal in real time, once a program has opened it.")
 @click.option(
-    "--duration", type=click.FloatRange(0, _WEEK), default=60.0, metavar="S", help="Seconds of traffic; 60 by default."
+    "--serve",
+    type=click.Choice(["serial", "udp", "tcp"]),
+    is_flag=False,
+    flag_value="udp" if sys.platform == "win32" else "serial",
+    help="Be a device that answers --ask, on a pseudo-terminal or on 127.0.0.1.",
 )
+@click.option("--duration", type=click.FloatRange(0, _WEEK), metavar="S", help="Seconds; 60, or 3600 with --serve.")
 @click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N messages.")
 @click.option(
     "--speed", type=click.FloatRange(0.01), default=1.0, metavar="X", help="With --send, run X times as fast."
@@ -36,7 +42,8 @@ def simulate(
     output: str | None,
     send: bool,
     serial: bool,
-    duration: float,
+    serve: str | None,
+    duration: float | None,
     count: int | None,
     speed: float,
     seed: int,
@@ -48,8 +55,12 @@ def simulate(
     from sensorshark.formats import simulation
     from sensorshark.formats.pseudo_terminal import PseudoTerminal
 
-    if bool(output) + send + serial != 1:
-        raise click.UsageError("give either -w FILE or --send or --serial")
+    if bool(output) + send + serial + bool(serve) != 1:
+        raise click.UsageError("give either -w FILE or --send or --serial or --serve")
+    if serve:
+        _serve(format_name.lower(), serve, 3600 if duration is None else duration, Random(seed), loss, corrupt)
+        return
+    duration = 60.0 if duration is None else duration
     if output == "-" and sys.stdout.isatty():
         raise click.UsageError("pcapng is binary; give -w a file name")
     start = time.time_ns() // 1000 if send else simulation.START
@@ -68,6 +79,16 @@ def simulate(
     else:
         sent = simulation.send_to_loopback(simulation.paced(planned.transmissions(), speed, threading.Event()))
         say(f"sent {sent:,} datagrams to {simulation.LOOPBACK}")
+
+
+def _serve(name: str, over: str, seconds: float, random: Random, loss: float, corrupt: float) -> None:
+    from sensorshark.formats import serving
+    from sensorshark.formats.asking import hosted_format
+    from sensorshark_layers.core.message import Carrier
+
+    device, line = hosted_format([name])[1].device(Carrier(over)), serving.LINES[Carrier(over)]()
+    say(f"serving a synthetic device; try: sensorshark --connect {line.address} --ask")
+    serving.serve(device, line, seconds, serving.spoiler(random, loss, corrupt), threading.Event())
 
 
 @click.command(context_settings=CONTEXT)

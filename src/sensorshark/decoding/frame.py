@@ -107,13 +107,24 @@ class Frame:
         return printable(named or (interface.name if self.frames.link.can[self.row] else "")), ""
 
     @property
+    def sender(self) -> str:
+        """The device by its own name, such as a station and not its receiver's address."""
+        source, destination = self.addresses
+        measured = (reading.series.source for reading in self.readings[:1])
+        named = next(measured, None) or next((one.summary.source for one in reversed(self.decoded)), None)
+        is_receiver = named and destination and named.lstrip("[").startswith(destination) and not self.readings
+        return printable(named) if named and not is_receiver else source
+
+    @property
     def protocol(self) -> str:
         return self.decoded[-1].route.format.title if self.decoded else self.lower_layers.protocol
 
     @property
     def info(self) -> str:
+        worst = max(problems, key=lambda problem: problem.severity) if (problems := self.problems) else None
+        said = worst.message if worst and worst.severity > Severity.NOTE else ""
         if len(self.decoded) == 1:
-            text = self._summarise(self.decoded[0])
+            text = self._summarise(self.decoded[0], said)
         elif self.decoded:
             innermost = [one for one in self.decoded if one.route.format is self.decoded[-1].route.format]
             text = "; ".join(map(self._summarise, innermost[:MOST_SERIES_IN_INFO]))
@@ -121,12 +132,13 @@ class Frame:
             text = self.lower_layers.summary
             if part_of := self.part_of:
                 text = f"[part of {part_of.format.title} message] {text}"
-        if problems := self.problems:
-            worst = max(problems, key=lambda problem: problem.severity)
-            text = f"[{worst.message}] {text}" if worst.severity > Severity.NOTE else text
-        return printable(text)
+        return printable(f"[{said}] {text}".rstrip() if said else text)
 
-    def _summarise(self, decoded: DecodedMessage) -> str:
+    def _summarise(self, decoded: DecodedMessage, said: str = "") -> str:
+        """What a problem has `said` is not said again."""
+        headline = decoded.summary.headline
         latest = list({reading.series.name: reading for reading in decoded.findings.readings}.values())
+        if said and headline and set(headline.split()) <= set(said.split()):
+            headline, latest = "", [one._replace(series=one.series._replace(quality=None)) for one in latest]
         shown = [f"{reading.series.name}={reading!s}" for reading in self.names.apply(latest[:MOST_SERIES_IN_INFO])]
-        return with_readings(decoded.summary.headline, shown, len(latest))
+        return with_readings(headline, shown, len(latest))

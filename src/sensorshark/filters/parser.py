@@ -127,7 +127,9 @@ def _term(tree: Tree[Token] | Token, depth: int, escapes: re.Pattern[str] = _ESC
 
 def _range(text: str, position: int) -> tuple[int, int | None]:
     if found := _RANGE.fullmatch(text.replace(" ", "")):
-        start, length, last = (int(one, 16 if "x" in one.lower() else 10) if one else None for one in found.group(1, 3, 4))
+        start, length, last = (
+            int(one, 16 if "x" in one.lower() else 10) if one else None for one in found.group(1, 3, 4)
+        )
         if found[2] and length != 0:
             return start or 0, length
         if start is not None and not found[2] and (last is None or 0 <= start <= last):

@@ -123,5 +123,9 @@ def _of_old_data(header: Header, start: int, own: Side, peer: Side) -> Verdict:
     waited = header.time - peer.acknowledged_at
     if peer.duplicates >= 2 and peer.acknowledged == start and waited < _FAST_RETRANSMISSION:
         return Verdict.RETRANSMISSION | Verdict.FAST_RETRANSMISSION
-    is_late = header.time - own.advanced_at < (own.round_trip or _REORDERING) and start + header.size != own.next and header.size
+    is_late = (
+        header.time - own.advanced_at < (own.round_trip or _REORDERING)
+        and start + header.size != own.next
+        and header.size
+    )
     return Verdict.OUT_OF_ORDER if is_late else Verdict.RETRANSMISSION

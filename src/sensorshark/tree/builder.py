@@ -38,14 +38,17 @@ class _TreeBuilder:
         roots = [self._frame_node(), *self._lower_nodes()]
         for decoded in frame.decoded:
             roots += self._message_nodes(decoded)
+        findings = []
         for problem in (problems := frame.problems):
-            home = self._walker.node_at(problem.place, whole_layer=True)
-            (home.add if home else roots.append)(self._problem_node(problem))
+            home, node = self._walker.node_at(problem.place, whole_layer=True), self._problem_node(problem)
+            (home.add if home else roots.append)(node)
+            findings += [node] * (problem.severity > Severity.NOTE)
         if frame.readings:
             roots.append(self._readings_node(frame.readings))
+            findings.append(roots[-1])
         for root in roots if problems else ():
             _raise_severity(root)
-        self.tree = FieldTree(self._walker.sources, roots)
+        self.tree = FieldTree(self._walker.sources, roots, findings)
 
     def _frame_node(self) -> Node:
         frame = self._frame

@@ -130,6 +130,12 @@ def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range],
 class FieldTree:
     sources: list[DataSource]
     roots: list[Node]
+    findings: Sequence[Node] = ()
+    """Warnings, errors and the readings, wherever they stand."""
+
+    @property
+    def findings_first(self) -> list[Node]:
+        return [*self.findings, *(root for root in self.roots if root not in self.findings)]
 
     def bytes_of(self, node: Node) -> bytes:
         return self.sources[node.span.source].data[node.span.start : node.span.end] if node.span else b""

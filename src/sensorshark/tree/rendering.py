@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 
 from sensorshark.tree.fields import plain_text
-from sensorshark.tree.node import ROWS_IN_A_GROUP, Items, Node
+from sensorshark.tree.node import ROWS_IN_A_GROUP, Items, Node, ascii_of
 
 _TEXT_STEP, _JSON_STEP = " " * 4, " " * 2
 
@@ -27,6 +27,11 @@ def tree_lines(nodes: Iterable[Node], indent: str = "") -> list[str]:
         else:
             lines += tree_lines(node.children, deeper)
     return lines
+
+
+def hex_rows(data: bytes) -> list[str]:
+    rows = ((at, data[at : at + 16]) for at in range(0, len(data), 16))
+    return [f"{at:04x}  {row.hex(' '):47}   {ascii_of(row)}" for at, row in rows]
 
 
 def json_object(members: dict[str, list[str]], indent: str, always_lists: bool = False) -> str:

@@ -19,6 +19,7 @@ from sensorshark.capture.live.recording import Recording
 from sensorshark.decoding.analysis import open_file
 from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.asking import start_recording
 from sensorshark.formats.planning import plan_for, with_choices
 from sensorshark.readings.names import Names
 from sensorshark.settings import Settings
@@ -69,9 +70,9 @@ class SensorsharkApp(App[None]):
         super().__init__()
         self.settings, self._inputs = settings, inputs
         self.workspace = Workspace(settings, names, display_filter)
-        self.main = PacketsScreen(settings)
+        self.main = PacketsScreen(settings, lambda: self.workspace.asking)
         self._writing: float | None = None
-        self._asking_to_quit = False
+        self._asking_to_quit = self._opens_on_readings = False
         self.crash: BaseException | None = None
         self._collector = Collector()
         for theme in (DARK, LIGHT):
@@ -101,6 +102,8 @@ class SensorsharkApp(App[None]):
         self.set_interval(_TICK_SECONDS, self._tick)
         if self.workspace.document is None:
             self.action_open()
+        elif self.workspace.document.capture.disposable and not self.workspace.is_capturing:
+            self._opens_on_readings = True
 
     def request_exit(self) -> None:
         """From any thread."""
@@ -147,6 +150,9 @@ class SensorsharkApp(App[None]):
         if self.screen is self.main and self._writing is None and self.workspace.take_next_file():
             self.main.show(self.workspace.document)
         activity = self.main.catch_up() if self._writing is None else progress_text("Writing", self._writing)
+        if self._opens_on_readings and self.main.panes.frame:
+            self._opens_on_readings = False
+            self.main.go_to_readings()
         name, counts = self.workspace.status()
         node = self.main.panes.fields.node
         field = node.name if node and self.main.focused is not self.main.panes.packets else None
@@ -196,7 +202,7 @@ class SensorsharkApp(App[None]):
 
     @work
     async def action_open(self) -> None:
-        from textual_fspicker import FileOpen
+        from sensorshark.tui.screens.picker import Picker
 
         def opened(path: Path) -> Capture:
             capture = open_file(path, follow=True, choices=self.settings.choices)
@@ -205,7 +211,7 @@ class SensorsharkApp(App[None]):
             return capture
 
         title = "Open a capture or a log (or Esc, then i, to capture live)"
-        if await self._may_discard() and (path := await self.push_screen_wait(FileOpen(title=title))):
+        if await self._may_discard() and (path := await self.push_screen_wait(Picker(title=title))):
             await self._replace_source(partial(opened, path))
 
     @work
@@ -238,7 +244,7 @@ class SensorsharkApp(App[None]):
         if await self._may_discard():
             self.main.show(None)
             self.workspace.close()  # first, because it may hold the port and the file
-            await self._replace_source(partial(Recording, plan))
+            await self._replace_source(partial(start_recording, plan))
 
     @work
     async def action_decode_as(self) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.reconnecting import ReconnectingTap
-from sensorshark.capture.live.sockets import ConnectTap
+from sensorshark.capture.live.sockets import ConnectTap, PeerTap
 from sensorshark.capture.live.tap import Tap, parameters_of
 from sensorshark.capture.logs.mosquitto import BROKER
 from sensorshark.capture.records import DECODE_AS, DESCRIPTION, Interface, Link
@@ -24,7 +24,7 @@ def list_devices() -> dict[str, str]:
 
 def connect(url: str, plan: Plan) -> Tap:
     open_tap, interface = _source(url, plan)
-    if plan.rules and interface.link != Link.RAW:
+    if plan.rules and (plan.pace or interface.link != Link.RAW):
         interface = replace(interface, options=((DESCRIPTION, DECODE_AS + " ".join(plan.rules).encode()),))
     return ReconnectingTap(partial(open_tap, interface), interface) if plan.reconnect else open_tap(interface)
 
@@ -33,6 +33,10 @@ def _source(url: str, plan: Plan) -> tuple[Callable[[Interface], Tap], Interface
     match url.partition(":")[0]:
         case "tcp":
             return partial(ConnectTap, url), Interface(Link.RAW, url)
+        case "udp" if plan.pace:
+            return partial(PeerTap, url), Interface(Link.RAW, url)
+        case "udp":
+            raise SensorsharkError(f"{url} sends nothing unless it is asked: give --ask, or receive with --listen")
         case "serial":
             from sensorshark.capture.live.serial_port import SerialTap
 

@@ -41,7 +41,7 @@ class RecordingFiles:
         self._open_next()
 
     def add(self, burst: Burst) -> None:
-        interface, frames, remark = burst
+        interface, frames, remark, _ = burst
         limit = self._ring and self._ring.size
         while frames:
             if limit and self._file.size + self._waiting >= limit:

@@ -31,6 +31,8 @@ class Plan:
     """A pipe, a device or a compressed file to copy the frames to, which is the reader's job."""
     reconnect: bool = False
     snap_length: int = 0
+    pace: float | None = None
+    """With one, its only source is asked every so many seconds. Without, nothing is ever sent."""
     rules: tuple[str, ...] = ()
     """To be saved with the sources that only a rule may tell the format of."""
     password: str | None = field(default=None, repr=False)

@@ -49,6 +49,9 @@ class ReconnectingTap(Tap):
             self._lose(self._tap or self, error)
         yield from self._take_remarks()
 
+    def send(self, data: bytes) -> Iterator[Burst]:
+        yield from self._tap.send(data) if self._tap else ()
+
     def _take_remarks(self) -> list[Burst]:
         remarks, self._remarks = self._remarks, []
         return remarks

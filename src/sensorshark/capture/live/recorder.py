@@ -1,4 +1,7 @@
-"""The recording process. It takes its plan from standard input, stops when that closes, and reports in JSON lines."""
+"""The recording process. It reports in JSON lines.
+
+Standard input gives the plan, and then any bytes to send as lines of hex. It stops when that closes.
+"""
 
 import json
 import os
@@ -6,6 +9,7 @@ import select
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -32,7 +36,8 @@ def report(**news: Any) -> None:
 
 
 class Recorder:
-    def __init__(self, plan: Plan, files: RecordingFiles, stopping: threading.Event) -> None:
+    def __init__(self, plan: Plan, files: RecordingFiles, stopping: threading.Event, outbox: deque[bytes]) -> None:
+        self._outbox = outbox
         self._plan, self._files, self._stopping = plan, files, stopping
         self._taps: list[Tap] = [
             *(open_interface(name, plan.bpf, plan.promiscuous) for name in plan.interfaces),
@@ -64,7 +69,7 @@ class Recorder:
     def _wait(self) -> None:
         time.sleep(_GATHER_SECONDS)
         waitable: list[Any] = [tap.selectable for tap in self._open]
-        if waitable and all(waitable):
+        if waitable and all(waitable) and not self._plan.pace:
             select.select(waitable, [], [], _WAIT_SECONDS)
 
     def _read_taps(self, until: int | None = None) -> bool:
@@ -78,6 +83,8 @@ class Recorder:
 
     def _read(self, tap: Tap, until: int | None) -> Iterator[Burst]:
         try:
+            while self._outbox and until is None:
+                yield from tap.send(self._outbox.popleft())
             for burst in tap.read():
                 if until is not None and burst.frames and burst.frames[-1][0] > until:
                     self._open.remove(tap)
@@ -99,6 +106,8 @@ class Recorder:
             self._received += len(burst.frames)
             tap.received += len(burst.frames)
         self._files.add(burst)
+        if burst.heard and self._plan.pace:
+            report(heard=burst.heard.hex())
         if self._received == self._plan.count:
             self._stopping.set()
 
@@ -115,10 +124,12 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
 
+    outbox: deque[bytes] = deque()
     orders = os.fdopen(take_standard_input(), "rb", buffering=0)
 
     def watch_input() -> None:
-        orders.read(1)
+        for line in orders:
+            outbox.extend([bytes.fromhex(line.decode())] if plan.pace and line.endswith(b"\n") else [])
         stopping.set()
 
     plan = Plan.from_json(orders.readline().decode())
@@ -127,7 +138,7 @@ def main() -> None:
     try:
         files = RecordingFiles(Path(plan.path), plan.ring, lambda path, before: report(file=str(path), before=before))
         with closing(files):
-            Recorder(plan, files, stopping).run()
+            Recorder(plan, files, stopping, outbox).run()
     except SensorsharkError as error:
         report(error=str(error))
 

@@ -102,10 +102,10 @@ class Recording(Supply):
         counts = list(self._counts)
         return (counts[-1][1] - counts[0][1]) / (counts[-1][0] - counts[0][0] or 1) if counts else 0.0
 
-    def summary(self) -> str:
-        skipped = f"{self.skipped:,} recorded but not shown, " if self.skipped and self._will_be_read else ""
+    def summary(self, with_rate: bool = True) -> str:
+        skipped = f", {self.skipped:,} recorded but not shown" if self.skipped and self._will_be_read else ""
         dropped = "drops unknown" if self.dropped is None else f"{self.dropped:,} dropped"
-        return f"{self.received:,} received, {dropped}, {skipped}{self.rate:,.0f}/s"
+        return f"{self.received:,} received, {dropped}{skipped}" + f", {self.rate:,.0f}/s" * with_rate
 
     def tell_remarks(self, tell: Callable[[str], None]) -> None:
         """Each gap from now on too, on another thread."""
@@ -134,7 +134,17 @@ class Recording(Supply):
     def stop(self) -> None:
         """Safe in a signal handler. The recorder then writes what it holds and ends."""
         assert self._process.stdin
-        self._process.stdin.close()
+        with suppress(OSError):  # it has ended already, with bytes still to send
+            self._process.stdin.close()
+
+    def send(self, data: bytes) -> None:
+        assert self._process.stdin
+        with suppress(OSError, ValueError):  # it has been stopped
+            self._process.stdin.write(data.hex().encode() + b"\n")
+            self._process.stdin.flush()
+
+    def hear(self, data: bytes) -> None:
+        """Called on another thread with what a source that is being asked has sent."""
 
     def wait(self, seconds: float | None = None) -> None:
         self._listener.join(seconds)
@@ -165,9 +175,10 @@ class Recording(Supply):
     def _take(self, news: dict[str, Any]) -> None:
         if "file" in news:
             self._take_file(news["file"], news["before"])
+        elif "heard" in news:
+            self.hear(bytes.fromhex(news["heard"]))
         elif "remark" in news:
-            with self._lock:
-                self._tell(news["remark"])
+            self._remark(news["remark"])
         elif "error" in news:
             self.failure = SensorsharkError(news["error"])
         elif "notice" in news:
@@ -175,6 +186,10 @@ class Recording(Supply):
         else:
             self.received, self.dropped = news["received"], news["dropped"]
             self._counts.append((time.monotonic(), self.received))
+
+    def _remark(self, text: str) -> None:
+        with self._lock:
+            self._tell(text)
 
     def _take_file(self, path: str, before: int) -> None:
         if self._newest:

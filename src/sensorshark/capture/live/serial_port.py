@@ -1,7 +1,8 @@
-"""Listening on a serial port, with pyserial."""
+"""A serial port, with pyserial."""
 
 import errno
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import serial
@@ -24,6 +25,7 @@ _PARAMETERS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "rts": ("rts", _SWITCH),
 }
 DEFAULT_BAUD = 115_200
+_WRITE_SECONDS = 1
 
 
 def list_ports() -> dict[str, str]:
@@ -33,7 +35,7 @@ def list_ports() -> dict[str, str]:
 class SerialTap(Tap):
     def __init__(self, url: str, interface: Interface) -> None:
         self.interface, (self._name, parameters) = interface, parameters_of(url)
-        self._port = serial.Serial(baudrate=DEFAULT_BAUD, timeout=0, exclusive=True)
+        self._port = serial.Serial(baudrate=DEFAULT_BAUD, timeout=0, write_timeout=_WRITE_SECONDS, exclusive=True)
         for name, text in parameters.items():
             if name not in _PARAMETERS:
                 raise SensorsharkError(f"a serial port has no parameter '{name}'; there are {', '.join(_PARAMETERS)}")
@@ -57,7 +59,12 @@ class SerialTap(Tap):
         except OSError:
             raise SensorsharkError(f"{self._name} was unplugged, or another program reads it too") from None
         if data:
-            yield self.just_now(b"\0" + data)
+            yield self.just_now(b"\0" + data, heard=data)
+
+    def send(self, data: bytes) -> Iterator[Burst]:
+        with suppress(OSError):  # reading tells why
+            self._port.write(data)
+            yield self.just_now(b"\1" + data)
 
     def close(self) -> None:
         self._port.close()

@@ -5,6 +5,7 @@ import socket
 import struct
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -31,7 +32,7 @@ _LARGEST_PAYLOAD = 65_507
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("@8I I")
 
 
-def _endpoint(url: str, scheme: str) -> Endpoint:
+def endpoint_of(url: str, scheme: str) -> Endpoint:
     try:
         parts = urlsplit(url)
         if parts.scheme == scheme and parts.port and not parts.path.strip("/"):
@@ -49,7 +50,7 @@ def _of_socket(address: tuple[Any, ...]) -> Endpoint:
 
 class ListenTap(Tap):
     def __init__(self, url: str) -> None:
-        zoned, port = _endpoint(url, "udp")
+        zoned, port = endpoint_of(url, "udp")
         host, _, zone = zoned.partition("%")
         self._membership: Membership | None = None
         self.interface = Interface(Link.RAW, url)
@@ -102,12 +103,9 @@ class ConnectTap(Tap):
     def __init__(self, url: str, interface: Interface) -> None:
         self.interface = interface
         try:
-            self.selectable = self._socket = socket.create_connection(_endpoint(url, "tcp"), _CONNECT_SECONDS)
+            self.selectable = self._socket = socket.create_connection(endpoint_of(url, "tcp"), _CONNECT_SECONDS)
         except (OSError, UnicodeError) as error:
-            cause = explain(error) if isinstance(error, OSError) else "bad host name"
-            raise (UnreachableError if isinstance(error, OSError) else SensorsharkError)(
-                f"cannot connect to {url}: {cause}"
-            ) from error
+            raise _unreachable(url, error) from error
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option, value in _KEEP_ALIVE.items():  # by default, a dead peer is noticed after two hours
@@ -115,7 +113,12 @@ class ConnectTap(Tap):
                 self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
         ends = (_of_socket(self._socket.getpeername()), _of_socket(self._socket.getsockname()))
         # No SYN is made up: a receiver's output is already running, so the stream may begin in mid-message.
-        self._sender = wrapping.TcpSender(Flow(Carrier.TCP, *ends))
+        flow = Flow(Carrier.TCP, *ends)
+        self._sender, self._own_side = wrapping.TcpSender(flow), wrapping.TcpSender(flow.reversed())
+
+    def send(self, data: bytes) -> Iterator[Burst]:
+        with suppress(OSError):  # reading tells why
+            yield self.just_now(self._own_side.packet(data[: self._socket.send(data)], peer=self._sender))
 
     def remark(self, text: str, ends: bool = False) -> Burst:
         return self.just_now(self._sender.packet(flags=wrapping.RST if ends else wrapping.ACK), text)
@@ -133,4 +136,39 @@ class ConnectTap(Tap):
                 raise SensorsharkError(f"the connection to {self.interface.name} broke: {explain(error)}") from error
             if not data:
                 raise TapClosedError(f"{self.interface.name} closed the connection")
-            yield self.just_now(self._sender.packet(data))
+            yield self.just_now(self._sender.packet(data, peer=self._own_side), heard=data)
+
+
+class PeerTap(Tap):
+    """UDP with one device. The system lets nothing from other hosts through."""
+
+    def __init__(self, url: str, interface: Interface) -> None:
+        self.interface = interface
+        try:
+            family, _, _, _, address = socket.getaddrinfo(*endpoint_of(url, "udp"), type=socket.SOCK_DGRAM)[0]
+            self.selectable = self._socket = socket.socket(family, socket.SOCK_DGRAM)
+            self._socket.connect(address)
+        except (OSError, UnicodeError) as error:
+            raise _unreachable(url, error) from error
+        self._socket.setblocking(False)
+        self._flow = Flow(Carrier.UDP, _of_socket(address), _of_socket(self._socket.getsockname()))
+
+    def read(self) -> Iterator[Burst]:
+        with suppress(OSError):  # nothing is waiting, or nobody listens there yet
+            for _ in range(BURST):
+                data = self._socket.recv(_LARGEST_PAYLOAD)
+                yield self.just_now(wrapping.udp_packet(self._flow, data), heard=data)
+
+    def send(self, data: bytes) -> Iterator[Burst]:
+        with suppress(OSError):
+            self._socket.send(data)
+            yield self.just_now(wrapping.udp_packet(self._flow.reversed(), data))
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _unreachable(url: str, error: OSError | UnicodeError) -> SensorsharkError:
+    if isinstance(error, OSError):
+        return UnreachableError(f"cannot connect to {url}: {explain(error)}")
+    return SensorsharkError(f"cannot connect to {url}: bad host name")

@@ -32,6 +32,8 @@ class Burst(NamedTuple):
     frames: Sequence[Captured]
     remark: str = ""
     """If there is one, the frames only carry it, and were not received."""
+    heard: bytes = b""
+    """The payload, of a source that can be talked to."""
 
 
 class TapClosedError(Exception):
@@ -54,6 +56,10 @@ class Tap(ABC):
     def read(self) -> Iterator[Burst]:
         """What is waiting, without blocking."""
 
+    def send(self, data: bytes) -> Iterator[Burst]:
+        """Yields what went, to be recorded. What the source cannot take at once is lost, as on a wire."""
+        raise SensorsharkError(f"nothing can be sent to {self.interface.name}")
+
     def dropped(self) -> int | None:
         """By the kernel, so far. None if there is no telling."""
         return 0
@@ -64,8 +70,8 @@ class Tap(ABC):
         empty = {Link.RAW: wrapping.udp_packet(Flow(Carrier.UDP, nowhere, nowhere), b""), Link.SERIAL: b"\0"}
         return self.just_now(empty.get(Link(self.interface.link), b""), text)
 
-    def just_now(self, data: bytes, remark: str = "") -> Burst:
-        return Burst(self.interface, [(time.time_ns(), data, len(data))], remark)
+    def just_now(self, data: bytes, remark: str = "", heard: bytes = b"") -> Burst:
+        return Burst(self.interface, [(time.time_ns(), data, len(data))], remark, heard)
 
     def close(self) -> None:  # noqa: B027 - optional hook
         """Before it is opened again."""

@@ -3,7 +3,7 @@
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import NamedTuple, TypeVar
@@ -17,8 +17,9 @@ from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats import registry
 from sensorshark.network.frame_range import FrameRange
-from sensorshark.reports.sensors import SensorKey
+from sensorshark.reports.sensors import COMMAND, SensorKey
 from sensorshark.tui.model.jobs import Filtering, Job, Survey
+from sensorshark_layers.core.reading import Reading
 
 J = TypeVar("J", bound=Job)
 
@@ -31,6 +32,7 @@ _LONGEST_YIELD = 0.3
 _SPELL_SECONDS = 0.03
 _PAINT_SECONDS = 0.5
 _SCANS_A_TURN = 4
+_MOST_NAMES = 10_000
 
 
 class Edition(NamedTuple):
@@ -60,6 +62,8 @@ class Document:
         self._survey: Survey | None = None
         self.picked: list[SensorKey] = []
         """In the sensors view."""
+        self._names_seen: set[str] = set()
+        self._sources_seen: set[str] = set()
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
         self._revision = 0
         self._outlines: FrameRange | None = None
@@ -114,6 +118,19 @@ class Document:
         if (batch := self._blocks.get(key)) is None:
             batch = self._blocks[key] = self.analysis.peek(start, stop)
         return batch.frame(index - start)
+
+    def note_series(self, readings: Iterable[Reading]) -> None:
+        for series in {reading.series for reading in readings} if len(self._names_seen) < _MOST_NAMES else ():
+            self._names_seen.add(series.name)
+            self._sources_seen.add(series.source)
+
+    def known(self, field: str) -> list[str]:
+        """The names or the sources of the series that any view has shown, for completion."""
+        at, seen = {"reading.source": (1, self._sources_seen), "reading.name": (2, self._names_seen)}.get(
+            field, (0, set())
+        )
+        surveyed = self._survey.found.sensors.keys() if self._survey and at else []
+        return sorted(seen | {key[at].removesuffix(COMMAND) for key in surveyed})
 
     def refresh(self) -> None:
         """Take in what the thread has learnt."""

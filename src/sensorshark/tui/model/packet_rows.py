@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from sensorshark.capture.records import NANOS, NO_TIME
 from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.time_styles import time_text
 from sensorshark.formats import registry
 from sensorshark.settings import SENSOR
 from sensorshark.tree.values import frame_texts
 from sensorshark.tui.model.document import Document, Edition
 from sensorshark_layers.core.problem import Severity
-from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import printable
 
 COLOURS = 6
@@ -77,21 +76,13 @@ class PacketRows:
         edition, frame = self._document.edition(number), self._document.frame(number)
         fields = (_cell(frame, name) for name in self._columns)
         cells = self._cells(frame, frame.protocol, *fields, frame.info[:_LONGEST_INFO])
+        self._document.note_series(frame.readings)
         return Row(cells, edition, frame.severity, _colour_of(frame.protocol) if frame.decoded else None)
 
     def _cells(self, frame: Frame, protocol: str, *details: str) -> list[str]:
-        return [str(frame.number), self._time(frame), *frame.addresses, protocol, str(frame.length), *details]
+        ends = (frame.sender, frame.addresses[1])
+        return [str(frame.number), self._time(frame), *ends, protocol, str(frame.length), *details]
 
     def _time(self, frame: Frame) -> str:
-        if frame.time is None:
-            return ""
-        if self._time_format == "utc":
-            text = iso(frame.time // 1000).replace("T", " ")
-            return text[:-1] if self._wide else text[11:-4]
-        capture = self._document.capture
-        origin = capture.start_time
-        if self._time_format == "delta":
-            origin = int(capture.records[max(frame.number - 2, 0) :]["time"][0])
-        return (
-            "" if origin is None or origin == NO_TIME else f"{(frame.time - origin) / NANOS:.{6 if self._wide else 3}f}"
-        )
+        text = time_text(self._time_format, self._document.capture, frame.number, frame.time)
+        return text if self._wide else text.rpartition(" ")[2][:-3]

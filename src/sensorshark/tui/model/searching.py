@@ -15,13 +15,17 @@ from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity
 
 
+def needles(query: str) -> list[bytes]:
+    """The query as hex, if it reads so, and then as text."""
+    try:
+        return [parse_hex(query), query.casefold().encode()]
+    except SensorsharkError:
+        return [query.casefold().encode()]
+
+
 def text_or_hex(query: str) -> Matcher:
     """Text matches the Info column or the bytes, in any case. What also reads as hex matches those bytes too."""
-    text = query.casefold()
-    try:
-        octets = parse_hex(query)
-    except SensorsharkError:
-        octets = None
+    text, octets = query.casefold(), next(iter(needles(query)[:-1]), None)
 
     def first(batch: Batch, rows: Sequence[int]) -> int | None:
         for row, (_, protocol, info) in zip(rows, listing(batch, np.array(rows, np.int64)), strict=True):
@@ -39,6 +43,11 @@ def warning_or_error(batch: Batch, rows: Sequence[int]) -> int | None:
     serious = [np.asarray(frames) for problem, frames in batch.problems if problem.severity > Severity.NOTE]
     flagged = set((np.concatenate(serious) - batch.frames.start - 1).tolist()) if serious else set()
     return next((row for row in rows if row in flagged), None)
+
+
+def has_readings(batch: Batch, rows: Sequence[int]) -> int | None:
+    measured = set((batch.readings.frame - batch.frames.start - 1).tolist())
+    return next((row for row in rows if row in measured), None)
 
 
 def flow_filter(flow: Flow) -> str | None:

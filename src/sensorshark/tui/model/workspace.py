@@ -6,6 +6,7 @@ from sensorshark.capture.capture import Capture
 from sensorshark.capture.live.recording import Recording
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats.asking import Asking
 from sensorshark.readings.names import Names
 from sensorshark.settings import Settings
 from sensorshark.tui.model.document import Document
@@ -63,6 +64,10 @@ class Workspace:
         return bool(self.document and self.document.capture.live and not self.document.capture.source.finished)
 
     @property
+    def asking(self) -> Asking | None:
+        return self.recording if isinstance(self.recording, Asking) else None
+
+    @property
     def unsaved(self) -> int:
         """How many packets exist nowhere else."""
         document = self.document
@@ -80,7 +85,7 @@ class Workspace:
             return "Nothing is open: o opens a file, i captures from an interface", ""
         capture = document.capture
         name = self.recording.plan.name if self.recording else Path(capture.name).name
-        counts = self.recording.summary() if self.recording else plural(len(capture), "packet")
+        counts = self.recording.summary(self.is_capturing) if self.recording else plural(len(capture), "packet")
         if document.filtering:
             counts += f", {len(document.displayed):,} displayed"
         if document.marks:

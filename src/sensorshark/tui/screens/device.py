@@ -1,22 +1,29 @@
 """A device as its descriptors lay it out, with its values at one frame."""
 
+import asyncio
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
+from textual import work
 from textual.app import ComposeResult
 from textual.widgets import Static
 
 from sensorshark.capture.files.output import whole_file
+from sensorshark.errors import SensorsharkError
+from sensorshark.formats.asking import Asking
 from sensorshark.reports.devices import device_pages, write_devices
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest
+from sensorshark.tui.screens.editing import confirmed_change
 from sensorshark.tui.screens.view import View
 from sensorshark.tui.widgets.page_scroll import PageScroll
-from sensorshark_layers.core.page import Block, DevicePage, Line
+from sensorshark_layers.core.page import Block, DevicePage, Line, Setting
 from sensorshark_layers.core.wording import printable
 
 _COLOURS = {"value": "text-primary", "info": "text-success", "warning": "text-warning", "error": "text-error"}
@@ -29,11 +36,14 @@ class DeviceView(View):
         bind("left", "next_device(-1)"),
         bind("right", "next_device(1)", show=True, label="Next device"),
         bind("export", show=True, label="Export JSON"),
+        bind("choose", "edit", show=True, label="Set"),
+        bind("up", "next_setting(-1)", priority=True),
+        bind("down", "next_setting(1)", priority=True),
     ]
 
     obeys_filter = False
 
-    def __init__(self, document: Document, frame: int | None, source: str | None) -> None:
+    def __init__(self, document: Document, frame: int | None, source: str | None, asking: Asking | None) -> None:
         """Without a frame, the page keeps up with the capture."""
         super().__init__(document, "Device")
         self.page_text = Static(id="page")
@@ -41,24 +51,79 @@ class DeviceView(View):
         self._show_all = False
         self._pages: list[DevicePage] = []
         self._shown: object = None
+        self._scroll = PageScroll(self.page_text)
+        self._asking, self._chosen, self._outcome = asking, 0, ""
+        self._settings: list[tuple[int, Setting]] = []
+        """The values that can be written, each with the index of its block."""
+        self._blocks: list[Block] = []
 
     def body(self) -> ComposeResult:
-        yield PageScroll(self.page_text)
+        yield self._scroll
 
     def catch_up(self) -> None:
-        frame = self._frame or self.document.analysis.followed
-        if (state := (frame, self.document.edition(frame), self._source, self._show_all)) == self._shown:
+        frame, asking = self._frame or self.document.analysis.followed, self._asking
+        presence = asking.presence if asking and asking.running else ""
+        state = (
+            frame,
+            self.document.edition(frame),
+            self._source,
+            self._show_all,
+            self._chosen,
+            presence,
+            self._outcome,
+        )
+        if state == self._shown:
             return
         self._shown, self._pages = state, device_pages(self.document.analysis, frame)
+        self.status.show(
+            self._outcome or f"Values as of frame {frame}", presence or "showing everything" * self._show_all
+        )
         if not self._pages:
-            self.page_text.update("No device in this capture has described itself.")
+            self.page_text.update(
+                "No device has described itself" + (" yet." if presence else "; --ask would ask one.")
+            )
             return
         page = self._pages[self._index()]
         self.set_heading(f"Device {self._index() + 1} of {len(self._pages)}: {page.source}")
-        self.page_text.update(
-            Group(*(self._block(block) for block in page.blocks if self._show_all or not block.audience))
-        )
-        self.status.show(f"Values as of frame {frame}", "showing everything" if self._show_all else "")
+        self._blocks = [block for block in page.blocks if self._show_all or not block.audience]
+        self._settings = list(self._writable()) if asking and asking.speaks_to(page) else []
+        self.page_text.update(Group(*map(self._block, self._blocks)))
+
+    def _writable(self) -> Iterator[tuple[int, Setting]]:
+        for at, block in enumerate(self._blocks):
+            for piece in chain(block.line, *chain(*block.rows)):
+                if piece.setting and (self._show_all or not piece.hidden):
+                    yield at, piece.setting
+
+    @property
+    def _setting(self) -> Setting | None:
+        return self._settings[min(self._chosen, len(self._settings) - 1)][1] if self._settings else None
+
+    def action_next_setting(self, step: int) -> None:
+        """Past the first and the last, it scrolls."""
+        if not 0 <= self._chosen + step < len(self._settings):
+            self._scroll.scroll_relative(y=step, animate=False)
+            return
+        self._chosen += step
+        above = Group(*map(self._block, self._blocks[: self._settings[self._chosen][0]]))
+        options = self.app.console.options.update(width=self.page_text.size.width, height=None)
+        top = len(self.app.console.render_lines(above, options))
+        self._scroll.scroll_to(y=top - self._scroll.size.height // 2, animate=False)
+        self.catch_up()
+
+    @work(exclusive=True)
+    async def action_edit(self) -> None:
+        if not (self._asking and (setting := self._setting)):
+            self.notify("No value can be set here. That needs a live device, with --connect and --ask.")
+            return
+        self._frame = None
+        try:
+            if change := await confirmed_change(self.app, self._asking, setting):
+                self._outcome = f"{change.name}={change.wanted}: waiting for the device"
+                self._outcome = str(await asyncio.to_thread(self._asking.write, change))
+        except SensorsharkError as error:
+            self._outcome = f"Not sent: {error}"
+            self.notify(printable(self._outcome), severity="error", markup=False)
 
     def _index(self) -> int:
         return next((at for at, page in enumerate(self._pages) if page.source == self._source), 0)
@@ -83,7 +148,10 @@ class DeviceView(View):
             if self._show_all or not piece.hidden:
                 colour = _COLOURS.get(piece.role)
                 plain = {"name": "italic", "link": "underline", "large": "bold"}.get(piece.role, "")
-                text.append(printable(piece.text), f"bold {self.app.theme_variables[colour][:7]}" if colour else plain)
+                style = f"bold {self.app.theme_variables[colour][:7]}" if colour else plain
+                if piece.setting and self._settings:
+                    style += " reverse" if piece.setting is self._setting else " underline"
+                text.append(printable(piece.text), style)
         return text
 
     def action_show_all(self) -> None:

@@ -15,7 +15,7 @@ from sensorshark.tui.widgets.page_scroll import PageScroll
 
 
 class Help(Dialog[None]):
-    BINDINGS = [bind("help", "dismiss(None)")]
+    BINDINGS = [bind("help", "dismiss(None)"), bind("quit", "dismiss(None)")]
 
     def __init__(self, rebound: Mapping[str, str]) -> None:
         super().__init__("Keys")

@@ -1,5 +1,7 @@
 """The main screen: the filter bar, the three panes, and getting about in them."""
 
+from collections.abc import Callable
+
 from textual import on
 from textual.app import ComposeResult
 from textual.notifications import SeverityLevel
@@ -7,14 +9,15 @@ from textual.screen import Screen
 
 from sensorshark.filters.display_filter import DisplayFilter, equality
 from sensorshark.filters.syntax import FilterError
+from sensorshark.formats.asking import Asking
 from sensorshark.reports.sensors import sensor_key
-from sensorshark.settings import SENSOR, TIME_FORMATS, Settings
+from sensorshark.settings import COLUMNS, SENSOR, TIME_FORMATS, Settings
 from sensorshark.tree.node import Node
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model import searching
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.jobs import Matcher, Search
-from sensorshark.tui.screens.dialogs import Prompt
+from sensorshark.tui.screens.dialogs import Choice, Prompt
 from sensorshark.tui.screens.events import EventsView
 from sensorshark.tui.screens.problems import ProblemsView
 from sensorshark.tui.screens.sensors import SensorsView
@@ -37,14 +40,21 @@ class PacketsScreen(Screen[None]):
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
         *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow", "devices", "events")),
+        *map(bind, ("stream", "columns", "go_back")),
+        bind("grow", "resize(2)"),
+        bind("shrink", "resize(-2)"),
         *map(bind, ("copy_bytes", "next_source")),
         *(bind(name, f"app.{name}") for name in ("decode_as", "save", "export", "start_stop", "restart")),
         *(bind(name, f"app.{name}") for name in ("open", "interfaces")),
     ]
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, asking: Callable[[], Asking | None]) -> None:
         super().__init__()
-        self.filter_bar, self.panes, self.status = FilterBar(), Panes(settings), StatusBar()
+        self._asking = asking
+        self.filter_bar = FilterBar(lambda field: self.document.known(field) if self.document else [])
+        self.panes, self.status = Panes(settings), StatusBar()
+        self._visited: list[int] = []
+        self._needles: list[bytes] = []
         self.document: Document | None = None
         self._settings = settings
         self._search: Search | None = None
@@ -57,6 +67,7 @@ class PacketsScreen(Screen[None]):
         yield KeyFooter()
 
     def show(self, document: Document | None, frame: int | None = None) -> None:
+        self._visited = self._visited if document is self.document else []
         self.document, self._search = document, None
         self.filter_bar.set_text(document.filter.text if document else "")
         self.panes.packets.show(document, frame)
@@ -75,6 +86,7 @@ class PacketsScreen(Screen[None]):
             self._search = None
             if search.found:
                 self.panes.packets.go_to(search.found)
+                self.panes.show_match(self._needles)
             else:
                 self._tell("Nothing found")
         elif search:
@@ -137,10 +149,24 @@ class PacketsScreen(Screen[None]):
         """Drops the filter if it hides the frame."""
         if not (document := self.document):
             return
-        position = document.position_of(number)
-        if document.filtering and list(document.displayed[position : position + 1]) != [number]:
+        self._visited += filter(None, [self.panes.packets.selected])
+        position, filtering = document.position_of(number), document.filtering
+        if filtering and filtering.seen < number:
+            self.panes.packets.show(document, number)
+            return
+        if filtering and list(document.displayed[position : position + 1]) != [number]:
             self._apply(DisplayFilter())
+            self._tell(f"The filter hid frame {number:,}, so it was cleared; / and Up bring it back")
         self.panes.packets.go_to(number)
+
+    def action_go_back(self) -> None:
+        if earlier := self._visited:
+            self._visited = []
+            self.go_to(earlier.pop())
+            self._visited = earlier
+
+    def go_to_readings(self) -> None:
+        self._start_search(searching.has_readings)
 
     def action_go_to(self) -> None:
         def go(text: str | None) -> None:
@@ -157,7 +183,8 @@ class PacketsScreen(Screen[None]):
         if (node := self.panes.fields.node) and node.link:
             self.go_to(node.link)
 
-    def _start_search(self, matcher: Matcher, direction: int = 1) -> None:
+    def _start_search(self, matcher: Matcher, direction: int = 1, query: str = "") -> None:
+        self._needles = searching.needles(query) if query else []
         if self._search:
             self._search.cancelled = True
         if document := self.document:
@@ -176,7 +203,7 @@ class PacketsScreen(Screen[None]):
 
     def action_find_again(self, direction: int) -> None:
         if self._query:
-            self._start_search(searching.text_or_hex(self._query), direction)
+            self._start_search(searching.text_or_hex(self._query), direction, self._query)
         else:
             self.action_find()
 
@@ -196,8 +223,23 @@ class PacketsScreen(Screen[None]):
 
     def action_time_format(self) -> None:
         following = TIME_FORMATS[(TIME_FORMATS.index(self._settings.time_format) + 1) % len(TIME_FORMATS)]
-        self.panes.packets.time_format = self._settings.time_format = following
+        self._settings.time_format = following
         self.panes.packets.redraw()
+
+    def action_resize(self, lines: int) -> None:
+        self.panes.resize_focused(lines)
+
+    def action_columns(self) -> None:
+        def toggle(name: str | None) -> None:
+            if name in COLUMNS:
+                self._settings.hidden_columns = sorted({*hidden} ^ {name})
+                self.panes.packets.redraw()
+            elif name:
+                self.action_toggle_column(name)
+
+        hidden = self.panes.packets.hidden_columns
+        names = {f"[{' ' if name in hidden else '✓'}] {name}": name for name in (*COLUMNS, *self._settings.columns)}
+        self.app.push_screen(Choice("Show or hide a column", names), toggle)
 
     def action_zoom(self) -> None:
         if self.maximized:
@@ -284,10 +326,26 @@ class PacketsScreen(Screen[None]):
         if self.document:
             self._open(StatisticsView(self.document))
 
+    def action_stream(self) -> None:
+        from sensorshark.tui.screens.stream import StreamView
+
+        flow = self.panes.frame and self.panes.frame.flow
+        if self.document and flow:
+            self._open(StreamView(self.document, flow))
+        else:
+            self._tell("This frame belongs to no conversation", "warning")
+
     def action_devices(self) -> None:
         from sensorshark.tui.screens.device import DeviceView
 
         if self.document:
             frame, packets = self.panes.frame, self.panes.packets
             source = frame.decoded[-1].summary.source if frame and frame.decoded else None
-            self._open(DeviceView(self.document, None if packets.following else packets.selected, source))
+            self._open(
+                DeviceView(
+                    self.document,
+                    None if packets.following or not packets.cursor else packets.selected,
+                    source,
+                    self._asking(),
+                )
+            )

@@ -38,6 +38,7 @@ class PlotView(View):
         bind("lowest", "extreme(-1)", show=True),
         bind("toggle", "second_cursor", show=True, label="Measure"),
         bind("save", "save_picture", show=True, label="Picture"),
+        bind("time_format"),
         bind("left", "step(-1)"),
         bind("right", "step(1)"),
         bind("page_up", "pan(-1)"),
@@ -54,6 +55,7 @@ class PlotView(View):
         self._keys, self._current = keys, 0
         self._second: int | None = None
         self._zoomed = False
+        self._origin: int | None = None
         self.window = (0, 0)
         self.cursor_time: int | None = None
         self._tie = 0
@@ -164,6 +166,10 @@ class PlotView(View):
         self._second = point[0] if point and self._second is None else None
         self.catch_up()
 
+    def action_time_format(self) -> None:
+        self._origin = (self.document.capture.start_time or 0) // 1000 if self._origin is None else None
+        self.catch_up()
+
     def action_save_picture(self) -> None:
         def write(path: Path, inputs: Inputs, _: Progress) -> str:
             file_format = picture_format(path)
@@ -217,13 +223,13 @@ class PlotView(View):
             and f"{envelope.spell(point[1])}{envelope.series.suffix} at {iso(point[0])} in frame {point[2]}{apart}"
         )
         self.status.show(shown or ("" if busy else "No numbers to plot here"), busy)
-        state = (job, job and job.done, point, self._current, self._second, self.app.theme)
+        state = (job, job and job.done, point, self._current, self._second, self._origin, self.app.theme)
         if job and state != self._drawn:
             self._drawn = state
             captions = [
                 _caption(one, cursors, point[1] if point and one is envelope else None) for one in job.envelopes
             ]
-            self.chart.draw(Drawing(job.envelopes, captions, self.window, self._current, cursors))
+            self.chart.draw(Drawing(job.envelopes, captions, self.window, self._current, cursors, self._origin))
 
 
 def _value_at(envelope: Envelope, time: int) -> float | None:

@@ -15,11 +15,12 @@ from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.dialogs import Prompt
 from sensorshark.tui.widgets.footer import KeyFooter
+from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
-from sensorshark.tui.widgets.table_view import TableView
 from sensorshark_layers.core.wording import plural, printable
 
 _REFRESH_SECONDS = 0.25
+_FOR_THE_LIST = ("go_to", "next_problem", "next_mark", "follow", "columns")
 
 
 class Destination(NamedTuple):
@@ -36,7 +37,9 @@ class View(Screen[Destination | None]):
         *map(bind, ("filter", "find", "export")),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
-        *(bind(name, f"leave_for('{name}')") for name in (*KEYS["Views"], "go_to")),
+        *(bind(name, f"leave_for('{name}')") for name in (*KEYS["Views"], *_FOR_THE_LIST)),
+        bind("go_back", "dismiss(None)"),
+        bind("decode_as", "leave_for('app.decode_as')"),
         *(bind(name, f"app.{name}") for name in ("save", "start_stop", "restart", "open", "interfaces", "time_format")),
     ]
 
@@ -106,13 +109,13 @@ class View(Screen[Destination | None]):
                 self._query = query
                 self.action_find_again(1)
 
-        if isinstance(self.focused, TableView):
+        if isinstance(self.focused, RowList):
             self.app.push_screen(Prompt("Find a row", self._query), find)
         else:
             self.action_leave_for("find")
 
     def action_find_again(self, direction: int) -> None:
-        if not (self._query and isinstance(self.focused, TableView)):
+        if not (self._query and isinstance(self.focused, RowList)):
             self.action_find()
         elif not self.focused.find(self._query, direction):
             self.notify("Nothing found")

@@ -21,6 +21,7 @@ class Drawing(NamedTuple):
     window: tuple[int, int] = (0, 0)
     current: int = 0
     cursors: Sequence[int] = ()
+    origin: int | None = None
 
 
 class Chart(Widget):
@@ -53,7 +54,7 @@ class Chart(Widget):
         return heights
 
     def _lines(self) -> Iterator[Text]:
-        envelopes, captions, _, current, cursors = self.drawing
+        envelopes, captions, _, current, cursors, origin = self.drawing
         colours = {name: self.app.theme_variables[name][:7] for name in (*_COLOURS, "text-error")}
         for at, height in self._heights().items():
             colour = colours[_COLOURS[at % len(_COLOURS)]]
@@ -63,4 +64,4 @@ class Chart(Widget):
             for cells in strips.strip(envelopes[at], self.scale, height - 1, cursors):
                 runs = groupby(cells, key=lambda cell: cell[1])
                 yield Text.assemble(*(("".join(text for text, _ in run), styles[role]) for role, run in runs))
-        yield from map(Text, strips.time_axis(self.scale))
+        yield from map(Text, strips.time_axis(self.scale, origin))

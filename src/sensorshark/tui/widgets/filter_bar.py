@@ -1,6 +1,6 @@
 """The display filter bar, with completion, live validation and history."""
 
-import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,23 +19,19 @@ from sensorshark.capture.logs.text import read_text
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
-from sensorshark.tree.fields import all_fields
+from sensorshark.tui.model.completion import completions
 
-_FIELD_BEING_TYPED = re.compile(r"(?:^|[(!]|&&|\|\||\b(?:and|or|not)\s)\s*([a-z][\w.-]*)$", re.IGNORECASE)
 _HISTORY_SIZE = 100
 
 
-def completions(text: str) -> tuple[str, list[str]]:
-    """The start of a field's name that the text ends in, and the names that begin so."""
-    if not (found := _FIELD_BEING_TYPED.search(text)):
-        return "", []
-    return found[1], sorted(name for name in all_fields() if name.startswith(found[1]) and name != found[1])
+class _Suggester(Suggester):
+    def __init__(self, complete: Callable[[str], tuple[str, list[str]]]) -> None:
+        super().__init__(use_cache=False, case_sensitive=True)
+        self._complete = complete
 
-
-class _FieldSuggester(Suggester):
     async def get_suggestion(self, value: str) -> str | None:
-        typed, names = completions(value)
-        return value + names[0].removeprefix(typed) if names else None
+        kept, endings = self._complete(value)
+        return kept + endings[0] if endings and (kept + endings[0]).startswith(value) else None
 
 
 class History:
@@ -59,7 +55,8 @@ class FilterBar(Vertical):
     BINDINGS = [
         Binding("up", "recall(-1)", "History"),
         Binding("down", "recall(1)", show=False),
-        Binding("tab", "complete", "Complete"),
+        Binding("tab", "complete(1)", "Complete"),
+        Binding("shift+tab", "complete(-1)", show=False),
         Binding("escape", "leave", "Cancel"),
     ]
 
@@ -69,14 +66,23 @@ class FilterBar(Vertical):
 
         display_filter: DisplayFilter | None
 
-    def __init__(self) -> None:
+    def __init__(self, known: Callable[[str], list[str]]) -> None:
         super().__init__()
+        self._known = known
         placeholder = 'Press / to filter, e.g. reading.name == "EGT" and reading.value > 900'
-        suggester = _FieldSuggester(case_sensitive=True)
+        suggester = _Suggester(lambda text: completions(text, known))
         self.input = Input(placeholder=placeholder, compact=True, suggester=suggester, select_on_focus=False)
         self.hint = Static(id="filter-hint")
         self.history = History()
-        self._recalled = 0
+        self._recalled, self._draft = 0, ""
+        self._cycle: tuple[str, list[str], int] = ("", [], 0)
+        """The text that stays, what may end it, and which of those does."""
+
+    def _offered(self) -> tuple[str, list[str], int | None]:
+        kept, endings, at = self._cycle
+        if endings and self.input.value == kept + endings[at]:
+            return kept, endings, at
+        return *completions(self.input.value, self._known), None
 
     def compose(self) -> ComposeResult:
         yield self.input
@@ -99,11 +105,13 @@ class FilterBar(Vertical):
             return error
 
     def on_input_changed(self) -> None:
-        checked, (_, names) = self._check(), completions(self.input.value)
+        checked, (_, names, at) = self._check(), self._offered() if self.input.has_focus else ("", [], None)
         self.input.set_class(isinstance(checked, FilterError), "wrong")
         self.input.set_class(isinstance(checked, DisplayFilter) and bool(checked), "right")
-        if names:
-            self.hint.update(Text("  ".join(names[:20])))
+        if names and (at is None or len(names) > 1):
+            hint = Text("  ".join((names[at or 0 :] + names[: at or 0])[:20]))
+            hint.stylize("reverse", 0, 0 if at is None else len(names[at]))
+            self.hint.update(hint)
         elif isinstance(checked, FilterError):
             self._point_at(checked)
         else:
@@ -126,15 +134,18 @@ class FilterBar(Vertical):
         self._recalled = 0
         self.post_message(self.Left(checked))
 
-    def action_complete(self) -> None:
-        typed, names = completions(self.input.value)
-        if names:
-            self.set_text(self.input.value + names[0].removeprefix(typed))
+    def action_complete(self, step: int) -> None:
+        kept, endings, at = self._offered()
+        if not endings or (at is not None and len(endings) == 1):
+            (self.screen.focus_next if step > 0 else self.screen.focus_previous)()
+            return
+        self._cycle = kept, endings, (min(step, 0) if at is None else at + step) % len(endings)
+        self.set_text(kept + endings[self._cycle[2]])
 
     def action_recall(self, step: int) -> None:
-        entries = self.history.entries
+        entries, self._draft = self.history.entries, self._draft if self._recalled else self.input.value
         self._recalled = max(min(self._recalled + step, 0), -len(entries))
-        self.set_text(entries[self._recalled] if self._recalled else "")
+        self.set_text(entries[self._recalled] if self._recalled else self._draft)
 
     def action_leave(self) -> None:
         self._recalled = 0

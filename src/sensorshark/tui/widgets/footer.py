@@ -18,7 +18,12 @@ class KeyFooter(Widget):
         for active in self.screen.active_bindings.values():
             if active.binding.show:
                 first_by_action.setdefault(active.binding.action, active.binding)
-        return Text(no_wrap=True, overflow="crop").join(map(self._hint, first_by_action.values()))
+        shown = list(first_by_action.values())
+        hints = {binding: self._hint(binding) for binding in shown}
+        for binding in (binding for binding in reversed(shown) if binding.id not in ("help", "quit")):
+            if sum(hint.cell_len for hint in hints.values()) > self.size.width + 1:
+                del hints[binding]
+        return Text(no_wrap=True, overflow="crop").join(hints.values())
 
     def _hint(self, binding: Binding) -> Text:
         key = (f" {self.app.get_key_display(binding)} ", self.get_component_rich_style("footer--key"))

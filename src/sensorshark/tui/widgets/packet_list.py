@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.segment import Segment
 from rich.style import Style
 
-from sensorshark.settings import SENSOR
-from sensorshark.tui.controls.bindings import in_footer
+from sensorshark.decoding.time_styles import TIME_TITLES
+from sensorshark.settings import COLUMNS, SENSOR, Settings
+from sensorshark.tui.controls.bindings import bind, in_footer
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.packet_rows import COLOURS, PacketRows, Row
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
@@ -27,14 +28,18 @@ _DECODING_SECONDS = 0.025
 class PacketList(RowList):
     COMPONENT_CLASSES = {"rows--marked", *(f"rows--format-{colour}" for colour in range(COLOURS))}
 
-    BINDINGS = in_footer("filter", "sensors", "problems", "statistics", "find", "zoom")
+    BINDINGS = [
+        *in_footer("filter", "sensors", "problems"),
+        *(bind(name, f"app.{name}", show=True) for name in ("open", "save", "export")),
+        *in_footer("events", "statistics", "devices", "find", "zoom", "columns"),
+    ]
 
     header_height = 1
 
-    def __init__(self, columns: list[str], time_format: str) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(id="packets")
         self.document: Document | None = None
-        self.columns, self.time_format = columns, time_format
+        self._settings = settings
         self.following = False
         self._rows: PacketRows | None = None
         self._widths: list[int] = []
@@ -62,7 +67,8 @@ class PacketList(RowList):
 
     def redraw(self) -> None:
         self._wide, self._widths = self.size.width >= _NARROW, []
-        self._rows = PacketRows(self.document, self.columns, self.time_format, self._wide) if self.document else None
+        document, settings = self.document, self._settings
+        self._rows = PacketRows(document, settings.columns, settings.time_format, self._wide) if document else None
         self.refresh()
 
     def catch_up(self) -> None:
@@ -107,14 +113,18 @@ class PacketList(RowList):
 
     # Drawing
 
+    @property
+    def hidden_columns(self) -> list[str]:
+        chosen = self._settings.hidden_columns
+        return chosen if chosen is not None else [] if self._wide else ["destination", "length"]
+
     def _titles(self) -> list[str]:
-        time_title = {"relative": "Time", "utc": "Time (UTC)", "delta": "Delta"}[self.time_format]
         return [
             "No.",
-            time_title,
+            TIME_TITLES[self._settings.time_format],
             "Source",
             *(("Destination", "Protocol", "Length") if self._wide else ("Dest.", "Proto", "Len")),
-            *(printable(name.removeprefix(SENSOR)) for name in self.columns),
+            *(printable(name.removeprefix(SENSOR)) for name in self._settings.columns),
             "Info",
         ]
 
@@ -136,16 +146,16 @@ class PacketList(RowList):
             if not self._rows.are_current:
                 self.call_later(self.refresh)
         table = [self._titles(), *(self._row(index).cells for index in shown)]
-        widths = widened(self._widths, (cells[:-1] for cells in table), 39 if self._wide else 17)
+        widths = widened(self._widths, (cells[:-1] for cells in table), 39 if self._wide else 16)
         if widths != self._widths:
             self._widths = widths
             self.call_later(self.refresh)  # only some lines may be being drawn
         return super().lines(rows)
 
     def _line(self, cells: Sequence[str]) -> str:
-        fitted = (
-            fit(cell, width, at in _NUMERIC) for at, (cell, width) in enumerate(zip(cells, self._widths, strict=False))
-        )
+        hidden = set(map(COLUMNS.index, self.hidden_columns))
+        columns = enumerate(zip(cells, self._widths, strict=False))
+        fitted = (fit(cell, width, at in _NUMERIC) for at, (cell, width) in columns if at not in hidden)
         return ("  " if self._wide else " ").join([*fitted, cells[-1]])
 
     def header_text(self) -> str:

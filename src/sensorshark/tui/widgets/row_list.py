@@ -69,6 +69,16 @@ class RowList(ScrolledLines, can_focus=True, inherit_bindings=False):
     def row_style(self, index: int) -> Style:
         return Style()
 
+    def search_text(self, index: int) -> str:
+        return ""
+
+    def find(self, query: str, direction: int) -> bool:
+        indexes = ((self.cursor + direction * step) % self.count for step in range(1, self.count + 1))
+        found = next((at for at in indexes if query.casefold() in self.search_text(at).casefold()), None)
+        if found is not None:
+            self.move_to(found)
+        return found is not None
+
     def part_style(self, part: str) -> Style:
         return self.get_component_rich_style(f"rows--{part}", partial=True)
 

@@ -23,6 +23,10 @@ Line = tuple[Iterable[Segment], Style]
 """Its text, and the style that fills the rest of the width."""
 
 
+def _text_of(segments: Iterable[Segment]) -> str:
+    return "".join(segment.text for segment in segments)
+
+
 class ScrolledLines(Widget):
     COMPONENT_CLASSES = {"rows--thumb"}
     ALLOW_SELECT = False
@@ -90,6 +94,9 @@ class ScrolledLines(Widget):
     def _fitted(self, segments: list[Segment], width: int, style: Style) -> Sequence[Segment]:
         length = Segment.get_line_length(segments)
         self._widest = max(self._widest, length)
+        if length > self.left + width > self.left and _text_of(segments)[self.left + width - 1 :].strip():
+            # Or 296 would read as 2.
+            return [*Strip(segments, length).crop_extend(self.left, self.left + width - 1, style), Segment("…", style)]
         if self.left or length > width:
             return list(Strip(segments, length).crop_extend(self.left, self.left + width, style))
         return [*segments, Segment(" " * (width - length), style)]

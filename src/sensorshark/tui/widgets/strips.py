@@ -97,18 +97,19 @@ def _rasterised(x: Floats, y: Floats, columns: int, height: int) -> np.ndarray:
     return np.einsum("rycx,yx->rc", dots.reshape(height, 4, columns, 2), _DOTS)
 
 
-def time_axis(scale: Scale) -> list[str]:
-    """The rule and its labels, on round times."""
+def time_axis(scale: Scale, origin: int | None = None) -> list[str]:
+    """The rule and its labels, on round times: in UTC, or in seconds from an origin."""
     step = next(
         (step for step in _STEPS if (scale.end - scale.start) / step <= max(scale.columns // 14, 1)), _STEPS[-1]
     )
     pattern = (
         "%M:%S.%f" if step < SECOND else "%H:%M:%S" if step < HOUR else "%m-%d %H:%M" if step < 30 * DAY else "%Y-%m-%d"
     )
-    rule, labels = ["─"] * scale.columns, "UTC".rjust(GUTTER - 6)
-    for time in range(scale.start + -scale.start % step, scale.end + 1, step):
+    rule, labels = ["─"] * scale.columns, ("UTC" if origin is None else "s").rjust(GUTTER - 6)
+    for time in range(scale.start + ((origin or 0) - scale.start) % step, scale.end + 1, step):
         text, column = to_datetime(time).strftime(pattern), scale.column(time)
         text, rule[column] = text[:-3] if 1000 <= step < SECOND else text, "┬"
+        text = text if origin is None else number((time - origin) / SECOND)
         at = min(GUTTER + column - len(text) // 2, GUTTER + scale.columns - len(text))
         labels = labels.ljust(at) + text if at > len(labels) else labels
     return ["└".rjust(GUTTER) + "".join(rule), labels]

@@ -73,12 +73,8 @@ class TableView(RowList):
         column = min(bisect_right(list(accumulate(width + 2 for width in self._widths)), x - 2), len(self._widths) - 1)
         self._sort(max(column, 0), self.order == (column, False))
 
-    def find(self, query: str, direction: int) -> bool:
-        indexes = ((self.cursor + direction * step) % self.count for step in range(1, self.count + 1))
-        found = next((at for at in indexes if query.casefold() in " ".join(self._table.row(at)).casefold()), None)
-        if found is not None:
-            self.move_to(found)
-        return found is not None
+    def search_text(self, index: int) -> str:
+        return " ".join(self._table.row(index))
 
     def _line(self, cells: Sequence[str]) -> str:
         columns = self._table.columns

@@ -48,7 +48,8 @@ class TreeView(RowList):
         ancestors = (self._chosen_path[:length] for length in range(len(self._chosen_path), 0, -1))
         index = next((paths.index(path) for path in ancestors if path in paths), None)
         if index is None:  # start at what the frame is about
-            index = next((at for at, row in enumerate(self._rows) if row.node.open_by_default), 0)
+            is_about = (at for at, row in enumerate(self._rows) if row.node.open_by_default)
+            index = 0 if fields and fields.findings else next(is_about, 0)
             self.show_from(index)
         super().move_to(index)
 
@@ -57,7 +58,7 @@ class TreeView(RowList):
         path = tuple(node.key for node in nodes)
         self._opened |= {path[:length]: True for length in range(1, len(path))}
         self._lay_out()
-        self.move_to(next(at for at, row in enumerate(self._rows) if row.node is nodes[-1]))
+        self.move_to(max(at for at, row in enumerate(self._rows) if row.node is nodes[-1]))
 
     def move_to(self, index: int, announce: bool = True) -> None:
         super().move_to(index, announce)
@@ -74,7 +75,7 @@ class TreeView(RowList):
                 yield from self._visible(node.children, row.path)
 
     def _lay_out(self) -> None:
-        self._rows = list(self._visible(self.fields.roots if self.fields else (), ()))
+        self._rows = list(self._visible(self.fields.findings_first if self.fields else (), ()))
         self.set_count(len(self._rows))
 
     def _set_open(self, is_open: bool) -> None:

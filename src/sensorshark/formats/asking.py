@@ -1,0 +1,100 @@
+"""A recording in which a format's host talks to the device. The recorder sends and records, and knows no format."""
+
+import threading
+import time
+from dataclasses import replace
+
+from sensorshark.capture.live.plan import Plan
+from sensorshark.capture.live.recording import Recording
+from sensorshark.capture.live.sockets import endpoint_of
+from sensorshark.errors import SensorsharkError
+from sensorshark.formats import registry
+from sensorshark_layers.core.host import Change, Hosting, Outcome, Presence
+from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.page import DevicePage
+
+DEFAULT_PACE = 1.0
+_CARRIERS = {"serial": Carrier.SERIAL, "tcp": Carrier.TCP, "udp": Carrier.UDP}
+_TURN_SECONDS, _LOADING_SECONDS = 0.005, 120
+
+
+def hosted_format(named: list[str] | None = None) -> tuple[str, Hosting]:
+    """The last of the `named` whose devices can be asked, or without any the first such format."""
+    able = {name: found.hosting for name, found in registry.formats().items() if found.hosting}
+    if not (chosen := [name for name in named or list(able)[:1] if name in able]):
+        raise SensorsharkError(f"only devices of these formats can be asked: {', '.join(able)}")
+    return chosen[-1], able[chosen[-1]]
+
+
+def start_recording(plan: Plan, will_be_read: bool = True) -> Recording:
+    return (Asking if plan.pace else Recording)(plan, will_be_read)
+
+
+class Asking(Recording):
+    def __init__(self, plan: Plan, will_be_read: bool = True) -> None:
+        scheme = plan.connect[0].partition(":")[0] if len(plan.connect) == 1 else ""
+        if scheme not in _CARRIERS or plan.interfaces or plan.listen:
+            raise SensorsharkError("asking needs just one address: serial:PORT, tcp://HOST:PORT or udp://HOST:PORT")
+        selector = scheme if scheme == "serial" else f"{scheme}.port=={endpoint_of(plan.connect[0], scheme).port}"
+        named = [rule.split(",")[1] for rule in plan.rules if rule.startswith(f"{selector},")]
+        name, hosting = hosted_format(named)
+        self._host, self._talking = hosting.host(_CARRIERS[scheme], plan.pace or DEFAULT_PACE), threading.Lock()
+        super().__init__(plan if named else replace(plan, rules=(f"{selector},{name}", *plan.rules)), will_be_read)
+        threading.Thread(target=self._talk, daemon=True).start()
+
+    @property
+    def presence(self) -> Presence:
+        return self._host.presence
+
+    def summary(self, with_rate: bool = True) -> str:
+        asked = f"asked every {self.plan.pace:g} s" if self.presence is Presence.ACTIVE else self.presence
+        return f"{self.received:,} frames, {asked}" if self.running else super().summary(with_rate)
+
+    def hear(self, data: bytes) -> None:
+        with self._talking:
+            self._host.receive(data, time.monotonic())
+
+    def _talk(self) -> None:
+        told = self.presence
+        while self.running:
+            with self._talking:
+                due = self._host.due(time.monotonic())
+            for data in due:
+                self.send(data)
+            if self.presence is Presence.INACTIVE and told is not Presence.INACTIVE:
+                self._remark(f"the device on {self.plan.name} has stopped answering, and is inactive")
+            told = self.presence
+            time.sleep(_TURN_SECONDS)
+
+    def wait_until_loaded(self, seconds: float) -> bool:
+        """The time is that which the device has to answer at all. False if it did not, or stopped answering."""
+        deadline = time.monotonic() + seconds
+        while self.running and self.presence is not Presence.ACTIVE:
+            if time.monotonic() > deadline + _LOADING_SECONDS * (self.presence is Presence.LOADING):
+                break
+            time.sleep(_TURN_SECONDS)
+        if self.failure:
+            raise self.failure
+        return self.running and self.presence is Presence.ACTIVE
+
+    def speaks_to(self, page: DevicePage) -> bool:
+        return self.running and self._host.speaks_to(page)
+
+    def prepare(self, name: str, value: float | str) -> Change:
+        try:
+            with self._talking:
+                return self._host.prepare(name, value)
+        except ValueError as error:
+            raise SensorsharkError(str(error)) from None
+
+    def write(self, change: Change) -> Change:
+        """Waits for its outcome."""
+        try:
+            with self._talking:
+                self._host.write(change)
+        except ValueError as error:
+            raise SensorsharkError(str(error)) from None
+        while self.running and not change.outcome:
+            time.sleep(_TURN_SECONDS)
+        change.outcome = change.outcome or Outcome.TIMED_OUT
+        return change

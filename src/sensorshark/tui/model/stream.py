@@ -1,0 +1,65 @@
+"""What the two ends of a conversation said to each other."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark import limits
+from sensorshark.decoding.analysis import Analysis
+from sensorshark.decoding.batch import Batch
+from sensorshark.network.tcp import SYN, Piece, Segment, TcpStream
+from sensorshark.tui.model.jobs import Pass
+from sensorshark_layers.core.message import Carrier, Flow
+
+MOST_BYTES = 4 * limits.MIB
+
+
+class Turn(NamedTuple):
+    frame: int
+    is_reply: bool
+    data: bytes
+    lost: int = 0
+    """Bytes before it that the capture lacks."""
+
+
+class Transcript(Pass):
+    """TCP is put in order, and what was sent again counts once."""
+
+    def __init__(self, analysis: Analysis, first: int, flow: Flow) -> None:
+        super().__init__(analysis, first)
+        self.flow, self.size = flow, 0
+        self.turns: list[Turn] = []
+        self._streams: dict[bool, TcpStream] = {}
+
+    def step(self) -> bool:
+        is_busy = self.size < MOST_BYTES and super().step()
+        if not is_busy and self.caught_up and self.analysis.capture.complete:
+            for is_reply, stream in self._streams.items():
+                self._add(is_reply, stream.give_up())
+        return is_busy
+
+    def take(self, batch: Batch) -> None:
+        frames, payloads = batch.frames, batch.frames.payloads
+        is_ours = np.array([flow in (self.flow, self.flow.reversed()) for flow in payloads.flows])
+        for row in np.flatnonzero(is_ours[payloads.flow]).tolist():
+            flow, start, end, time, _ = payloads.rows[row]
+            number, data, is_reply = frames.start + row + 1, frames.buffer[start:end], flow != self.flow
+            if flow.carrier is not Carrier.TCP:
+                self._add(is_reply, [Piece(number, time, data, 0)])
+                continue
+            header = frames.buffer[frames.transport.at[row] : start]
+            sequence, opens = (int.from_bytes(header[4:8]) + bool(header[13] & SYN)) % 2**32, header[13] & SYN
+            stream = self._streams.get(is_reply)
+            if not stream or (opens and stream.first_sequence != sequence):
+                self._add(is_reply, stream.give_up() if stream else ())
+                stream = self._streams[is_reply] = TcpStream(sequence)
+            if data:
+                segment = Segment(number, time, data, int(payloads.missing[row]))
+                self._add(is_reply, stream.add(stream.position(sequence), segment))
+
+    def _add(self, is_reply: bool, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            if piece.data and self.size < MOST_BYTES:
+                self.turns.append(Turn(piece.frame, is_reply, piece.data, piece.lost))
+                self.size += len(piece.data)

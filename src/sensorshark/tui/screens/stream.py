@@ -1,0 +1,83 @@
+"""A conversation as text or hex."""
+
+from collections.abc import Iterable, Iterator
+
+from rich.segment import Segment
+from rich.style import Style
+from textual.app import ComposeResult
+
+from sensorshark.tree.node import ascii_of
+from sensorshark.tree.rendering import hex_rows
+from sensorshark.tui.controls.bindings import bind
+from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.stream import MOST_BYTES, Transcript, Turn
+from sensorshark.tui.screens.view import Destination, View
+from sensorshark.tui.widgets.row_list import RowList
+from sensorshark.tui.widgets.status_bar import progress_text
+from sensorshark_layers.core.message import Flow
+from sensorshark_layers.core.wording import plural
+
+_TURNS_AT_ONCE = 2000
+
+
+class _Lines(RowList):
+    COMPONENT_CLASSES = {"rows--format-0", "rows--format-1"}
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[tuple[Turn, str]] = []
+
+    def row_segments(self, index: int) -> Iterable[Segment]:
+        turn, text = self.rows[index]
+        is_first = not index or self.rows[index - 1][0] is not turn
+        return [Segment(f"{turn.frame if is_first else '':>7} {'←' if turn.is_reply else '→'} {text}")]
+
+    def row_style(self, index: int) -> Style:
+        return self.part_style(f"format-{int(self.rows[index][0].is_reply)}")
+
+    def search_text(self, index: int) -> str:
+        return self.rows[index][1]
+
+
+class StreamView(View):
+    BINDINGS = [bind("next_source", "switch_form", show=True, label="Text/hex")]
+
+    obeys_filter = False
+
+    def __init__(self, document: Document, flow: Flow) -> None:
+        super().__init__(document, f"Stream: {flow.source} → {flow.destination}")
+        self.lines, self._as_hex, self._taken = _Lines(), False, 0
+        self._job = document.start(Transcript(document.analysis, document.first, flow))
+
+    def body(self) -> ComposeResult:
+        yield self.lines
+
+    def on_unmount(self) -> None:
+        self._job.cancelled = True
+
+    def catch_up(self) -> None:
+        job = self._job
+        if turns := job.turns[self._taken : self._taken + _TURNS_AT_ONCE]:
+            self._taken += len(turns)
+            self.lines.rows += [(turn, text) for turn in turns for text in self._texts(turn)]
+            self.lines.set_count(len(self.lines.rows))
+        is_cut = job.size >= MOST_BYTES
+        size = f"{'the first ' * is_cut}{plural(job.size, 'byte')}"
+        is_done = is_cut or job.caught_up or self.document.capture.live
+        self.status.show("Enter goes to the frame", size if is_done else progress_text("Reading", job.progress))
+
+    def _texts(self, turn: Turn) -> Iterator[str]:
+        if turn.lost:
+            yield f"[{plural(turn.lost, 'byte')} not captured]"
+        width = max(self.app.size.width - 12, 16)
+        for line in () if self._as_hex else map(ascii_of, turn.data.splitlines()):
+            yield from (line[at : at + width] for at in range(0, len(line) or 1, width))
+        yield from (row[6:] if width < 74 else row for row in hex_rows(turn.data)) if self._as_hex else ()
+
+    def action_switch_form(self) -> None:
+        self._as_hex, self._taken, self.lines.rows = not self._as_hex, 0, []
+        self.lines.set_count(0)
+        self.catch_up()
+
+    def on_row_list_chosen(self) -> None:
+        self.dismiss(Destination(frame=self.lines.rows[self.lines.cursor][0].frame))
