@@ -11,7 +11,7 @@ FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
     *("errors", "limits", "keys", "background", "signals", "systems", "storage"),
     *("capture", "network", "formats", "readings", "decoding", "tree", "reports", "filters"),
-    *("settings", "api", "device", "scapy_session", "tui", "cli"),
+    *("archive", "settings", "api", "device", "scapy_session", "tui", "cli"),
 ]
 """Each may import those before it."""
 

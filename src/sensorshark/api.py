@@ -76,7 +76,8 @@ class CaptureFile:
 
         sheet = shape.sheet(tables())
         table = pl.concat([pl.DataFrame(schema=sheet.schema), *sheet.frames()])
-        for line in filter(None, (*omissions.lines(self._analysis), self._analysis.names.unused_rows())):
+        omissions.add_unclaimed(self._analysis)
+        for line in filter(None, (*omissions.lines(), self._analysis.names.unused_rows())):
             warn(line, stacklevel=2)
         return table
 

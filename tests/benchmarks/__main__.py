@@ -21,6 +21,7 @@ GROUPS = {
         speed.start_up,
         interactive.memory,
         speed.scaling,
+        speed.archives,
         live.live,
     )
 }

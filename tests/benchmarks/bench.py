@@ -1,6 +1,7 @@
 """What the groups of measurements share."""
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -70,7 +71,7 @@ class Bench:
     def _once(self, command):
         """Of the whole process. What it prints goes to a file."""
         for output in self.folder.glob("out.*"):
-            output.unlink()
+            shutil.rmtree(output) if output.is_dir() else output.unlink()
         with (self.folder / "out.txt").open("wb") as printed:
             began = time.perf_counter()
             process = subprocess.Popen(list(map(str, command)), stdout=printed, stderr=subprocess.DEVNULL)
@@ -95,7 +96,7 @@ def row(work, ours, released="", peer="", result="", goal=""):
 def race(work, goal, ours, released, peer=None, peer_name="tshark with Lua"):
     """Against the peer, or without one against the release."""
     shown = f"{peer_name}: {peer.seconds:.1f} s" if peer else ""
-    row(work, ours, released, shown, f"{(peer or released).seconds / ours.seconds:.2f}x", f"{goal}x")
+    row(work, ours, released or "", shown, f"{(peer or released).seconds / ours.seconds:.2f}x", f"{goal}x")
 
 
 def percentile_95(seconds):

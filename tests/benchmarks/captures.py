@@ -2,7 +2,8 @@
 
 import math
 import struct
-from itertools import cycle, islice
+import subprocess
+from itertools import count, cycle, islice
 from random import Random
 
 from sensorshark.capture import wrapping
@@ -11,7 +12,7 @@ from sensorshark.capture.records import Interface, Link
 from sensorshark.formats.simulation import START, Simulation, as_pcapng
 from sensorshark_layers.all import VSCPCAN, Ulyssix, UlyssixParameter, VSCPFrame
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
-from sensorshark_layers.core.times import to_datetime
+from sensorshark_layers.core.times import DAY, to_datetime
 from sensorshark_layers.ulyssix.clock import new_year
 
 NAMES = ["Altitude", "Airspeed", "Pitch", "Roll", "Yaw", "EGT", "FuelFlow", "Vibration"]
@@ -65,3 +66,21 @@ def write_vscp_can(path, packets):
                 frame = VSCPCAN(vscp_class=event.vscp_class, vscp_type=event.vscp_type, nickname=event.guid[15])
                 frames[data] = bytes(frame / event.data).ljust(16, b"\0")
             file.write(encoder.frame(Interface(Link.CAN), time * 1000, frames[data]))
+
+
+def write_archive(folder, name, files, packets):
+    """A ring of so many packets a file. Each stretch falls on the next day, in ALERT2's lines too."""
+    stretch = [sent for sent, _ in Simulation(name, seconds=10**6, count=STRETCH).transmissions()]
+
+    def days():
+        for day in count():
+            date = to_datetime(START + day * DAY).strftime("%Y,%m,%d").encode()
+            for sent in stretch:
+                yield sent._replace(time=sent.time + day * DAY, data=sent.data.replace(b"2026,03,01", date)), False
+
+    whole = folder.with_suffix(".pcapng")
+    with whole.open("wb") as file:
+        file.writelines(as_pcapng(islice(days(), files * packets)))
+    folder.mkdir()
+    subprocess.run(["editcap", "-c", str(packets + 1), whole, folder / "ring.pcapng"], check=True)
+    whole.unlink()

@@ -2,6 +2,7 @@
 
 import sys
 
+from tests.benchmarks import captures
 from tests.benchmarks.bench import SENSORSHARK, TSHARK_WITH_LUA, race, row, run
 
 _LINES, _TREES, _MESSAGES = 60_000, 4_000, 50_000
@@ -110,6 +111,21 @@ def scaling(bench):
         ours, released = bench.now_and_released(bench.export(*capture(10 * packets)), runs=1)
         growth = f"{ours.seconds / short.seconds:.1f}x the time of a tenth"
         row(f"`export` of {10 * packets:,} packets, {title}", ours, released, "", growth, "10x, 1 GB")
+
+
+def archives(bench):
+    """The memory is that of the largest process."""
+    for name in ("alert2", "isn"):
+        title, into = _FORMATS[name][0], ["-w", f"{bench.folder}/out.parts/"]
+        few, many = (
+            bench.file(f"{name}-{files}x{packets}", captures.write_archive, name, files, packets)
+            for files, packets in ((8, _MESSAGES), (80, _MESSAGES // 5))
+        )
+        ours, ordered = bench.costs([SENSORSHARK, "export", few, *into], [SENSORSHARK, *bench.export(few)])
+        size = sum(path.stat().st_size for path in few.iterdir()) / 1e6
+        race(f"A data set of 8 files, {size:.0f} MB, {title}", 1.6, ours, None, ordered, "one ordered pass")
+        tenth, ours = bench.costs(*([SENSORSHARK, "export", *files, *into] for files in (sorted(many.iterdir())[:8], [many])), runs=1)
+        row(f"A data set of 80 smaller files, {title}", ours, "", f"8 of them: {tenth}", "", "level memory")
 
 
 def start_up(bench):

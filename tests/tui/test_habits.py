@@ -70,7 +70,7 @@ async def test_a_refusal_is_said_once_and_opens_the_tree(tui):
 
 
 async def test_a_number_that_is_cut_has_an_ellipsis(tui):
-    async with tui([udp(ulyssix(EGT=[1.0], **{"x" * 38: [296.0]}))], SMALL) as user:
+    async with tui([udp(ulyssix(EGT=[1.0], **{"x" * 36: [296.0]}))], SMALL) as user:
         await user.see(r"x=2… ?\n")
 
 

@@ -1,16 +1,16 @@
 """Following each station's PDUs, in whichever messages they are delivered."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from scapy.packet import Packet
 
 from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.lines import ALERT2AirLinkLine, ALERT2MANTLine, MetaLine
 from sensorshark_layers.alert2.readings import sent_at
-from sensorshark_layers.alert2.station import LONGEST_DELAY, Gap, Heard, Station, is_same_pdu
+from sensorshark_layers.alert2.station import LONGEST_DELAY, REPEAT_WINDOW, Gap, Heard, Station, is_same_pdu
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import UNSURE, Memory, Remembered
 from sensorshark_layers.core.message import Flow, Message
 
 _MOST_FRAMES_LATE = 1000
@@ -25,6 +25,15 @@ class Stations(State):
         self.gaps: dict[tuple[int, str, bytes], Gap] = memory.by_frame()
         """By the frame, the source and the bytes of the PDU after each."""
         self._open: deque[tuple[Heard, Station]] = deque()
+        self._received = self._horizon = 0
+        """The latest PDU's time, and the earliest that one may have for `remembered` to hold."""
+        self._is_clock_set_back = False
+
+    def remembered(self) -> Iterator[Remembered]:
+        yield from [UNSURE] * self._is_clock_set_back
+        self._horizon, self._is_clock_set_back = self._received - REPEAT_WINDOW, False
+        for source, station in self.stations.items():
+            yield Remembered(source, station.since(self._horizon - REPEAT_WINDOW) or None)
 
     def follow(self, message: Message) -> object:
         packet = message.packet = self._dissect(message)
@@ -47,6 +56,7 @@ class Stations(State):
                 continue
             path = tuple(pdu.underlayer.fields.get("path", ())) if pdu.underlayer else ()
             heard = Heard(pdu, message.frame, received, sent_at(pdu, received), [(message.flow, path)])
+            self._received, self._is_clock_set_back = received, self._is_clock_set_back or received < self._horizon
             station = self.stations[source or str(message.flow.source)]
             station.by_path[path] = station.by_path.get(path, 0) + 1
             if self._open:
@@ -103,6 +113,10 @@ class ReceiverState(Stations):
     def counted(self, message: Message) -> Mapping[int, int] | None:
         context = message.context
         return self._alone.get((message.frame, context)) if isinstance(context, int) else context or {}
+
+    def remembered(self) -> Iterator[Remembered]:
+        yield from super().remembered()
+        yield Remembered("P lines", [(flow, line.data) for flow, (_, line, _) in self._waiting.items()] or None)
 
     def _give_up_waiting(self, flow: Flow) -> None:
         if waiting := self._waiting.pop(flow, None):

@@ -58,6 +58,12 @@ class Station:
     def counts_losses(self) -> bool:
         return bool(self._counts) or any(heard.pdu.apdu_id != NO_APDU_ID for heard in self._latest.values())
 
+    def since(self, time: int) -> list[object]:
+        """What decides whether later PDUs repeat those received since then."""
+        recent = [(one.pdu.original, one.received, one.ways) for one in self._recent if one.received >= time]
+        latest = sorted((kind.__name__, one.pdu.original, one.received) for kind, one in self._latest.items())
+        return [*recent, *(one for one in latest if one[2] >= time)]
+
     def original_of(self, new: Heard) -> int | None:
         """The frame that first carried it."""
         pdu = new.pdu

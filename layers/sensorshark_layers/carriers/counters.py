@@ -1,12 +1,13 @@
 """The whole frame counter of each LoRaWAN frame, its MIC, and whether it has come before."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from sensorshark_layers.carriers.layers import Semtech
 from sensorshark_layers.carriers.lorawan import LoRaWAN
 from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import Remembered
 from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.options import Options, aes_key
 from sensorshark_layers.core.times import MINUTE
@@ -62,6 +63,13 @@ class Counters(State):
     def follow(self, message: Message) -> list[Verdict] | None:
         packet = message.packet = Semtech.view(message.data)
         return [self._judge(frame, message) for frame in packet.data_frames] or None
+
+    def remembered(self) -> Iterator[Remembered]:
+        for sender, latest in self._latest.items():
+            yield Remembered(sender, latest, frames=self._milestones[sender].values())
+        for device, recent in self._recent.items():
+            frames = [verdict.copy_of for verdict in recent.values() if verdict.copy_of]
+            yield Remembered(device, [(data, verdict[:2]) for data, verdict in recent.items()] or None, frames=frames)
 
     def _judge(self, frame: LoRaWAN, message: Message) -> Verdict:
         recent = self._recent[frame.device_address]

@@ -31,6 +31,11 @@ class FanOut:
                 return original
         return None
 
+    def times_near(self, time: int) -> list[int]:
+        """Of the originals that a message at this time may copy."""
+        times = (original.time for alike in self._originals.values() for original in alike)
+        return sorted(one for one in times if abs(time - one) <= self._window)
+
     def add(self, flow: Flow, frame: int, time: int, *contents: Hashable) -> None:
         original = Original(frame, time, flow, {flow})
         for content in contents:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from sensorshark_layers.core.bulk import BulkReader
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import UNSURE, Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
@@ -99,6 +99,10 @@ class State(ABC):
     def undecided_from(self) -> int | None:
         """The first frame whose meaning later messages may still change."""
         return None
+
+    def remembered(self) -> Iterable[Remembered]:
+        """Called between files. With it, an archive's files can be exported side by side."""
+        return (UNSURE,)
 
     def finish(self) -> None:  # noqa: B027 - optional hook
         """The capture has ended: decide what is open."""

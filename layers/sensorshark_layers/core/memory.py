@@ -3,7 +3,7 @@
 import struct
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 Store = Callable[[bytes], Callable[[], bytes]]
@@ -17,6 +17,22 @@ def drop_before(frame: int, *tables: dict[Any, Any]) -> None:
     for table in tables:
         for key in [key for key in table if (key[0] if isinstance(key, tuple) else key) < frame]:
             del table[key]
+
+
+class Remembered(NamedTuple):
+    """Something from the past that can change later readings. Two passes that remember alike will read alike."""
+
+    key: Hashable
+    value: object
+    """Both are compared by `repr`, and hold no frame numbers. None is the same as nothing."""
+    address: str | None = None
+    """If it bears only on one host's traffic."""
+    frames: Iterable[int] = ()
+    """Those that a pass must see to learn it, unless the latest ones do."""
+
+
+UNSURE = Remembered(None, None)
+"""The readings since the last call may rest on more than is remembered."""
 
 
 class _Packed(NamedTuple):

@@ -1,11 +1,11 @@
 """Telling apart the senders behind one address, and settling what no single message says about one."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Endpoint, Flow
 from sensorshark_layers.core.times import HOUR
 
@@ -91,6 +91,17 @@ class Senders:
     def undecided_from(self) -> int | None:
         return min((waiting[0].first_frame for waiting in self._waiting.values()), default=None)
 
+    def remembered(self) -> Iterator[Remembered]:
+        for address, named in self._named.items():
+            senders = [*sorted(named, key=lambda sender: sender.last_frame), *self._waiting.get(address, ())]
+            founders = (self._by_port[sender.founder][0] for sender in senders)
+            frames = [sender.first_frame for sender in (*senders, *founders)]
+            yield Remembered(
+                address, [(one.name, one.founder, one.flow, one in named) for one in senders], address, frames
+            )
+        for port, main_port in self._sockets.items():
+            yield Remembered(port, main_port, port.address)
+
     def decide(self, frame: float, time: float) -> None:
         """As of this frame and time."""
         for address, waiting in list(self._waiting.items()):
@@ -140,6 +151,9 @@ class Vote(Generic[T]):
             lead = most - sum(count for _, count in others)
         if lead >= _CLEAR_LEAD or self._cast >= _MOST_VOTES or not self.waits_at(frame):
             self.is_open, self._counts = False, None
+
+    def __repr__(self) -> str:
+        return repr((self.value, self.is_open and (self._cast, self._counts)))
 
     def waits_at(self, frame: int) -> bool:
         return self.is_open and frame - self.first_frame < PATIENCE_FRAMES

@@ -1,10 +1,10 @@
 """Each system's settings, and its controls."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, Severity, advice, note
@@ -82,6 +82,14 @@ class Systems(State):
     def undecided_from(self) -> int | None:
         frames = (*(system.first_frame for system in self._guessing.values()), self.controls.pairing.undecided_from)
         return min(filter(None, frames), default=None)
+
+    def remembered(self) -> Iterator[Remembered]:
+        for flow, system in self._systems.items():
+            if system.samples is not None:
+                frames = [one.frame for one in system.samples]
+                yield Remembered(flow, [(one.time, one.data) for one in system.samples], flow.source.address, frames)
+            elif system.guessed_from:
+                yield Remembered(flow, (system.best, system.is_known), flow.source.address, system.guessed_from)
 
     def finish(self) -> None:
         for flow in list(self._guessing):

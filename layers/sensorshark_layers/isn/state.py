@@ -1,7 +1,9 @@
 """Following ISN devices through a capture."""
 
+from collections.abc import Iterator
+
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.pairing import Sighting
@@ -65,6 +67,17 @@ class Network(State):
         learning = {link: max(start, link.first_frame) for link, start in starts.items() if start is not None}
         self._learning = set(learning)
         return min(filter(None, (*learning.values(), self.handshake.undecided_from)), default=None)
+
+    def remembered(self) -> Iterator[Remembered]:
+        moment = self._moment
+        for key, history in self._histories.items():
+            model = history.model(moment)
+            bodies = [history.body(model, number, moment) for number in sorted(model.referred_to)]
+            value = (model.descriptors, bodies, bool(history.learnt)) if model.descriptors else None
+            yield Remembered(key, value, history.endpoint.address, history.frames_behind(moment))
+        for link in self.links.values():
+            is_telling = link.spoke_first and not (link.sender.learnt or link.receiver.learnt)
+            yield Remembered((link.flow, link.sender.path), is_telling or None, link.flow.source.address)
 
     def finish(self) -> None:
         self.handshake.finish()

@@ -80,6 +80,9 @@ class Sequence:
         self._marks.fromlist(marks)
         del self._marks[: -WINDOW - 1]
 
+    def __repr__(self) -> str:
+        return f"{self.last} {self._marks.tobytes().hex()}"
+
     def _fill(self, counter: int) -> None:
         for gap in self._gaps:
             if (counter - gap.first) % WRAP < gap.size:

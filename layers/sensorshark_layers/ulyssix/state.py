@@ -1,6 +1,6 @@
 """What each publisher's packets say about one another: losses, and the habits that no single one shows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.senders import Senders, Vote
@@ -53,6 +53,7 @@ class Publishers(State):
         self._votes: list[Vote[str] | Vote[int]] = []
         self._first_packet: tuple[Flow, int, int] | None = None
         """The flow, the stamp and the time of receipt of the first that has a date."""
+        self._first_frames: list[int] = []
         self._frame = 0
 
     def habits(self, flow: Flow) -> tuple[tuple[str, ...], int]:
@@ -137,6 +138,13 @@ class Publishers(State):
         self._irregular, self._votes = set(undecided), [vote for vote in self._votes if vote.waits_at(self._frame)]
         return min((*undecided.values(), *(vote.first_frame for vote in self._votes)), default=None)
 
+    def remembered(self) -> Iterator[Remembered]:
+        yield Remembered("lead", self.lead, frames=self._first_frames)
+        for port, publisher in self._publishers.items():
+            votes = [vote for vote in (publisher.order, publisher.integer_size) if vote]
+            frames = [frame for vote in votes for frame in vote.frames]
+            yield Remembered(port, (votes, publisher.sequence, publisher.stamp), port.address, frames)
+
     def _new_publisher(self, port: Endpoint, frame: int) -> Publisher:
         publisher = self._publishers[port] = Publisher(Sequence(self.arrived_late), frame)
         publisher.order.is_open = self._order == "auto"
@@ -149,6 +157,7 @@ class Publishers(State):
                 time := read_stamp(stamp, self.habits(flow := datagrams.flows[datagrams.flow[row]])[0])[0]
             ) and time.day:
                 self._first_packet = (flow, stamp, int(datagrams.time[row]))
+                self._first_frames = [int(datagrams.frame[row])]
                 return
 
     def _unnamed_parameters(self, headers: Headers) -> Ints:

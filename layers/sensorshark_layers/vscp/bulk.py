@@ -78,9 +78,10 @@ class CANBulkReader(BulkReader):
 
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
         flags, nickname = (_HEADER.read(name, datagrams.buffer, datagrams.start) for name in ("can_flags", "nickname"))
-        nodes, first = np.unique((datagrams.flow << 8 | nickname)[flags == EXTENDED_DATA_FRAME], return_index=True)
-        for node in nodes[np.argsort(first)].tolist():
-            self._nodes.hear(node & 0xFF, datagrams.flows[node >> 8].source.address)
+        is_event = flags == EXTENDED_DATA_FRAME
+        nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
+        for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
+            self._nodes.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
         return {}
 
     def interpret(self, datagrams: Datagrams) -> BulkFindings:

@@ -10,6 +10,7 @@ from scapy.layers.can import CAN
 from scapy.packet import Packet
 
 from sensorshark_layers.core.fields import OctetsField
+from sensorshark_layers.core.memory import Remembered
 from sensorshark_layers.core.problem import Problem, error
 from sensorshark_layers.vscp.event import Event, SizedDataField
 from sensorshark_layers.vscp.fields import ClassField, TypeField
@@ -36,9 +37,14 @@ class Nodes:
 
     def __init__(self) -> None:
         self._first_bus: dict[int, str] = {}
+        self._first_frames: dict[int, int] = {}
 
-    def hear(self, nickname: int, bus: str) -> None:
+    def hear(self, nickname: int, bus: str, frame: int) -> None:
         self._first_bus.setdefault(nickname, bus)
+        self._first_frames.setdefault(nickname, frame)
+
+    def remembered(self) -> list[Remembered]:
+        return [Remembered(node, bus, frames=[self._first_frames[node]]) for node, bus in self._first_bus.items()]
 
     def name(self, nickname: int, bus: str) -> str:
         return str(nickname) if self._first_bus.get(nickname, bus) == bus else f"{nickname}@{bus}"

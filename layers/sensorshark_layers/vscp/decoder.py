@@ -6,7 +6,7 @@ from scapy.packet import Packet
 
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, State, Summary
 from sensorshark_layers.core.layer import Layer
-from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, Severity, advice, warning
@@ -75,7 +75,10 @@ class _SerialNodes(State):
             message.packet = serial.VSCPSerial.view(message.data)
             for event in message.packet.events or ():
                 if (nickname := event.given("nickname")) is not None:
-                    self._nodes.hear(nickname, message.flow.source.address)
+                    self._nodes.hear(nickname, message.flow.source.address, message.frame)
+
+    def remembered(self) -> list[Remembered]:
+        return self._nodes.remembered()
 
 
 def _events_in(frame: Packet) -> Sequence[Packet]:

@@ -43,6 +43,8 @@ class Capture:
         self.start_time: int | None = None
         self.fresh_starts: list[int] = []
         """Frames that do not follow on from those before them, because another file begins."""
+        self.file_starts: list[int] = []
+        """The first frame of each file but the first."""
         self.first = 0
         """Frames before this one are forgotten."""
         self.newest_file = 0

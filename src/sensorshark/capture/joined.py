@@ -45,6 +45,10 @@ class Supply(ABC):
     def reopen(self, name: str) -> Source:
         raise SensorsharkError(f"{name} has left the ring")
 
+    def picks(self, name: str) -> Ints | None:
+        """The indexes of a file's frames, in order, unless all are wanted."""
+        return None
+
     def may_lack_frames(self, name: str) -> bool:
         """If it is no capture at all, is that only worth a warning?"""
         return True
@@ -141,7 +145,7 @@ class JoinedCapture(Capture):
         self._far_times: dict[int, int] = {}
         self._remarks: dict[tuple[int, bytes], None] = {}
         self._statistics: dict[Interface, tuple[int, Options]] = {}
-        self._troubles: dict[str, SensorsharkError] = {}
+        self.troubles: dict[str, SensorsharkError] = {}
         self._is_fatal = False
         self._times: tuple[int, int] | None = None
         """The first and the last of the latest file that had frames."""
@@ -245,11 +249,16 @@ class JoinedCapture(Capture):
         if not len(records):
             return False
         self._note_times(records)
+        if not self._taken and len(self) and not self.live:
+            self.file_starts.append(len(self))
+        first, self._taken = self._taken, self._taken + len(records)
+        if (picks := self._supply.picks(part.name)) is not None:
+            records = records[picks[(picks >= first) & (picks < self._taken)] - first]
         self._far_times |= {base + offset: time for offset, time in part.far_times.items()}
         records["offset"] += base
         records["interface"] = numbers[records["interface"]]
-        self._taken += len(records)
-        self._add(records)
+        if len(records):
+            self._add(records)
         if len(self) == self._frame_limit:
             self._halt(self.failure)
         return True
@@ -272,12 +281,12 @@ class JoinedCapture(Capture):
 
     def _note_end(self, part: Capture) -> None:
         if not (failure := part.failure):
-            self._troubles.pop(part.name, None)
+            self.troubles.pop(part.name, None)
         elif isinstance(failure, EndsEarlyError) or (not len(part) and self._supply.may_lack_frames(part.name)):
-            self._troubles[part.name] = EndsEarlyError(f"{part.name}: {failure}")
+            self.troubles[part.name] = EndsEarlyError(f"{part.name}: {failure}")
         else:
-            self._troubles[part.name] = SensorsharkError(f"{part.name}: {failure}")
+            self.troubles[part.name] = SensorsharkError(f"{part.name}: {failure}")
             self._is_fatal = self._halted = not len(part)
-        troubles = self._troubles.values()
+        troubles = self.troubles.values()
         kind = EndsEarlyError if all(isinstance(one, EndsEarlyError) for one in troubles) else SensorsharkError
         self.failure = kind("; ".join(map(str, troubles))) if troubles else None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -16,17 +18,28 @@ from sensorshark.readings.file_formats import FORMATS, format_for
 from sensorshark.signals import stopped_by_signals
 
 if TYPE_CHECKING:
+    from sensorshark.reports.exporting import Shape
     from sensorshark_layers.core.columns import ReadingTable
 
 
 @click.command(context_settings=CONTEXT)
 @click.argument("files", nargs=-1, required=True)
-@click.option("-w", "output", required=True, metavar="FILE", help="Where to write; - is standard output.")
+@click.option(
+    "-w",
+    "output",
+    required=True,
+    metavar="FILE",
+    help="A file, - for standard output, or FOLDER/ for a Parquet data set.",
+)
 @click.option("--format", "file_format", type=click.Choice(FORMATS), help="By default as -w's name ends, or CSV.")
 @click.option("--bom", is_flag=True, help="Begin CSV with a byte-order mark, which Excel needs for °C and the like.")
 @click.option("--wide", is_flag=True, help="A column for each series, and a row for each time.")
 @click.option("--every", metavar="TIME", help="A wide row for each interval, such as 100ms or 1h.")
 @click.option("--whole-frames", is_flag=True, help="Every reading of the frames that pass -Y.")
+@click.option(
+    "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Processes for a FOLDER/; one a core by default."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Write a FOLDER/ on this Dask cluster.")
 @series_option
 @display_filter_option
 @with_setup
@@ -41,23 +54,47 @@ def export(
     whole_frames: bool,
     series: tuple[str, ...],
     filter_text: str,
-) -> None:
+    jobs: int | None,
+    scheduler: str | None,
+) -> int:
     """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook."""
+    from sensorshark.reports.exporting import Shape
+
+    shape = Shape.of(wide, every, whole_frames, series)
+    if not (output.endswith(("/", os.sep)) or Path(output).is_dir()):
+        if jobs or scheduler:
+            raise click.UsageError("--jobs and --scheduler need a folder to write into, as in -w readings/")
+        _export_to_file(setup, files, output, file_format, bom, shape, filter_text)
+        return 0
+    if shape.wide or bom or file_format not in (None, "parquet"):
+        raise click.UsageError("a folder gets long tables in Parquet; for any other form, give -w a file's name")
+    if jobs and scheduler:
+        raise click.UsageError("give --jobs or --scheduler, but not both")
+    from sensorshark.archive.task import Job
+    from sensorshark.cli.archive import export_archive
+
+    job = Job(Path(output).resolve(), setup.settings.choices, setup.names, filter_text, shape)
+    return export_archive(job, files, jobs, scheduler)
+
+
+def _export_to_file(
+    setup: Setup, files: Sequence[str], output: str, file_format: str | None, bom: bool, shape: Shape, filter_text: str
+) -> None:
     from sensorshark.background import in_background
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
     from sensorshark.decoding.batch import Batch
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.export import write_sheet
-    from sensorshark.reports.exporting import Shape, refuse_capture
+    from sensorshark.reports.exporting import refuse_capture
     from sensorshark.reports.omissions import Omissions
 
     _keep_freed_memory()
     refuse_capture(output, inputs := [*files_in(files), *setup.files])
-    display_filter, file_format = DisplayFilter(filter_text), file_format or format_for(output)
+    file_format = file_format or format_for(output)
+    display_filter, omissions = DisplayFilter(filter_text), Omissions(shape.series)
     if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
         raise click.UsageError(f"{file_format} is binary; give -w a file name")
-    shape, omissions = Shape.of(wide, every, whole_frames, series), Omissions(series)
 
     def readings(batch: Batch) -> ReadingTable:
         omissions.add(batch)
@@ -78,7 +115,8 @@ def export(
         display_filter.prepare(analysis)
         with whole_file(output, inputs) as file, progress_bar("Exporting") as show_progress:
             write_sheet(shape.sheet(tables(show_progress)), file, file_format, capture.source.size, bom)
-        for line in filter(None, (*omissions.lines(analysis), setup.names.unused_rows())):
+        omissions.add_unclaimed(analysis)
+        for line in filter(None, (*omissions.lines(), setup.names.unused_rows())):
             say(line)
         report_end(capture)
 

@@ -108,28 +108,38 @@ class Analysis:
         self._store.close()
         self.reader.close()
 
-    def advance(self, give_way: Callable[[], None] | None = None) -> bool:
-        """Index and follow a little more. False if there is nothing to do for now."""
+    def advance(self, give_way: Callable[[], None] | None = None, until: int | None = None) -> bool:
+        """Index and follow a little more, but not past the frame `until`. False if there is nothing to do for now."""
         with self._lock:
             if self.watchers and self._watch():
                 return True
             if self.followed == len(self.capture) and self.capture.scan() and self.followed == len(self.capture):
                 return True
             if self.followed < len(self.capture):
-                if self.followed in self.capture.fresh_starts:
-                    self._follower.start_afresh()
-                frames = self.reader.read(self.followed, self.reader.range_end(self.followed, self._pace))
-                self._follow(frames, give_way)
+                if self.followed in self.capture.file_starts:
+                    self._begin_file()
+                stop = self.reader.range_end(
+                    self.followed, min(self._pace, until - self.followed) if until else self._pace
+                )
+                self._follow(self.reader.read(self.followed, stop), give_way)
                 return True
             if self.capture.complete and not self.finished:
-                self.reader.fragments.finish()
-                self._follower.finish()
+                self._finish()
                 self._settle(self.followed)
                 while self.watchers and self._watch():
                     pass
                 self.finished = True
                 return True
             return False
+
+    def _begin_file(self) -> None:
+        self._follower.begin_file()
+        if self.followed in self.capture.fresh_starts:
+            self._follower.start_afresh()
+
+    def _finish(self) -> None:
+        self.reader.fragments.finish()
+        self._follower.finish()
 
     def _follow(self, frames: FrameRange, give_way: Callable[[], None] | None) -> None:
         bulk, events = self._follower.follow(frames, give_way)

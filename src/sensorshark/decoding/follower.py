@@ -3,7 +3,7 @@
 import math
 import struct
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,13 +21,14 @@ from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.tcp import Segment
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.decoder import State
-from sensorshark_layers.core.memory import drop_before
+from sensorshark_layers.core.memory import Remembered, drop_before
 from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.problem import note, warning
 
 _STRAY_LINE = warning("log.line", "The line could not be read as part of this log")
 _LONG_LINE = warning("log.line", f"The line is longer than the limit of {limits.LINE_LENGTH:,} characters")
 _TOO_MANY_FLOWS = warning("flows.limit", f"Not decoded: more than {limits.FLOWS:,} flows, which is the limit")
+_FEW_TRIES = 8
 _TCP_HEADER = struct.Struct(">4xIIxB")
 
 BulkRoutes = NDArray[np.uint16]
@@ -59,6 +60,31 @@ class Follower:
         self.finish()
         self.router.retire_routes()
         self._begin()
+
+    def begin_file(self) -> None:
+        """Traffic that no format took gets another chance, so that a file's reading does not rest on old failures."""
+        begun = (state for state in self._unrouted.values() if state.unclaimed or state.from_start)
+        self._unrouted = {state.flow: state for state in begun if state.tries < _FEW_TRIES}
+        for state in self._unrouted.values():
+            state.tries = 0
+
+    def skip(self) -> None:
+        """Say that frames were left out before the next."""
+        self._streams.start_over()
+
+    def settle_senders(self) -> None:
+        for route in self.router.active:
+            route.decoder.senders.decide(math.inf, math.inf)
+
+    def remembered(self) -> Iterator[tuple[object, Remembered]]:
+        """Each with whose memory it is: a flow's, or a route's by its format and options."""
+        for flow, state in (self._routed | self._unrouted).items():
+            value = (state.route and state.route.key, state.stream, state.splitter, state.unclaimed)
+            is_needed = state.route and not (state.sender and state.sender.is_replaced)
+            yield flow, Remembered(None, value, flow.source.address, [state.recognised_in] if is_needed else [])
+        for route in self.router.active:
+            yield from (((route.key, "senders"), one) for one in route.decoder.senders.remembered())
+            yield from ((route.key, one) for one in (route.decoder.state.remembered() if route.decoder.state else ()))
 
     def follow(
         self, frames: FrameRange, give_way: Callable[[], None] | None = None
@@ -95,8 +121,7 @@ class Follower:
 
     def finish(self) -> None:
         self._streams.finish()
-        for route in self.router.active:
-            route.decoder.senders.decide(math.inf, math.inf)
+        self.settle_senders()
         for state in self._format_states():
             state.finish()
 
@@ -141,7 +166,7 @@ class Follower:
             state.tries = PACKETS_TO_RECOGNISE
             self._emit(frame, _TOO_MANY_FLOWS)
             return False
-        state.route, self._routed[state.flow] = route, state
+        state.route, state.recognised_in, self._routed[state.flow] = route, frame, state
         if (reader := route.decoder.bulk) and reader.carrier is state.flow.carrier:
             state.bulk_route = route.number
         self._unrouted.pop(state.flow, None)

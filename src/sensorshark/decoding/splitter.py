@@ -29,6 +29,9 @@ class Splitter:
     def undecided_from(self) -> int | None:
         return self._last.frame if self._last and self.unfinished else None
 
+    def __repr__(self) -> str:
+        return repr((self._in_step, self.unfinished))
+
     def feed(self, piece: Piece) -> Iterator[Found]:
         self._last = piece
         data = self.unfinished + piece.data

@@ -48,6 +48,7 @@ class FlowState:
     """The latest bytes of a stream whose format is not known yet."""
     from_start: bool = False
     last_frame: int = 0
+    recognised_in: int = 0
     strange: int = 0
     """How many bytes of a serial line no format has known."""
 
@@ -70,6 +71,13 @@ class Streams:
 
     def __post_init__(self) -> None:
         self._buffering: set[FlowState] = set()
+
+    def start_over(self) -> None:
+        """Frames were skipped on purpose, so no stream waits for what it lacks."""
+        self.finish()
+        for state in self.routed.values():
+            state.stream = state.splitter = None
+            state.from_start = False
 
     def undecided_from(self) -> int | None:
         waiting = {state: frame for state in self._buffering if (frame := state.undecided_from)}

@@ -1,5 +1,6 @@
 """A display filter, ready to select frames or readings."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from sensorshark.filters.computations import ComputedCondition, FrameCondition, 
 from sensorshark.filters.conditions import Condition, Scope
 from sensorshark.filters.literals import as_number
 from sensorshark.filters.syntax import quote
+from sensorshark.formats import registry
 from sensorshark.network.carrier_fields import CARRIER_FIELDS, HISTORY_FIELDS
 from sensorshark.tree import fields
 from sensorshark_layers.core.columns import Ints, Mask, ReadingTable
@@ -126,6 +128,15 @@ class DisplayFilter:
 
     def __bool__(self) -> bool:
         return bool(self.text)
+
+    @property
+    def needs_all_history(self) -> bool:
+        """Does it test more of the past than readings rest on?"""
+        words = set(re.findall(r"[\w.]+", re.sub(r'"(?:[^"\\]|\\.)*"', "", self.text)))
+        computed = {name for found in registry.formats().values() for name in found.computed} if words else set()
+        return not words.isdisjoint(
+            {*HISTORY_FIELDS, *fields.EXPERT_FIELDS, *fields.FRAME_FIELDS, *computed, "frame.time_relative"}
+        )
 
     def prepare(self, analysis: Analysis) -> None:
         """Silences and the history of streams take time, so they are kept only if the filter names them."""

@@ -21,6 +21,8 @@ class Route:
     """From 1."""
     format: Format
     decoder: Decoder
+    key: str = ""
+    """The same for the same format and options in any pass."""
 
 
 class Router:
@@ -76,7 +78,12 @@ class Router:
     def _route(self, chosen: Format, rule: Rule | None = None) -> Route:
         key = (chosen.name, rule.settings if rule else ())
         if key not in self._known:
-            route = Route(len(self.routes) + 1, chosen, chosen.decoder(self._choices.options(rule), self.memory))
+            route = Route(
+                len(self.routes) + 1,
+                chosen,
+                chosen.decoder(self._choices.options(rule), self.memory),
+                " ".join(map(str, (chosen.name, *key[1]))),
+            )
             self.routes.append(route)
             self._known[key] = route
         return self._known[key]

@@ -43,6 +43,10 @@ class Defragmenter:
     def undecided_from(self) -> int | None:
         return min((datagram.last_frame for datagram in list(self._unfinished.values())), default=None)
 
+    @property
+    def waiting(self) -> list[tuple[Hashable, int]]:
+        return [(key, datagram.held) for key, datagram in self._unfinished.items()]
+
     def add(
         self, key: tuple[Hashable, ...], frame: int, time: int, offset: int, more: bool, piece: bytes
     ) -> bytes | None:

@@ -42,7 +42,7 @@ class FrameReader:
 
     def range_end(self, start: int, most_frames: int = MOST_FRAMES) -> int:
         """Where a range of a convenient size ends."""
-        breaks = self.capture.fresh_starts
+        breaks = self.capture.file_starts
         stop = min([start + most_frames, *breaks[bisect_right(breaks, start) :][:1]])
         offsets = self.capture.records[start:stop]["offset"]
         return start + (int(np.searchsorted(offsets, offsets[0] + _MOST_BYTES)) if len(offsets) else 0)

@@ -57,6 +57,10 @@ class TcpStream:
     def has_begun(self) -> bool:
         return self._next > 0
 
+    def __repr__(self) -> str:
+        held = sorted((position - self._next, segment.data) for position, segment in self._held)
+        return repr(((self.first_sequence + self._next) % _WRAP, held))
+
     def position(self, sequence: int) -> int:
         return self._next + (sequence - self.first_sequence - self._next + _WRAP // 2) % _WRAP - _WRAP // 2
 

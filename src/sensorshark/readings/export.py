@@ -119,8 +119,11 @@ def _json_rows(sheet: Sheet, part: Any) -> bytes:
     return lines.encode()
 
 
-def _write_parquet(sheet: Sheet, file: BinaryIO, input_size: int) -> None:
-    """polars pulls the tables from a thread of its own, and would wrap any error in one of its own."""
+def write_parquet(sheet: Sheet, file: BinaryIO, input_size: int, notes: Callable[[], dict[str, str]] = dict) -> None:
+    """The `notes` are asked for after the last row, and go into the footer.
+
+    polars pulls the tables from a thread of its own, and would wrap any error in one of its own.
+    """
     failures: list[BaseException] = []
 
     def source(*_: Any) -> Iterator[pl.DataFrame]:
@@ -132,7 +135,13 @@ def _write_parquet(sheet: Sheet, file: BinaryIO, input_size: int) -> None:
     readings = register_io_source(source, schema=sheet.schema)
     rows = _ROWS_IN_A_LARGE_GROUP if input_size > _LARGE_INPUT else None
     try:
-        readings.sink_parquet(file, compression="snappy", statistics=False, row_group_size=rows)
+        readings.sink_parquet(
+            file,
+            compression="snappy",
+            statistics=False,
+            row_group_size=rows,
+            metadata=lambda context: {"ARROW:schema": context.arrow_schema, **({} if failures else notes())},
+        )
     except pl.exceptions.PolarsError as error:
         file.write(bytes(limits.MIB))  # polars hides a full disk behind another error; this shows the real one
         file.flush()
@@ -163,4 +172,4 @@ def write_sheet(sheet: Sheet, file: BinaryIO, file_format: str, input_size: int 
         case "xlsx":
             write_workbook(list(sheet.schema), sheet.frames(), file)
         case _:
-            _write_parquet(sheet, file, input_size)
+            write_parquet(sheet, file, input_size)

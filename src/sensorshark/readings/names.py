@@ -81,6 +81,13 @@ class Names:
                 return calibration
         return None
 
+    def __repr__(self) -> str:
+        return repr(self._calibrations)
+
+    def note_used_by(self, other: "Names") -> None:
+        """A copy of this one, from another process."""
+        self._unused = {key: row for key, row in self._unused.items() if key in other._unused}
+
     def unused_rows(self) -> str | None:
         """Says which rows of the file have matched no series so far."""
         rows = [f"row {row} ({' '.join(key)})" for key, row in self._unused.items()]

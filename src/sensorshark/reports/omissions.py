@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Self
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
@@ -17,6 +18,22 @@ class Omissions:
         self._patterns, self._faulty, self._kept = patterns, 0, 0
         self._advised: Counter[str] = Counter()
         self._advice: dict[str, str] = {}
+        self._unclaimed: Counter[str] = Counter()
+        self._hint: str | None = None
+
+    def __iadd__(self, other: Self) -> Self:
+        self._faulty, self._kept, self._hint = (
+            self._faulty + other._faulty,
+            self._kept + other._kept,
+            self._hint or other._hint,
+        )
+        self._advised, self._unclaimed = self._advised + other._advised, self._unclaimed + other._unclaimed
+        self._advice = other._advice | self._advice
+        return self
+
+    def add_unclaimed(self, analysis: Analysis) -> None:
+        """When it has been read."""
+        self._unclaimed, self._hint = self._unclaimed + analysis.unclaimed, analysis.hint
 
     def add(self, batch: Batch) -> None:
         faulty: set[int] = set()
@@ -32,7 +49,7 @@ class Omissions:
         self._kept += len(kept)
         return kept
 
-    def lines(self, analysis: Analysis) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         if self._patterns and not self._kept:
             yield f"no series matches {' or '.join(self._patterns)}; `sensorshark stats --sensors` lists them"
         if self._faulty:
@@ -40,9 +57,9 @@ class Omissions:
             yield f"errors or warnings in {frames} may have cost readings; `sensorshark check` lists them"
         for code, count in self._advised.items():
             yield f"{code} in {plural(count, 'message')}: {self._advice[code]}"
-        if analysis.hint:
-            yield analysis.hint
-        unclaimed = {name: count for name, count in analysis.unclaimed.items() if name not in ("", CAN_SELECTOR)}
+        if self._hint:
+            yield self._hint
+        unclaimed = {name: count for name, count in self._unclaimed.items() if name not in ("", CAN_SELECTOR)}
         if unclaimed:
             busiest = max(unclaimed, key=unclaimed.__getitem__)
             payloads = plural(sum(unclaimed.values()), "payload")

@@ -1,6 +1,6 @@
 """Each connection's version and topic aliases, and which publications are copies."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from scapy.contrib.mqtt import MQTT, MQTTPublish
@@ -10,6 +10,7 @@ from sensorshark_layers.carriers.mqtt.framing import CONNECT, PUBLISH, read_leng
 from sensorshark_layers.carriers.mqtt.version5 import MQTT5, Publish
 from sensorshark_layers.core.copies import FanOut
 from sensorshark_layers.core.decoder import State
+from sensorshark_layers.core.memory import UNSURE, Remembered
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import decode_text
@@ -68,6 +69,18 @@ class Connections(State):
         """Each topic with the frame that gave it."""
         self._in_flight: dict[Hashable, int] = {}
         self._deliveries = FanOut(_DELIVERY_WINDOW)
+        self._time, self._may_copy_older = 0, False
+
+    def remembered(self) -> Iterator[Remembered]:
+        for flow, frame in self._version_5_from.items():
+            aliases = sorted(self._aliases[flow].items())
+            frames = filter(None, (frame, *(named_in for _, (_, named_in) in aliases)))
+            yield Remembered(
+                flow, [(alias, topic) for alias, (topic, _) in aliases] if frame else None, flow.source.address, frames
+            )
+        yield Remembered("deliveries", self._deliveries.times_near(self._time) or None)
+        yield from [UNSURE] * self._may_copy_older
+        self._may_copy_older = False
 
     def follow(self, message: Message) -> Context:
         flow, data = message.flow, message.data
@@ -86,6 +99,8 @@ class Connections(State):
             topic, named_in = aliases[alias] = (topic, named_in) if topic else aliases.get(alias, (topic, named_in))
         content = (topic, publish.value)
         copy_of = self._resent(message, content) or self._delivered(message, content)
+        self._time = message.time
+        self._may_copy_older |= bool(packet.DUP or packet.RETAIN) and not copy_of
         return Context(is_version_5, topic, copy_of, (shown_in, named_in) if is_version_5 else ())
 
     def _resent(self, message: Message, content: Hashable) -> int | None:

@@ -1,0 +1,1 @@
+"""Exporting many files side by side, with the rows of one ordered pass."""

@@ -1,0 +1,97 @@
+"""The folder of a data set. Each part says in its own footer what it was made from, so the two cannot disagree."""
+
+import json
+import os
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from sensorshark.archive.checkpoints import Facts
+from sensorshark.archive.lead_in import Evidence
+from sensorshark.errors import SensorsharkError, explain
+
+_KEY, _VERSION = "sensorshark", 1
+_DRAFT = ".sensorshark-draft"
+END = ""
+"""Stands for the end of the inputs."""
+
+
+def stamp_of(name: str) -> str:
+    """It changes when the file does."""
+    try:
+        found = Path(name).stat()
+    except OSError:
+        return name
+    return f"{name}\n{found.st_size} {found.st_mtime_ns}" if name else END
+
+
+@dataclass
+class Record:
+    path: str
+    options: str
+    stamps: list[str]
+    """Of its input, and of those after it that had to be read to decide its last frames."""
+    before: str
+    """The stamp of the input before it."""
+    is_fresh: bool
+    """Its input does not follow on from that one."""
+    assumed: Facts | None
+    """What it took to be remembered at its start. None if more than that may have mattered."""
+    learnt: Facts
+    evidence: Evidence
+
+    def as_notes(self) -> dict[str, str]:
+        return {_KEY: json.dumps({"version": _VERSION, **asdict(self)})}
+
+    @classmethod
+    def of(cls, part: Path) -> Self | None:
+        """None for a file that is not ours."""
+        with suppress(OSError, KeyError, TypeError, ValueError, pl.exceptions.PolarsError), part.open("rb") as file:
+            stored = json.loads(pl.read_parquet_metadata(file)[_KEY])
+            return cls(**stored) if stored.pop("version") == _VERSION else None
+        return None
+
+
+def new_draft(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(8)}{_DRAFT}"
+
+
+class DataSet:
+    def __init__(self, folder: Path, inputs: Sequence[str]) -> None:
+        """Parts whose inputs are gone, as from a ring, are kept, and come first."""
+        self.folder = folder
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            found = [(record, part) for part in sorted(folder.glob("*.parquet")) if (record := Record.of(part))]
+            self.records = {record.path: record for record, _ in found}
+            given = set(inputs)
+            self.orphans = [name for name in self.records if name not in given]
+            self._numbers = {name: number for number, name in enumerate([*self.orphans, *inputs])}
+            self._renumber(found)
+        except OSError as error:
+            raise SensorsharkError(f"cannot write into {folder}: {explain(error)}") from error
+
+    def _part_for(self, name: str) -> Path:
+        return self.folder / f"{self._numbers[name]:06}-{Path(name).name[:100]}.parquet"
+
+    def _renumber(self, found: Sequence[tuple[Record, Path]]) -> None:
+        moves = {part: target for record, part in found if part != (target := self._part_for(record.path))}
+        aside = {part.rename(part.with_stem(f"{part.stem}-{os.getpid()}")): target for part, target in moves.items()}
+        for part, target in aside.items():
+            part.replace(target)
+
+    def commit(self, name: str, draft: Path) -> None:
+        try:
+            draft.replace(self._part_for(name))
+        except OSError as error:
+            raise SensorsharkError(f"cannot write {self._part_for(name)}: {explain(error)}") from error
+
+    def remove_drafts(self) -> None:
+        for draft in self.folder.glob(f".*{_DRAFT}"):
+            with suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,174 @@
+"""What a worker does: write the parts of some inputs, as drafts."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+
+import polars as pl
+
+from sensorshark.archive.checkpoints import BLANK, CheckedAnalysis, digest
+from sensorshark.archive.lead_in import Evidence, LeadIn, Reach
+from sensorshark.archive.parts import END, Record, new_draft, stamp_of
+from sensorshark.capture.joined import JoinedCapture
+from sensorshark.errors import SensorsharkError, explain
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.formats import registry
+from sensorshark.formats.choices import Choices
+from sensorshark.readings.export import Clean, Sheet, long_sheet, write_parquet
+from sensorshark.readings.names import Names
+from sensorshark.reports.exporting import Shape
+from sensorshark.reports.omissions import Omissions
+from sensorshark.storage.source import EndsEarlyError
+from sensorshark_layers.core.columns import ReadingTable
+from sensorshark_layers.core.message import Flow
+from sensorshark_layers.core.wording import valid_text
+
+FILE_COLUMN = "file"
+
+
+@dataclass(frozen=True)
+class Job:
+    """The same for all tasks."""
+
+    folder: Path
+    choices: Choices
+    names: Names
+    filter_text: str
+    shape: Shape
+
+    @property
+    def options(self) -> str:
+        """A digest of all that decides the rows. A broker's password does not, and could be guessed from it."""
+        from importlib.metadata import version
+
+        settings = [(one.name, one.value) for one in self.choices.settings if one.name != "mqtt.password"]
+        rules = [(str(rule), [one.value for one in rule.settings]) for rule in self.choices.rules]
+        chosen = (rules, settings, str(self.choices.zone), self.names, self.filter_text, self.shape)
+        return digest((version("sensorshark"), *chosen))
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    inputs: Sequence[str]
+    labels: Sequence[str]
+    """For the file column."""
+    first: int
+    stop: int
+    evidence: Evidence
+    reach: Reach
+
+
+@dataclass
+class Draft:
+    path: Path
+    record: Record
+    is_exact: bool
+    """It was read from the very start, or from a fresh one."""
+    frames: int
+    omissions: Omissions
+    names: Names
+    trouble: str | None = None
+    is_cut_short: bool = False
+
+
+def run_task(task: Task) -> list[Draft]:
+    """It goes on past `stop` with any input that it had to read through anyway."""
+    registry.needs_routes = False
+    lead_in = LeadIn(task.inputs, task.first, task.evidence, task.reach, task.job.choices)
+    own_part, is_guess = lead_in.skipping_files + task.first - lead_in.tail, bool(lead_in.tail or lead_in.tail_index)
+    with (
+        JoinedCapture(lead_in, task.inputs[task.first]) as capture,
+        closing(CheckedAnalysis(capture, task.job.choices, task.job.names, own_part, is_guess)) as analysis,
+    ):
+        writer = _Writer(task, lead_in, analysis, own_part)
+        drafts = [writer.write(task.first)]
+        while (index := task.first + len(drafts)) < len(task.inputs) and (index < task.stop or writer.has_read(index)):
+            drafts.append(writer.write(index))
+        drafts[0].omissions.add_unclaimed(analysis)
+        return drafts
+
+
+class _Writer:
+    def __init__(self, task: Task, lead_in: LeadIn, analysis: CheckedAnalysis, own_part: int) -> None:
+        self._task, self._lead_in, self._analysis, self._capture = task, lead_in, analysis, analysis.capture
+        self._shift = own_part - task.first
+        """From an input's index to that of its part of the capture."""
+        self._stamps = {name: stamp_of(name) for name in task.inputs[max(task.first - 1, 0) : task.stop + 1]}
+        self._filter = DisplayFilter(task.job.filter_text)
+        self._filter.prepare(analysis)
+        self._tail_start = lead_in.frames_of_evidence
+        self._batches = analysis.batches(once=True)
+        if self._tail_start:
+            analysis.skip_to(self._tail_start)
+        self._batch = next(self._batches, None)
+
+    def _input_of(self, frame_index: int) -> int:
+        return bisect_right(self._capture.source.parts, frame_index, key=attrgetter("first")) - 1 - self._shift
+
+    def has_read(self, index: int) -> bool:
+        return self._analysis.finished or self._input_of(self._analysis.followed - 1) > index
+
+    def _tables(self, index: int, flows: set[Flow], omissions: Omissions) -> Iterator[ReadingTable]:
+        while (batch := self._batch) and (at := self._input_of(batch.frames.start)) <= index:
+            if at == index:
+                flows.update(filter(None, batch.frames.payloads.flows))
+                omissions.add(batch)
+                yield omissions.count(self._task.job.shape.readings(batch, self._filter))
+            self._batch = next(self._batches, None)
+
+    def write(self, index: int) -> Draft:
+        job, name, omissions = self._task.job, self._task.inputs[index], Omissions(self._task.job.shape.series)
+        flows: set[Flow] = set()
+        sheet, path = (
+            _labelled(long_sheet(self._tables(index, flows, omissions)), self._task.labels[index]),
+            new_draft(job.folder),
+        )
+        try:
+            with path.open("xb") as file:
+                write_parquet(sheet, file, 0, lambda: self._record(index, flows).as_notes())
+        except OSError as error:
+            raise SensorsharkError(f"cannot write into {job.folder}: {explain(error)}") from error
+        start, end = self._extent(index)
+        is_exact = not (self._lead_in.tail or self._lead_in.tail_index) or any(
+            self._tail_start < fresh <= start for fresh in self._capture.fresh_starts
+        )
+        draft = Draft(path, self._record(index, flows), is_exact, end - start, omissions, job.names)
+        if trouble := self._capture.troubles.get(name):
+            draft.trouble, draft.is_cut_short = str(trouble), isinstance(trouble, EndsEarlyError)
+        return draft
+
+    def _extent(self, index: int) -> tuple[int, int]:
+        own, *following = self._capture.source.parts[index + self._shift : index + self._shift + 2]
+        return own.first, following[0].first if following else len(self._capture)
+
+    def _record(self, index: int, flows: set[Flow]) -> Record:
+        analysis, inputs, (start, end) = self._analysis, self._task.inputs, self._extent(index)
+        is_fresh = start < end and start in self._capture.fresh_starts
+        opening, ending = BLANK if is_fresh else analysis.checkpoints[start], analysis.checkpoints.get(end, BLANK)
+        learnt = {digest((flow, None)): None for flow in flows} | ending.bearing_on(flows)
+        assumed = dict.fromkeys(learnt) | opening.bearing_on(flows) if ending.is_sure else None
+        read = [inputs[index]]
+        if not ending.is_decided:
+            read = [*inputs[index : max(self._input_of(analysis.followed - 1), index) + 1], *[END] * analysis.finished]
+        stamps = [self._stamps.get(name) or stamp_of(name) for name in (inputs[index - 1] if index else END, *read)]
+        evidence = self._located(ending.evidence)
+        return Record(inputs[index], self._task.job.options, stamps[1:], stamps[0], is_fresh, assumed, learnt, evidence)
+
+    def _located(self, numbers: Sequence[int]) -> Evidence:
+        found: defaultdict[str, list[int]] = defaultdict(list)
+        for index in sorted({number - 1 for number in numbers}):
+            part = self._capture.source.parts[self._input_of(index) + self._shift]
+            found[part.name].append(self._lead_in.index_in_file(part.name, index - part.first))
+        return dict(found)
+
+
+def _labelled(sheet: Sheet, label: str) -> Sheet:
+    def to_frame(part: object, clean: Clean) -> pl.DataFrame:
+        return sheet.to_frame(part, clean).with_columns(pl.lit(valid_text(label)).alias(FILE_COLUMN))
+
+    return Sheet(pl.Schema({**sheet.schema, FILE_COLUMN: pl.String()}), sheet.parts, to_frame)
