@@ -124,7 +124,9 @@ def archives(bench):
         ours, ordered = bench.costs([SENSORSHARK, "export", few, *into], [SENSORSHARK, *bench.export(few)])
         size = sum(path.stat().st_size for path in few.iterdir()) / 1e6
         race(f"A data set of 8 files, {size:.0f} MB, {title}", 1.6, ours, None, ordered, "one ordered pass")
-        tenth, ours = bench.costs(*([SENSORSHARK, "export", *files, *into] for files in (sorted(many.iterdir())[:8], [many])), runs=1)
+        tenth, ours = bench.costs(
+            *([SENSORSHARK, "export", *files, *into] for files in (sorted(many.iterdir())[:8], [many])), runs=1
+        )
         row(f"A data set of 80 smaller files, {title}", ours, "", f"8 of them: {tenth}", "", "level memory")
 
 

@@ -22,7 +22,7 @@ ANSWERS = {
     "save": "Save",
     "export": "Export",
     "columns": "Show or hide",
-    "sensors": "Trend",
+    "sensors": "Total",
     "problems": "Severity",
     "statistics": "Conversations",
     "events": "What",

@@ -59,7 +59,7 @@ async def test_the_footer_follows_the_focus_and_takes_clicks(tui):
         await user.press("tab", see="a As filter")
         await user.press("shift+tab", see="s Sensors")
         await user.pilot.click(offset=(user.screen.splitlines()[-1].index("Sensors"), 23))
-        await user.see("Trend")
+        await user.see("Total")
 
 
 async def test_zoom_help_palette_and_theme(tui):

@@ -1,7 +1,6 @@
 """Many files as one capture."""
 
 import threading
-import time
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import deque
@@ -191,13 +190,6 @@ class JoinedCapture(Capture):
         super().close()
         if self._current:
             self._current.close()
-
-    def wait_for_first_frame(self) -> None:
-        while not (len(self) or self.complete):
-            if not self.scan():
-                time.sleep(0.005)
-        if not len(self):
-            self.raise_if_unreadable()
 
     def scan(self) -> bool:
         with self._lock:

@@ -143,9 +143,9 @@ def sensors_table(sensors: Sensors, silences: Silences, now: int) -> Table:
             text if text is not None else Figure.of(value, series.spell),
             series.unit or "",
             Figure.of(sensor.total, number),
-            sparkline(sensor.trend),
-            Figure.of(now - sensor.last_heard, lambda age: duration(age) + f" {SILENT}" * silences.is_silent(key[:2])),
             series.source,
+            Figure.of(now - sensor.last_heard, lambda age: duration(age) + f" {SILENT}" * silences.is_silent(key[:2])),
+            sparkline(sensor.trend),
             series.quality or "",
             Figure.of(sensor.readings),
             *(Figure.of(extreme, series.spell) for extreme in (sensor.lowest, sensor.highest)),
@@ -157,8 +157,8 @@ def sensors_table(sensors: Sensors, silences: Silences, now: int) -> Table:
     columns = [
         *_columns(["Name"], ["Last"]),
         *_columns(["Unit"], ["Total"]),
-        *_columns(["Trend"], ["Age"]),
-        *_columns(["Source", "Quality"], ["Count", "Min", "Max", "Mean", "Deviation", "Rate/s"]),
+        *_columns(["Source"], ["Age"]),
+        *_columns(["Trend", "Quality"], ["Count", "Min", "Max", "Mean", "Deviation", "Rate/s"]),
         Column("Protocol"),
     ]
     return Table("Sensors", columns, sorted(sensors.keys(), key=lambda key: (key[2].endswith(COMMAND), key)), row)

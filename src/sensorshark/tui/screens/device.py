@@ -44,7 +44,9 @@ class DeviceView(View):
     obeys_filter = False
 
     def __init__(self, document: Document, frame: int | None, source: str | None, asking: Asking | None) -> None:
-        """Without a frame, the page keeps up with the capture."""
+        """Without a frame of that source, the page keeps up with the capture."""
+        if frame and all(page.source != source for page in device_pages(document.analysis, frame)):
+            frame = None
         super().__init__(document, "Device")
         self.page_text = Static(id="page")
         self._frame, self._source = frame, source

@@ -146,7 +146,7 @@ class PacketList(RowList):
             if not self._rows.are_current:
                 self.call_later(self.refresh)
         table = [self._titles(), *(self._row(index).cells for index in shown)]
-        widths = widened(self._widths, (cells[:-1] for cells in table), 39 if self._wide else 16)
+        widths = widened(self._widths, (cells[:-1] for cells in table), min(max(self.size.width // 7, 16), 39))
         if widths != self._widths:
             self._widths = widths
             self.call_later(self.refresh)  # only some lines may be being drawn

@@ -13,7 +13,7 @@ from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60
-_WIDEST, _WIDEST_WHEN_NARROW, _NARROW = 48, 22, 130
+_WIDEST = 48
 
 
 class TableView(RowList):
@@ -47,9 +47,11 @@ class TableView(RowList):
         if self.key != key and key in table.keys:
             self.move_to(table.keys.index(key), announce=False)
         self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
-        widest = _WIDEST if self.app.size.width >= _NARROW else _WIDEST_WHEN_NARROW
+        widest = min(max(self.app.size.width // 6, 18), _WIDEST)
         self._widths = self._widths if len(self._widths) == len(table.columns) else []
-        self._widths = widened(self._widths, [self._titles(), *self._rows.values()], widest)
+        cells = [self._titles(), *self._rows.values()]
+        texts, numbers = (widened(self._widths, cells, most) for most in (widest, _WIDEST))
+        self._widths = [(numbers if column.numeric else texts)[at] for at, column in enumerate(table.columns)]
 
     def _titles(self) -> list[str]:
         by, descending = self.order or (None, False)
@@ -89,8 +91,9 @@ class TableView(RowList):
         return "  " + self._line(self._titles())
 
     def row_segments(self, index: int) -> Iterable[Segment]:
-        mark = "◆" if self._table.keys[index] in self.picked else " "
-        return [Segment(f"{mark} {self._line(self._rows.get(index) or self._table.row(index))}")]
+        key = self._table.keys[index]
+        marks = ("◆" if key in self.picked else " ") + ("!" if self.part_for(key) else " ")
+        return [Segment(f"{marks}{self._line(self._rows.get(index) or self._table.row(index))}")]
 
     def row_style(self, index: int) -> Style:
         part = self.part_for(self._table.keys[index])
