@@ -20,7 +20,7 @@ from sensorshark_layers.core.wording import printable
 _SIGNS = {None: " ", Severity.NOTE: "·", Severity.WARNING: "!", Severity.ERROR: "✗"}
 """Problems show without colour too."""
 _NUMERIC = (0, 1, 5)
-_NARROW = 110
+_NARROW, _WIDEST = 110, 39
 _DECODING_SECONDS = 0.025
 """From a key to its drawing. Rows that take longer fill in with the next ones."""
 
@@ -146,7 +146,9 @@ class PacketList(RowList):
             if not self._rows.are_current:
                 self.call_later(self.refresh)
         table = [self._titles(), *(self._row(index).cells for index in shown)]
-        widths = widened(self._widths, (cells[:-1] for cells in table), min(max(self.size.width // 7, 16), 39))
+        cells = [row[:-1] for row in table]
+        widths = widened(self._widths, cells, min(max(self.size.width // 7, 16), _WIDEST))
+        widths[1] = widened(self._widths, cells, _WIDEST)[1]  # a time is never cut
         if widths != self._widths:
             self._widths = widths
             self.call_later(self.refresh)  # only some lines may be being drawn

@@ -47,7 +47,7 @@ class TableView(RowList):
         if self.key != key and key in table.keys:
             self.move_to(table.keys.index(key), announce=False)
         self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
-        widest = min(max(self.app.size.width // 6, 18), _WIDEST)
+        widest = min(max(self.app.size.width // 4, 18), _WIDEST)
         self._widths = self._widths if len(self._widths) == len(table.columns) else []
         cells = [self._titles(), *self._rows.values()]
         texts, numbers = (widened(self._widths, cells, most) for most in (widest, _WIDEST))
