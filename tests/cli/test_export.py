@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from tests.support import udp, ulyssix, write_capture
+from tests.support import SAMPLES, udp, ulyssix, write_capture
 
 
 @pytest.fixture
@@ -52,3 +52,8 @@ def test_a_failed_export_leaves_the_old_file_and_no_draft(cli, flight, tmp_path,
     assert cli("export", flight, "missing.pcap", "-w", output).returncode == 2
     assert (tmp_path / output).read_text() == "earlier"
     assert {path.name for path in tmp_path.iterdir()} == {flight.name, output}
+
+
+def test_an_older_export_is_replaced_though_its_bytes_look_like_a_serial_line(cli, tmp_path):
+    (older := tmp_path / "out.parquet").write_bytes(b"PAR1" + bytes.fromhex("83 7F 01 D7 00 B7") * 4)
+    assert cli("export", SAMPLES / "vscp.pcapng", "-w", older).returncode == 0

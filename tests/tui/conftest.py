@@ -60,12 +60,15 @@ class User:
 @pytest.fixture
 def tui(tmp_path):
     @asynccontextmanager
-    async def start(source=None, size=(160, 50), settings=None):
+    async def start(source=None, size=(160, 50), settings=None, names=None):
         if isinstance(source, list):
             source = write_capture(tmp_path / "given.pcapng", source)
         is_file = isinstance(source, type(tmp_path))
         app = SensorsharkApp(
-            settings or Settings.load(), Names(), open_file(source, follow=True) if is_file else source, DisplayFilter()
+            settings or Settings.load(),
+            names or Names(),
+            open_file(source, follow=True) if is_file else source,
+            DisplayFilter(),
         )
         try:
             async with app.run_test(size=size, notifications=True) as pilot:

@@ -128,6 +128,12 @@ async def test_views_obey_the_filter_or_say_that_they_do_not(tui):
         await user.press("S", see="the filter does not apply")
 
 
+async def test_streams_are_numbered_when_a_filter_first_asks(tui):
+    async with tui([udp(b"a"), udp(b"b", 7), udp(b"c", reply=True)]) as user:
+        await user.press("/", *"udp.stream == 0", "enter")
+        await user.shows_frames(1, 3)
+
+
 async def test_backspace_returns_from_a_jump(tui):
     async with tui(FLIGHT) as user:
         await user.press(":", "3", "enter")

@@ -2,6 +2,7 @@ import pytest
 
 from sensorshark.capture.live.plan import Plan, Ring
 from sensorshark.capture.live.recording import Recording
+from sensorshark.readings.names import Calibration, Names
 from sensorshark_layers.isn import ISNCompactFrame, ISNMessage
 from tests.support import analyse_file, ulyssix
 
@@ -70,3 +71,15 @@ async def test_a_ring_starts_its_list_afresh_and_keeps_its_descriptors(tui, port
             await user.see(f"a={value}")
         await user.until(lambda: user.app.workspace.document.displayed[0] > 8)
         await user.press("d", "escape", "s", see=r"a +11")
+
+
+async def test_a_plot_follows_and_a_source_falls_silent(tui, port, send):
+    names = Names({("ulyssix", "*", "egt"): Calibration(every=500_000)})
+    async with tui(Recording(Plan(listen=(f"udp://127.0.0.1:{port}",), seconds=60)), names=names) as user:
+        send(ulyssix(0, EGT=[801.0]))
+        await user.press("s", see="EGT +801")
+        await user.press("enter", see="801 at")
+        send(ulyssix(1, EGT=[802.0]))
+        await user.see("802 at")
+        await user.press("escape", see=r"!EGT +802 .* silent")
+        await user.press("P", see="source.silent .* last heard")

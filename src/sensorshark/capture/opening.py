@@ -25,6 +25,7 @@ _PAUSE = 0.2
 """Seconds without input that count as a pause."""
 _HEAD_SIZE = 16
 _EDITCAP, _UNPACK = "convert it with `editcap -F pcapng FILE new.pcapng`", "unpack it first"
+_NO_PACKETS = "it holds no packets"
 _OTHER_CONTAINERS = {
     b"snoop\0\0\0": ("a snoop capture", _EDITCAP),
     b"btsnoop\0": ("a btsnoop capture", _EDITCAP),
@@ -36,6 +37,9 @@ _OTHER_CONTAINERS = {
     b"ObserverPktBuffe": ("an Observer capture", _EDITCAP),
     b"\x05VNF": ("a Visual Networks capture", _EDITCAP),
     b"\xaa\xaa\xaa\xaa\0\0": ("a 5View capture", _EDITCAP),
+    b"PAR1": ("a Parquet table", _NO_PACKETS),
+    b"\x89PNG": ("a picture", _NO_PACKETS),
+    b"%PDF": ("a PDF document", _NO_PACKETS),
     b"PK\x03\x04": ("a ZIP archive", _UNPACK),
     b"\xfd7zXZ\0": ("an xz archive", _UNPACK),
     b"BZh91AY": ("a bzip2 archive", _UNPACK),

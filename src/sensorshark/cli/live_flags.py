@@ -10,8 +10,6 @@ import click
 
 from sensorshark.capture.files.output import is_plain_file
 from sensorshark.capture.live.plan import Plan, Ring
-from sensorshark.readings.durations import parse_duration
-from sensorshark_layers.core.times import SECOND
 
 _FLAGS = (
     click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
@@ -67,6 +65,8 @@ def _ring(given: Iterable[str]) -> Ring | None:
 
 def _pace(text: str | None) -> float:
     from sensorshark.formats.asking import DEFAULT_PACE
+    from sensorshark.readings.durations import parse_duration
+    from sensorshark_layers.core.times import SECOND
 
     try:
         return parse_duration(text) / SECOND if text else DEFAULT_PACE

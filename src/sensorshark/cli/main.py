@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, devices, export, plot, reports, shell, simulate, tshark, view
+from sensorshark.cli import completion, decode, devices, export, plot, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
@@ -75,10 +75,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
     gc.set_threshold(20_000, 20)  # imports and layers make many objects that live on, so collecting is wasted
     registry.needs_routes = sys.argv[1:2] == [shell.shell.name]
-    if "_SENSORSHARK_COMPLETE" in os.environ:
-        from sensorshark.cli.completion import complete
-
-        sys.exit(complete(view.view, COMMANDS))
+    if completion.VARIABLE in os.environ:
+        sys.exit(completion.complete(view.view, COMMANDS))
     prepare_output()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts of files are removed
     status = run(sys.argv[1:])

@@ -1,13 +1,8 @@
 """Printing packets in tshark's styles."""
 
-import json
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from json.encoder import encode_basestring_ascii as quoted
-from typing import Any
-
-import click
 
 from sensorshark.cli.layout import FieldLayout, Layout
 from sensorshark.decoding.batch import Batch
@@ -20,10 +15,9 @@ from sensorshark.network.frame_range import FrameRange
 from sensorshark.tree.columns import FieldTexts
 from sensorshark.tree.fields import COLUMN_FIELDS, require_field
 from sensorshark.tree.node import DataSource, FieldTree
-from sensorshark.tree.rendering import hex_rows, json_members, json_object, tree_lines
+from sensorshark.tree.rendering import hex_rows, tree_lines
 from sensorshark.tree.values import frame_texts
 from sensorshark_layers.core.columns import Ints
-from sensorshark_layers.core.times import iso
 
 
 class Printer(ABC):
@@ -39,18 +33,7 @@ class Printer(ABC):
         """After the last packet."""
 
 
-def printer_for(layout: Layout) -> Printer:
-    names, style = [require_field(name) for name in layout.fields], layout.style
-    if layout.field_options and style != "fields":
-        raise click.UsageError("-E needs -T fields")
-    if style in ("json", "ek"):
-        return (JsonPrinter if style == "json" else ElasticPrinter)(names, layout.hex_dump)
-    if (style == "fields") != bool(names):
-        raise click.UsageError("-e needs -T fields or -T json" if names else "-T fields needs at least one -e FIELD")
-    return FieldsPrinter(layout) if names else TextPrinter(layout)
-
-
-def _tree(frame: Frame) -> FieldTree:
+def tree_of(frame: Frame) -> FieldTree:
     from sensorshark.tree.builder import field_tree  # imports much of Scapy
 
     return field_tree(frame)
@@ -89,7 +72,7 @@ class TextPrinter(Printer):
         if not (self._has_tree or self._layout.hex_dump):
             sys.stdout.write("".join(lines))
             return
-        for tree in map(_tree, map(scope.batch.frame, rows.tolist())):
+        for tree in map(tree_of, map(scope.batch.frame, rows.tolist())):
             details = "\n".join([*self._tree_lines(tree), "\n"]) if self._has_tree else ""
             sys.stdout.write(next(lines, "") + details)
             if self._layout.hex_dump:
@@ -143,58 +126,3 @@ class FieldsPrinter(Printer):
         """The header waits until the input is known to be readable."""
         sys.stdout.write(self._opening)
         self._opening = ""
-
-
-class JsonPrinter(Printer):
-    """tshark's envelope. All values are strings, so NaN needs no special case."""
-
-    _INDENT = " " * 4
-
-    def __init__(self, names: Sequence[str], with_bytes: bool) -> None:
-        self.names, self._with_bytes = names, with_bytes
-        self._opening = "["
-
-    def print(self, scope: Scope, rows: Ints) -> None:
-        for frame in map(scope.batch.frame, rows.tolist()):
-            layers = json_object(self._members(frame), self._INDENT, always_lists=bool(self.names))
-            sys.stdout.write(f'{self._opening}\n{{\n  "_source": {{\n    "layers": {layers}\n  }}\n}}')
-            self._opening = ","
-
-    def _members(self, frame: Frame) -> dict[str, list[str]]:
-        if self.names:
-            return {name: list(map(quoted, texts)) for name in self.names if (texts := frame_texts(frame, name))}
-        raw = {"frame_raw": [quoted(frame.data.hex())]} if self._with_bytes else {}
-        return raw | json_members(_tree(frame).roots, self._INDENT)
-
-    def finish(self) -> None:
-        print("[]" if self._opening == "[" else "\n]")
-
-
-class ElasticPrinter(JsonPrinter):
-    """For Elasticsearch's bulk API: a line that names the index, then the packet on one line."""
-
-    def print(self, scope: Scope, rows: Ints) -> None:
-        for frame in map(scope.batch.frame, rows.tolist()):
-            micros = (frame.time or 0) // 1000
-            layers = json.loads(json_object(self._members(frame), "", bool(self.names)), object_hook=_without_dots)
-            index = {"_index": f"packets-{iso(micros)[:10]}", "_type": "doc"}
-            for line in ({"index": index}, {"timestamp": str(micros // 1000), "layers": _with_layer_names(layers)}):
-                print(json.dumps(line, separators=(",", ":")))
-
-    def finish(self) -> None:
-        pass
-
-
-def _without_dots(members: dict[str, Any]) -> dict[str, Any]:
-    return {name.replace(".", "_"): value for name, value in members.items()}
-
-
-def _with_layer_names(layers: dict[str, Any]) -> dict[str, Any]:
-    """tshark calls `ip.src` `ip_ip_src`."""
-
-    def named(layer: str, value: Any) -> Any:
-        if isinstance(value, list):
-            return [named(layer, one) for one in value]
-        return {f"{layer}_{name}": one for name, one in value.items()} if isinstance(value, dict) else value
-
-    return {layer: named(layer, value) for layer, value in layers.items()}

@@ -4,6 +4,8 @@ import os
 import sys
 from contextlib import ExitStack, closing
 
+import click
+
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import files_in
 from sensorshark.capture.files.output import block_writer, refuse_input
@@ -13,15 +15,29 @@ from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
 from sensorshark.capture.saving import FrameWriter
 from sensorshark.cli.console import report_end, report_hint, say
+from sensorshark.cli.json_printing import ElasticPrinter, JsonPrinter
+from sensorshark.cli.layout import Layout
 from sensorshark.cli.options import Setup
-from sensorshark.cli.printing import Printer
+from sensorshark.cli.printing import FieldsPrinter, Printer, TextPrinter
 from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.asking import start_recording
 from sensorshark.network.carrier_fields import HISTORY_FIELDS
 from sensorshark.signals import stopped_by_signals
+from sensorshark.tree.fields import require_field
 from sensorshark_layers.core.wording import printable
+
+
+def printer_for(layout: Layout) -> Printer:
+    names, style = [require_field(name) for name in layout.fields], layout.style
+    if layout.field_options and style != "fields":
+        raise click.UsageError("-E needs -T fields")
+    if style in ("json", "ek"):
+        return (JsonPrinter if style == "json" else ElasticPrinter)(names, layout.hex_dump)
+    if (style == "fields") != bool(names):
+        raise click.UsageError("-e needs -T fields or -T json" if names else "-T fields needs at least one -e FIELD")
+    return FieldsPrinter(layout) if names else TextPrinter(layout)
 
 
 def print_interfaces() -> None:

@@ -47,7 +47,6 @@ def view(
     """
     from sensorshark.cli import running
     from sensorshark.cli.live_flags import live_plan, packets_to_read
-    from sensorshark.cli.printing import printer_for
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.formats.planning import with_choices
 
@@ -69,7 +68,7 @@ def view(
             "-w - writes pcapng to standard output, which must be a pipe or a file with nothing else in it"
         )
     display_filter = DisplayFilter(filter_text)
-    printer = None if (quiet or output) and not asked_to_print else printer_for(layout)
+    printer = None if (quiet or output) and not asked_to_print else running.printer_for(layout)
 
     if sys.stdout.isatty() and not (asked_to_print or quiet or (path and output)):
         setup.settings.time_format = layout.times.split()[0] if layout.time_style else setup.settings.time_format
