@@ -25,6 +25,7 @@ def named(tmp_path):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        CLEAN.replace("ü", "u\u0308"),
         CLEAN.encode("cp1252"),
         CLEAN.encode() + "# geprüft\n".encode("cp1252"),
         CLEAN.replace(",", "\t").encode("utf-16"),
@@ -35,7 +36,7 @@ def named(tmp_path):
         "sep=;\nPROTOCOL;Source;Name;Label;Scale;Offset;Unit\nUlyssix;192.0.2.1;egt;Düse 1;0,2;−1,5;°C\n",
         'unit,notes,name,offset,scale,source,protocol,label\n°C,"new, 2026",EGT,"-1,5",2E-1,,ulyssix,Düse 1\n',
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_spreadsheets_file_reads_like_a_clean_one(named, data):
     assert named(data) == (("Düse 1", 0.3), "°C")

@@ -152,7 +152,8 @@ class MANTTokensField(_TranscodedField):
         payload, text = _leading_hex(text)
         pdu = MANT.parse(header + payload, pkt)
         if text and text.strip(b", "):
-            raise DecodeError("syntax", f"{excerpt(text)} is not a hex byte", (text + ending, pdu))
+            unread = s[len(s.rstrip()) - len(text) :]
+            raise DecodeError("syntax", f"{excerpt(text)} is not a hex byte", (unread, pdu))
         return ending, pdu
 
     def addfield(self, pkt: Packet, s: bytes, val: MANT | None) -> bytes:

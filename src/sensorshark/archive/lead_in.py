@@ -62,7 +62,7 @@ class LeadIn(FileList):
             )
         self.skipping_files = len(earlier)
         self.frames_of_evidence = sum(map(len, self._picks.values())) - (len(tail) if self.tail_index else 0)
-        super().__init__([*earlier, *inputs[self.tail :]], self._open)
+        super().__init__([*earlier, *inputs[self.tail :]], self._open, named=())
 
     def _find_tail(self, inputs: Sequence[str], first: int, frames: int) -> None:
         self.tail, since = first, None
@@ -90,9 +90,6 @@ class LeadIn(FileList):
 
     def picks(self, name: str) -> Ints | None:
         return self._picks.get(name)
-
-    def may_lack_frames(self, name: str) -> bool:
-        return True
 
     def index_in_file(self, name: str, position: int) -> int:
         return int(self._picks[name][position]) if name in self._picks else position

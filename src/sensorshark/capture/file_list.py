@@ -3,7 +3,7 @@
 import re
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from glob import glob
 from pathlib import Path
@@ -38,14 +38,14 @@ def _in_folder(folder: Path) -> list[str]:
 
 
 class FileList(Supply):
-    def __init__(self, paths: Paths, open_one: Callable[[str], Capture]) -> None:
-        self._named, self._open_one = set(listed(paths)), open_one
-        self._waiting = deque(files_in(paths))
+    def __init__(self, files: Sequence[str], open_one: Callable[[str], Capture], named: Collection[str]) -> None:
+        """Those that were not `named` were found in a folder."""
+        self._waiting, self._open_one, self._named = deque(files), open_one, set(named)
+
+    def joined(self, frame_limit: int | None) -> Capture:
         for name in self._waiting:
             with suppress(OSError):  # opening it will say why
                 self.size += Path(name).stat().st_size
-
-    def joined(self, frame_limit: int | None) -> Capture:
         first, others = self._waiting[0], len(self._waiting) - 1
         return JoinedCapture(self, f"{first} and {others:,} more" if others else first, frame_limit)
 

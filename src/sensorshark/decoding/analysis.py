@@ -45,7 +45,7 @@ def open_file(
     """A capture or a log of any installed format, or many as one."""
     choices = choices or Choices()
     if (files := files_in(paths)) != listed(paths) or len(files) > 1:
-        return FileList(paths, partial(open_file, choices=choices)).joined(frame_limit)
+        return FileList(files, partial(open_file, choices=choices), listed(paths)).joined(frame_limit)
     has_rule = any(rule.carrier is Carrier.SERIAL for rule in choices.rules)
     known = Knowledge(registry.log_dialects, lambda data: has_rule or registry.knows_serial(data), choices.zone)
     return open_capture(files[0], known, frame_limit, follow)

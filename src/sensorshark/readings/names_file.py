@@ -5,6 +5,7 @@ import difflib
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ def _ignored_numbers(rows: dict[int, Row]) -> str | None:
 
 
 def _cell(text: str) -> str:
-    text = " ".join(_INVISIBLE.sub("", text).split())
+    text = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
     guarded = _TEXT_GUARD.fullmatch(text)  # how people keep a spreadsheet from reformatting a cell
     return (guarded[1] or guarded[2] or "") if guarded else text
 

@@ -203,3 +203,8 @@ def test_any_bytes_round_trip(layer, data):
 def test_a_fraction_is_not_silently_built_as_an_integer():
     with pytest.raises(ValueError, match="must be float"):
         bytes(SensorValue(sensor=18, value=8.04))
+
+
+def test_a_damaged_line_with_a_trailing_space_builds_as_it_came():
+    line = b"N,2026,03,01,12,00,00.1,0,0,0,0,0,0,0,0,0,7,9,1201,0401,11 \r\n"
+    assert rebuilt(ALERT2Line(line)) == line
