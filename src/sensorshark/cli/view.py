@@ -21,7 +21,9 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 @live_flags
 @click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
 @click.option("-w", "output", metavar="FILE", help="Write the packets.")
-@click.option("-F", "container", type=click.Choice(["pcapng", "pcap", "nsecpcap"]), default="pcapng", help="Of -w.")
+@click.option(
+    "-F", "container", type=click.Choice(["pcapng", "pcap", "nsecpcap"]), default="pcapng", help="What -w writes."
+)
 @display_filter_option
 @with_layout
 @click.option("-n", "-l", "-2", is_flag=True, expose_value=False, help="Always so: no names, no delay, two passes.")
