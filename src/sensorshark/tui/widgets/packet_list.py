@@ -57,7 +57,7 @@ class PacketList(RowList):
         """Also after the document's filter has changed. The cursor goes to that frame once it is displayed."""
         if document is not self.document:
             self.following = bool(document and document.capture.live and not document.capture.complete)
-        self.document, self._wanted = document, number
+        self.document, self._wanted, self.empty_text = document, number, ""
         self.set_count(0)
         self.redraw()
         self.catch_up()
