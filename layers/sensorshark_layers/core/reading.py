@@ -63,6 +63,11 @@ class Series(NamedTuple):
         return Kind.COMMAND if self.has(SETPOINT) else self.traits.kind if self.traits else Kind.ANALOG
 
     @property
+    def is_measurement(self) -> bool:
+        """Valid, and neither a command nor a repeat of an earlier reading."""
+        return self.is_valid and self.kind is not Kind.COMMAND and not self.has(DUPLICATE)
+
+    @property
     def is_valid(self) -> bool:
         return not (self.has(INVALID) or self.has(REFUSED))
 

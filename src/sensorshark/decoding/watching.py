@@ -11,7 +11,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.readings.durations import duration
 from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.problem import Problem, warning
-from sensorshark_layers.core.reading import DUPLICATE, Kind, Series
+from sensorshark_layers.core.reading import Kind, Series
 from sensorshark_layers.core.times import SECOND, iso
 from sensorshark_layers.core.wording import number
 
@@ -67,7 +67,7 @@ class Limits:
 
 def _has_limits(series: Series) -> bool:
     limited = series.traits and (series.traits.low is not None or series.traits.high is not None)
-    return bool(limited) and series.is_valid and series.kind is not Kind.COMMAND and not series.has(DUPLICATE)
+    return bool(limited) and series.is_measurement
 
 
 @dataclass(slots=True)

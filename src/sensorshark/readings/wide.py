@@ -14,7 +14,7 @@ from sensorshark.readings.counters import increases, tidied
 from sensorshark.readings.durations import duration
 from sensorshark.readings.export import TIME, Clean, Sheet, strings
 from sensorshark_layers.core.columns import Floats, Ints, ReadingTable
-from sensorshark_layers.core.reading import DUPLICATE, Kind, Series, Traits, distinct
+from sensorshark_layers.core.reading import Kind, Traits, distinct
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import number
 
@@ -83,14 +83,10 @@ def _by_interval(time: Ints, cells: np.ndarray, traits: Traits, every: int) -> _
     return _Column(start[firsts], np.add.reduceat(cells, firsts) / (ends - firsts))
 
 
-def _is_measurement(series: Series) -> bool:
-    return series.is_valid and series.kind is not Kind.COMMAND and not series.has(DUPLICATE)
-
-
 def wide_sheet(tables: Iterable[ReadingTable], every: int | None) -> Sheet:
     """It reads all the tables, and holds 16 bytes for each reading."""
     gathered: dict[_Key, _Gathered] = {}
-    for table in (table.where(_is_measurement) for table in tables):
+    for table in (table.where(lambda series: series.is_measurement) for table in tables):
         for key, rows in table.grouped(lambda series: series[:4]):
             gathered.setdefault(key, _Gathered()).add(table, rows)
     columns = [one.column(every) for one in gathered.values()]

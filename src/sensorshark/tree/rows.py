@@ -77,7 +77,7 @@ class LayerRows:
 
     def __init__(self, layer: type[Packet], format_name: str | None) -> None:
         self.is_carrier = format_name is None and is_header(layer)
-        self.naming = naming = None if format_name else naming_of(layer)
+        naming = None if format_name else naming_of(layer)
         self.is_text = bool(naming and naming.protocol == "http")
         protocol = prefix_of(layer, format_name) if format_name else naming and naming.protocol
         self.name = protocol if naming or (protocol and is_field(protocol)) else None
