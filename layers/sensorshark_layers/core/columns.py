@@ -57,10 +57,15 @@ def is_any(values: Ints, choices: Sequence[int]) -> Mask:
     return reduce(or_, (values == int(choice) for choice in choices))
 
 
+def distinct_ints(values: Ints) -> Ints:
+    """Return the distinct values in order. `np.unique` is slower, and its first call imports all of `numpy.ma`."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 def factorize(values: Ints) -> tuple[Ints, Ints]:
     """Return the distinct values, and the index of each value among them. `np.unique` is far slower at this."""
-    ordered = np.sort(values)
-    distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    distinct = distinct_ints(values)
     return distinct, np.searchsorted(distinct, values)
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sensorshark_layers.core.bulk import BulkFindings, BulkReader, FieldColumn
-from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable, gather
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable, distinct_ints, gather
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series, non_finite_text
 from sensorshark_layers.core.senders import Senders
@@ -111,7 +111,7 @@ def _series(group: Group, sources: list[str | None]) -> tuple[list[Series], Ints
     parameters = np.where(group.sound, group.parameters, 0)
     changes = np.ones(len(datagrams), bool)
     changes[1:] = (np.diff(datagrams.flow) | np.diff(parameters) | np.diff(names_size)) != 0
-    for size in np.unique(names_size[~changes & (names_size > 0)]).tolist():
+    for size in distinct_ints(names_size[~changes & (names_size > 0)]).tolist():
         rows = np.flatnonzero(~changes & (names_size == size))
         changes[rows] = np.not_equal(*(gather(datagrams.buffer, names_at[at], f"S{size}") for at in (rows, rows - 1)))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorshark_layers.core.bulk import FixedFields
-from sensorshark_layers.core.columns import Datagrams, Ints, Mask, gather, gather_ints
+from sensorshark_layers.core.columns import Datagrams, Ints, Mask, distinct_ints, gather, gather_ints
 from sensorshark_layers.ulyssix.fields import COUNT_SIZE, SampleLayout
 from sensorshark_layers.ulyssix.layers import END_MARKER, HEADER_SIZE, START_MARKER, Ulyssix
 
@@ -51,7 +51,7 @@ class Headers:
             & self._has(END_MARKER, blocks_end)
         )
         kind = 2 * self["integer"] * integer_sizes[self.datagrams.flow] + self["time_tagged"]
-        for bits in np.unique(kind[sound]).tolist():
+        for bits in distinct_ints(kind[sound]).tolist():
             layout = SampleLayout.of(bits > 1, bool(bits & 1), bits // 2)
             yield Group(self.datagrams, self, np.flatnonzero(sound & (kind == bits)), layout)
 

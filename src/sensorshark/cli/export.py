@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from sensorshark.readings.file_formats import FORMATS, format_for
 from sensorshark.runtime.signals import stopped_by_signals
 
 if TYPE_CHECKING:
+    from sensorshark.capture.capture import Capture
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.period import Period
     from sensorshark.reports.exporting import Shape
@@ -99,7 +100,6 @@ def _export_to_file(
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
     from sensorshark.decoding.batch import Batch
-    from sensorshark.readings.export import write_sheet
     from sensorshark.reports.exporting import Export
     from sensorshark.reports.overwriting import refuse_capture
 
@@ -120,16 +120,24 @@ def _export_to_file(
     with (
         setup.open(files, by_time=shape.wide or display_filter.period.is_relative) as capture,
         closing(setup.analyse(capture)) as analysis,
-        stopped_by_signals(capture.source.stop) if capture.live else nullcontext(),
+        _ended_by_signals(capture),
     ):
         display_filter = display_filter.pinned_to(capture)
         export = Export(analysis, display_filter, shape)
         with whole_file(output, inputs) as file, progress_bar("Exporting") as show_progress:
-            sheet = export.sheet(batches(show_progress), uses_two_cores=True)
-            write_sheet(sheet, file, file_format, capture.source.size, bom, warn)
+            export.write(batches(show_progress), file, file_format, bom, warn, uses_two_cores=True)
         for line in export.remarks():
             say(line)
         report_end(capture)
+
+
+def _ended_by_signals(capture: Capture) -> AbstractContextManager[object]:
+    """Return a context in which a signal ends a pipe, so that what has come is still written."""
+    if not capture.live:
+        return nullcontext()
+    import polars  # noqa: F401  # importing it sets a handler for Ctrl-C, which must not replace ours
+
+    return stopped_by_signals(capture.source.stop)
 
 
 def _keep_freed_memory() -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from sensorshark import limits
 from sensorshark.decoding.wifi_copies import WifiCopies
 from sensorshark.network.frame_range import FrameRange
-from sensorshark_layers.core.columns import Ints, Mask, gather_ints
+from sensorshark_layers.core.columns import Ints, Mask, distinct_ints, gather_ints
 from sensorshark_layers.core.copies import FanOut, Original
 from sensorshark_layers.core.message import Carrier, Flow
 from sensorshark_layers.core.times import SECOND
@@ -138,7 +138,7 @@ class Copies:
         is_last = np.abs(times[-_EDGE:] - times[-1:]) <= _FAN_OUT_WINDOW
         is_first = np.abs(times[:_EDGE] - times[:1]) <= _FAN_OUT_WINDOW
         edges = (near[:_EDGE], near[-_EDGE:], rows[:_EDGE][is_first], rows[-_EDGE:][is_last])
-        return np.unique(np.concatenate([near[counts[alike] > 1], *edges]))
+        return distinct_ints(np.concatenate([near[counts[alike] > 1], *edges]))
 
 
 def _may_be_one_sender(flow: Flow, other: Flow) -> bool:

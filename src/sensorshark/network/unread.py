@@ -11,7 +11,7 @@ from sensorshark.network.ip_headers import GRE, TCP, UDP
 from sensorshark.network.link import ARP, IPV4, IPV6, NONE
 from sensorshark.network.tunnels import tunnel_in
 from sensorshark.network.usb import TransferType
-from sensorshark_layers.core.columns import Mask, is_any
+from sensorshark_layers.core.columns import Mask, distinct_ints, is_any
 
 _KNOWN_LINKS = {*LinkType, *RAW_IP_LINKS}
 _EAPOL = 0x888E
@@ -55,7 +55,7 @@ def unread_carriers(frames: FrameRange) -> Causes:
 
 def _links(frames: FrameRange) -> Causes:
     link = frames.inner_link
-    for number in np.unique(link.link).tolist():
+    for number in distinct_ints(link.link).tolist():
         if number not in _KNOWN_LINKS:
             yield link.link == number, f"of link type {number}, which is not read"
     for ethertype, words in _ETHERTYPES.items():

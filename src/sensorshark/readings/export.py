@@ -16,35 +16,20 @@ from polars.io.plugins import register_io_source
 from sensorshark import limits
 from sensorshark.errors import SensorsharkError
 from sensorshark.readings.calendar import Calendar
+from sensorshark.readings.long_rows import COLUMNS, SEPARATORS, gathered, spreadsheet_safe
 from sensorshark.readings.workbook import write_workbook
 from sensorshark.runtime.background import in_background
 from sensorshark_layers.core.columns import Ints, ReadingTable, factorize, iso_times
 from sensorshark_layers.core.reading import Series
 from sensorshark_layers.core.times import MINUTE
-from sensorshark_layers.core.wording import printable
 
 TIME = pl.Datetime("us", "UTC")
-SCHEMA = pl.Schema(
-    {
-        "frame": pl.Int64(),
-        "time": TIME,
-        "protocol": pl.String(),
-        "source": pl.String(),
-        "name": pl.String(),
-        "value": pl.Float64(),
-        "text": pl.String(),
-        "unit": pl.String(),
-        "quality": pl.String(),
-    }
-)
+_TYPES = {"frame": pl.Int64(), "time": TIME, "value": pl.Float64()}
+SCHEMA = pl.Schema({name: _TYPES.get(name, pl.String()) for name in COLUMNS})
 
-_FORMULA = re.compile(r"\s*[=+\-@]")
-_INTEGER = re.compile(r"-\d+")
 # JSON allows these as they are, but terminals obey them and some readers take them for line ends.
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
-_FEWEST_ROWS = 8192
-"""Tables are joined until they have this many rows, because each call to polars has a fixed cost."""
 _LARGE_INPUT, _ROWS_IN_A_LARGE_GROUP = 8 * 1024 * limits.MIB, 1_000_000
 """Parquet's footer waits in memory and grows with each row group, so a large input gets larger, if slower, groups."""
 
@@ -79,9 +64,9 @@ class Sheet(NamedTuple):
         )
 
 
-def long_sheet(tables: Iterable[ReadingTable]) -> Sheet:
+def long_sheet(tables: Iterable[ReadingTable], calendar: Calendar) -> Sheet:
     """Return a sheet with one row for each reading."""
-    return Sheet(SCHEMA, _gathered(tables), data_frame)
+    return Sheet(SCHEMA, gathered(tables), data_frame, calendar)
 
 
 def data_frame(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
@@ -145,20 +130,17 @@ def _with_wall_times(frame: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     return frame.with_columns(time=pl.Series(micros + calendar.offsets(micros)).cast(TIME))
 
 
-def spreadsheet_safe(text: str) -> str:
-    """Return a printable text, with an apostrophe in front if a spreadsheet would run it as a formula."""
-    text = printable(text)
-    return f"'{text}" if _FORMULA.match(text) and not _INTEGER.fullmatch(text) else text
+def _separated(frame: pl.DataFrame, separator: str) -> bytes:
+    rows = io.BytesIO()
+    frame.write_csv(rows, include_header=False, separator=separator, batch_size=8192)
+    return rows.getvalue()
 
 
-def _write_separated(sheet: Sheet, file: BinaryIO, separator: str) -> None:
-    def lines(frame: pl.DataFrame) -> bytes:
-        rows = io.BytesIO()
-        frame.write_csv(rows, include_header=False, separator=separator, batch_size=8192)
-        return rows.getvalue()
-
-    file.write(lines(pl.DataFrame([list(map(spreadsheet_safe, sheet.schema))], orient="row")))
-    file.writelines(in_background(lambda part: lines(_as_text(sheet, part, spreadsheet_safe)), sheet.parts))
+def write_separated_rows(sheet: Sheet, file: BinaryIO, separator: str) -> None:
+    """Write a sheet's rows as CSV or TSV, without their titles."""
+    file.writelines(
+        in_background(lambda part: _separated(_as_text(sheet, part, spreadsheet_safe), separator), sheet.parts)
+    )
 
 
 def _as_text(sheet: Sheet, part: Any, clean: Clean) -> pl.DataFrame:
@@ -204,17 +186,6 @@ def write_parquet(sheet: Sheet, file: BinaryIO, input_size: int, notes: Callable
         raise failures[0]
 
 
-def _gathered(tables: Iterable[ReadingTable]) -> Iterator[ReadingTable]:
-    waiting: list[ReadingTable] = []
-    for table in filter(len, tables):
-        waiting.append(table)
-        if sum(map(len, waiting)) >= _FEWEST_ROWS:
-            yield ReadingTable.join(waiting)
-            waiting = []
-    if waiting:
-        yield ReadingTable.join(waiting)
-
-
 def write_sheet(
     sheet: Sheet,
     file: BinaryIO,
@@ -232,7 +203,9 @@ def write_sheet(
         case "csv" | "tsv":
             if bom:
                 file.write(codecs.BOM_UTF8)
-            _write_separated(sheet, file, "," if file_format == "csv" else "\t")
+            titles = pl.DataFrame([list(map(spreadsheet_safe, sheet.schema))], orient="row")
+            file.write(_separated(titles, SEPARATORS[file_format]))
+            write_separated_rows(sheet, file, SEPARATORS[file_format])
         case "jsonl":
             file.writelines(in_background(partial(_json_rows, sheet), sheet.parts))
         case "xlsx":

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, BinaryIO, Self
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
 from sensorshark.errors import SensorsharkError
 from sensorshark.readings.durations import parse_duration
 from sensorshark.readings.intervals import check_interval
+from sensorshark.readings.long_rows import SEPARATORS, write_long_rows
 from sensorshark.readings.patterns import matching
 from sensorshark.reports.omissions import Omissions
 from sensorshark.runtime.background import in_background
@@ -65,10 +66,9 @@ class Export:
         from sensorshark.readings.export import long_sheet  # polars is slow to import
         from sensorshark.reports.wide import WideTable
 
-        parts = in_background(self._take, batches, Batch.is_mostly_bulk) if uses_two_cores else map(self._take, batches)
-        calendar = self._account.period.calendar
+        parts, calendar = self._parts(batches, uses_two_cores), self._account.period.calendar
         if not self._shape.wide:
-            return long_sheet(table for table, _ in parts)._replace(calendar=calendar)
+            return long_sheet((table for table, _ in parts), calendar)
         wide = WideTable(self._shape.every, calendar)
         for table, increases in parts:
             wide.add(table, increases)
@@ -77,6 +77,25 @@ class Export:
         self.omissions.doubts += wide.doubts
         return sheet._replace(calendar=calendar)
 
+    def write(
+        self,
+        batches: Iterable[Batch],
+        file: BinaryIO,
+        file_format: str,
+        bom: bool,
+        warn: Callable[[str], None],
+        uses_two_cores: bool = False,
+    ) -> None:
+        """Write the table of these batches in one of the formats of `file_formats.FORMATS`."""
+        if file_format in SEPARATORS and not self._shape.wide:
+            tables = (table for table, _ in self._parts(batches, uses_two_cores))
+            write_long_rows(tables, self._account.period.calendar, file, SEPARATORS[file_format], bom)
+            return
+        from sensorshark.readings.export import write_sheet  # polars is slow to import
+
+        sheet = self.sheet(batches, uses_two_cores)
+        write_sheet(sheet, file, file_format, self._analysis.capture.source.size, bom, warn)
+
     def remarks(self) -> Iterator[str]:
         """Yield a line for each thing that was left out or is in doubt."""
         self.omissions.add_unclaimed(self._analysis)
@@ -84,6 +103,9 @@ class Export:
         yield from self.omissions.lines()
         if unused_rows := self._analysis.names.unused_rows():
             yield unused_rows
+
+    def _parts(self, batches: Iterable[Batch], uses_two_cores: bool) -> Iterator[tuple[ReadingTable, list[Increases]]]:
+        return in_background(self._take, batches, Batch.is_mostly_bulk) if uses_two_cores else map(self._take, batches)
 
     def _take(self, batch: Batch) -> tuple[ReadingTable, list[Increases]]:
         """Return a batch's chosen readings and its counters' increases, and note what is left out."""

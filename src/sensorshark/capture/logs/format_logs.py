@@ -76,7 +76,7 @@ class FormatLog(Dialect):
         return Logged(self._interface, None, line.text.encode())
 
     def may_be_over(self, text: str) -> bool:
-        return self.is_byte_stream or self._described.is_whole(split_stamp(text)[0])
+        return super().may_be_over(text) or self._described.is_whole(split_stamp(text)[0])
 
     def is_whole(self, line: LogLine, frame: Logged) -> bool:
         return bool(line.text.strip()) and self._described.is_whole(line.text)

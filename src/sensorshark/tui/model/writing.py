@@ -67,8 +67,6 @@ def export_readings(document: Document, shape: Shape, bom: bool, path: Path, inp
 
     Of a live capture, it writes the readings that have come so far.
     """
-    from sensorshark.readings.export import write_sheet  # polars is slow to import
-
     refuse_capture(path, inputs)
     file_format = format_for(path)
     analysis, capture, display_filter = document.analysis, document.capture, document.filter
@@ -86,8 +84,6 @@ def export_readings(document: Document, shape: Shape, bom: bool, path: Path, inp
             capture.raise_if_unreadable()
 
     with whole_file(path, inputs) as file:
-        write_sheet(
-            export.sheet(batches()), file, file_format, capture.source.size, bom, export.omissions.doubts.append
-        )
+        export.write(batches(), file, file_format, bom, export.omissions.doubts.append)
     remarks = [*export.omissions.about_the_choice(), *export.omissions.about_the_sums()]
     return "; ".join([f"Exported {plural(export.omissions.kept, 'reading')} to {path}", *remarks])
