@@ -12,6 +12,8 @@ from sensorshark.cli.period_flags import with_period
 from sensorshark.errors import SensorsharkError
 
 if TYPE_CHECKING:
+    from sensorshark.decoding.analysis import Analysis
+    from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.period import Period
     from sensorshark.reports.survey import Summaries
     from sensorshark.series.facts import SensorKey
@@ -33,14 +35,11 @@ def plot(
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.reports.outline import Outline, window_of
     from sensorshark.reports.picture import MOST_STRIPS, picture_format, write_picture
-    from sensorshark.reports.survey import Summaries, Topic
 
     file_format, display_filter = picture_format(output), DisplayFilter(filter_text, period)
     with setup.read(files) as analysis:
         display_filter = display_filter.pinned_to(analysis.capture)
-        found = Summaries(analysis, [Topic.SENSORS], display_filter)
-        for batch in analysis.batches(cursor=display_filter.cursor(analysis)):
-            found.add(batch)
+        found = _survey(analysis, display_filter)
         keys, unmatched = _chosen(found, series)
         for line in (*found.omissions.about_the_choice(), *found.omissions.advice()):
             say(line)
@@ -53,12 +52,28 @@ def plot(
             say(f"only the first {MOST_STRIPS} of {len(keys):,} series are drawn; choose with --series")
         window = window_of([found.sensors[key] for key in keys[:MOST_STRIPS]])
         envelopes = [Outline(key, *window) for key in keys[:MOST_STRIPS]]
-        for batch in analysis.batches(cursor=display_filter.cursor(analysis)):
-            table = found.account.again(batch).with_bits
+        for first, last in analysis.spans():
+            table = found.replay.readings(first, last)
             for envelope in envelopes:
                 envelope.add(table)
         with whole_file(output, [*files_in(files), *setup.files]) as file:
             write_picture(envelopes, window, period.calendar, file, file_format)
+
+
+def _survey(analysis: Analysis, display_filter: DisplayFilter) -> Summaries:
+    """Go through the capture, and return the summaries of its series with their readings."""
+    from sensorshark.reports.survey import Summaries, Topic
+    from sensorshark.series.lookout import Lookout
+
+    found = Summaries(analysis, [Topic.SENSORS, Topic.PLOTS], display_filter)
+    cursor = display_filter.cursor(analysis)
+    if isinstance(cursor, Lookout):
+        cursor.on_problem = analysis.add_problem  # so that frames that are read again pass the filter again
+    for batch in analysis.batches(cursor=cursor):
+        found.add(batch)
+        if not found.replay.needs_frames:
+            analysis.forget_messages_before(batch.frames.last + 1)
+    return found
 
 
 def _chosen(found: Summaries, patterns: tuple[str, ...]) -> tuple[list[SensorKey], list[str]]:

@@ -269,6 +269,18 @@ class Analysis:
             self._memory.forget_before(frame)
             self._bulk, self._first_kept = self._bulk[going:kept], frame
 
+    def forget_messages_before(self, frame: int) -> None:
+        """Free only the journal of earlier frames, which saves writing it to disk. They cannot be decoded again."""
+        self._journal.forget_before(frame)
+
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """Yield the first and the last frame of each batch that another pass over the followed frames would give."""
+        first = self.capture.first
+        while first <= self.followed:
+            last = self.reader.last_of_range(first, self._frames_a_range)
+            yield first, last
+            first = last + 1
+
     def earlier_parts(self, number: int) -> list[int]:
         """Return the nearest earlier frames that hold other parts of this frame's datagram or of its messages."""
         links = [self.reader.fragments.earlier.get(number, depth) for depth in range(limits.TUNNEL_NESTING + 1)]

@@ -9,6 +9,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.reports.events import Events
 from sensorshark.reports.omissions import Omissions
 from sensorshark.reports.problem_groups import ProblemGroup, ProblemGroups
+from sensorshark.reports.replay import Replay
 from sensorshark.reports.sensors import Sensors
 from sensorshark.reports.statistics import Statistics
 from sensorshark.reports.totals import Totals
@@ -31,6 +32,8 @@ class Topic(Enum):
     STATISTICS = auto()
     PROBLEMS = auto()
     EVENTS = auto()
+    PLOTS = auto()
+    """The readings themselves, to be given again by `Summaries.replay`."""
 
 
 _NEEDED: dict[Topic, Collection[type[Keeper]]] = {
@@ -39,6 +42,7 @@ _NEEDED: dict[Topic, Collection[type[Keeper]]] = {
     Topic.STATISTICS: (Silences, Counters),
     Topic.PROBLEMS: set(KEEPERS) - {Controls},
     Topic.EVENTS: KEEPERS,
+    Topic.PLOTS: (),
 }
 _DOUBTS = (Code.COUNTER, Code.CLOCK, Code.ORDER)
 """The problems that may make a total or an event wrong."""
@@ -57,6 +61,7 @@ class Summaries:
         self.account = Account(analysis, selector, keepers)
         self.omissions = Omissions(period=selector.period)
         self.sensors, self.statistics = Sensors(), Statistics()
+        self.replay = Replay(analysis, self.account)
         self.frames = self.last_frame_time = 0
         """How many frames were selected, and the time of the last frame that has one."""
         self._capture, self._parts = analysis.capture, parts
@@ -77,6 +82,8 @@ class Summaries:
         if Topic.SENSORS in self._parts:
             self.sensors.add(batch, selected.with_bits)
             self.omissions.add_uncounted(selected.readings)
+        if Topic.PLOTS in self._parts:
+            self.replay.add(selected)
         if Topic.STATISTICS in self._parts:
             self.statistics.add(selected)
         if Topic.PROBLEMS in self._parts:

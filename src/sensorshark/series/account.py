@@ -69,7 +69,7 @@ class Selected:
         """A reading for each bit of the chosen bit strings."""
         return self._chosen(self._intake.bits)
 
-    @property
+    @cached_property
     def with_bits(self) -> ReadingTable:
         """The chosen readings together with those of their bits."""
         return ReadingTable.merge([self.readings, self.bits])

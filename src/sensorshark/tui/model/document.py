@@ -132,12 +132,17 @@ class Document:
         return Frame(frames, frames.row_of(number), self.analysis.names)
 
     def frame(self, number: int) -> Frame:
-        """Return a decoded frame. Its neighbours are read with it and kept, as they are likely to be wanted next."""
+        """Return a decoded frame."""
+        batch = self.batch_with(number)
+        return batch.frame(batch.frames.row_of(number))
+
+    def batch_with(self, number: int) -> Batch:
+        """Return a frame together with its neighbours, which are kept, as they are likely to be wanted next."""
         first, last = self._block_of(number)
         key = (first, last, self.edition(last))  # its last frame is the last to be decided
         if (batch := self._blocks.get(key)) is None:
             batch = self._blocks[key] = self.analysis.peek(first, last)
-        return batch.frame(batch.frames.row_of(number))
+        return batch
 
     def _block_of(self, number: int) -> tuple[int, int]:
         """Return the first and the last of the frames that are read together with one. All or none are followed."""
@@ -235,6 +240,13 @@ class Document:
         return not self.capture.is_full and self.capture.scan()
 
     def _advance(self) -> bool:
+        """Follow some more frames, unless the survey of a file has yet to sum up those that were followed.
+
+        Only the latest messages keep their layers, so a survey that stayed behind would dissect each a second time.
+        """
+        survey = self._survey
+        if survey and survey.is_behind and not (survey.cancelled or self.capture.live):
+            return False
         would_scan = self.analysis.followed == len(self.capture)
         return not (would_scan and self.capture.is_full) and self.analysis.advance(self._give_way)
 

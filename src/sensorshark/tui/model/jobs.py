@@ -4,7 +4,6 @@ import time
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
@@ -12,6 +11,7 @@ from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
 from sensorshark.reports.outline import Outline
+from sensorshark.reports.replay import Stretch
 from sensorshark.reports.survey import Summaries, Topic
 from sensorshark.series.facts import Facts
 from sensorshark.series.lookout import Lookout
@@ -97,35 +97,26 @@ class Filtering(Pass):
         self.numbers.frombytes(batch.frames.numbers[self.filter.rows(batch)].tobytes())
 
 
-class Stretch(NamedTuple):
-    """A run of frames, with the earliest and the latest time of their readings."""
-
-    first: int
-    last: int
-    earliest: int
-    latest: int
-
-
 class Survey(Pass):
     """A pass that sums the capture up for the views. Hold the document's `lock` while reading `found`."""
 
     def __init__(self, analysis: Analysis, first: int, display_filter: DisplayFilter) -> None:
         super().__init__(analysis, first, display_filter)
         self.found = Summaries(analysis, list(Topic), display_filter, _MOST_EVENTS)
-        self.stretches: list[Stretch] = []
-        """A stretch for each batch that had readings, by which a plot finds the frames of a time."""
         self.news: list[str] = []
         """Alarms that the clock raised and not a frame, such as a source falling silent, until they are told."""
+        self.is_behind = False
+        """Whether the last step left frames that are ready to be summed up."""
         self._has_marked_the_end = False
 
     def take(self, batch: Batch) -> None:
         self._mark(self.found.add(batch))
         self._has_marked_the_end = False
-        if len(times := batch.readings.time):
-            self.stretches.append(Stretch(batch.frames.first, batch.frames.last, int(times.min()), int(times.max())))
 
     def step(self) -> bool:
-        if super().step():
+        has_worked = super().step()
+        self.is_behind = has_worked and self.seen < self._cursor.decided
+        if has_worked:
             return True
         if self.caught_up and self.now > self.found.last_frame_time:
             self._mark(facts := self.found.wait_until(self.now))
@@ -150,13 +141,13 @@ class Survey(Pass):
 
 
 class Plotting(Job):
-    """A job that fills the outlines of a plot, by reading again just the frames whose readings lie in its time."""
+    """A job that fills the outlines of a plot, from just the stretches of the survey whose readings lie in its time."""
 
     def __init__(self, survey: Survey, envelopes: Sequence[Outline], start: int, end: int) -> None:
         self.envelopes = envelopes
         self.done = 0
         """How many of the survey's stretches have been read or skipped."""
-        self._survey, self._start, self._end = survey, start, end
+        self._survey, self._replay, self._start, self._end = survey, survey.found.replay, start, end
         sensors = survey.found.sensors
         self._has_states = any(
             sensors[one.key].last.series.kind is Kind.STATE for one in envelopes if one.key in sensors
@@ -164,10 +155,10 @@ class Plotting(Job):
 
     @property
     def progress(self) -> float:
-        return self._survey.progress * self.done / (len(self._survey.stretches) or 1)
+        return self._survey.progress * self.done / (len(self._replay.stretches) or 1)
 
     def step(self) -> bool:
-        stretches = self._survey.stretches
+        stretches = self._replay.stretches
         while self.done < len(stretches) and not self._is_shown(stretches[self.done]):
             self.done += 1
         if self.done == len(stretches):
@@ -179,7 +170,7 @@ class Plotting(Job):
                 break
             last = stretch.last
             taken += 1
-        table = self._survey.found.account.again(self._survey.analysis.peek(first, last)).with_bits
+        table = self._replay.readings(first, last)
         for envelope in self.envelopes:
             envelope.add(table)
         self.done += taken

@@ -1,11 +1,15 @@
 """The text of the packet list's rows."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
+from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import Frame
+from sensorshark.decoding.listing import listing
 from sensorshark.decoding.time_styles import time_text
 from sensorshark.fields.registry import require_field
 from sensorshark.formats import registry
@@ -44,6 +48,23 @@ def _cell(frame: Frame, column: str) -> str:
     return printable(next((str(reading) for reading in reversed(frame.readings) if reading.series.name == name), ""))
 
 
+def _listed(batch: Batch, rows: Sequence[int]) -> Iterator[tuple[Frame, str, str]]:
+    """Yield each row's frame with its protocol and info.
+
+    Other traffic is listed as on the command line, mostly without Scapy. A frame with messages is decoded in any case,
+    for its problems and its sender.
+    """
+    is_other = ~batch.may_have_messages
+    others = listing(batch, np.array([row for row in rows if is_other[row]], np.int64))
+    for row in rows:
+        frame = batch.frame(row)
+        if is_other[row]:
+            _, protocol, info = next(others)
+            yield frame, protocol, info
+        else:
+            yield frame, frame.protocol, frame.info
+
+
 class PacketRows:
     """The rows that are on the screen, by frame number."""
 
@@ -65,8 +86,8 @@ class PacketRows:
         """Decode rows from one frame outwards until the deadline. The rest stay as they were, or show only headers."""
         self._rows = {number: self._rows[number] for number in numbers if number in self._rows}
         wanted = (number for number in numbers if self._document.can_decode and not self._is_current(number))
-        for number in sorted(wanted, key=lambda number: abs(number - around)):
-            self._rows[number] = self._decoded(number)
+        for number, row in self._decoded(sorted(wanted, key=lambda number: abs(number - around))):
+            self._rows[number] = row
             if time.monotonic() > deadline:
                 break
         self._rows |= {number: self._outlined(number) for number in numbers if number not in self._rows}
@@ -74,12 +95,22 @@ class PacketRows:
     def _outlined(self, number: int) -> Row:
         return Row(self._cells(self._document.outline(number), "", *("" for _ in self._columns), "decoding…"))
 
-    def _decoded(self, number: int) -> Row:
-        edition, frame = self._document.edition(number), self._document.frame(number)
+    def _decoded(self, numbers: Sequence[int]) -> Iterator[tuple[int, Row]]:
+        """Yield the rows of these frames, a batch at a time, beginning with the batch of the first."""
+        while numbers:
+            editions = {number: self._document.edition(number) for number in numbers}
+            batch = self._document.batch_with(numbers[0])
+            inside = range(batch.frames.first, batch.frames.last + 1)
+            rows = [batch.frames.row_of(number) for number in numbers if number in inside]
+            for frame, protocol, info in _listed(batch, rows):
+                yield frame.number, self._row(frame, editions[frame.number], protocol, info)
+            numbers = [number for number in numbers if number not in inside]
+
+    def _row(self, frame: Frame, edition: Edition, protocol: str, info: str) -> Row:
         fields = (_cell(frame, name) for name in self._columns)
-        cells = self._cells(frame, frame.protocol, *fields, frame.info[:_LONGEST_INFO])
+        cells = self._cells(frame, protocol, *fields, info[:_LONGEST_INFO])
         self._document.note_series(frame.readings)
-        return Row(cells, edition, frame.severity, _colour_of(frame.protocol) if frame.decoded else None)
+        return Row(cells, edition, frame.severity, _colour_of(protocol) if frame.decoded else None)
 
     def _cells(self, frame: Frame, protocol: str, *details: str) -> list[str]:
         ends = (frame.sender, frame.addresses[1])
