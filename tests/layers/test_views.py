@@ -86,11 +86,16 @@ def test_a_field_named_like_a_part_of_scapy_is_read_by_scapy():
     assert Named.view(b"\x07").fields == {"time": 7}
 
 
+def is_our_view(layer):
+    """Return whether a layer is a view of one of ours. Those of Scapy's MQTT have tests of their own."""
+    return isinstance(layer, View) and isinstance(layer, Layer)
+
+
 @pytest.mark.parametrize("name", WAYS)
 def test_sound_and_damaged_layers(name):
     frames = [frame for way in WAYS[name] for payloads in way.sound() for frame in way.analyse(payloads).frames]
     layers = [layer for frame in frames for one in frame.decoded for layer in one.layers()]
-    sound = {(layer.__class__, layer.original) for layer in layers if isinstance(layer, View) and not layer.parent}
+    sound = {(layer.__class__, layer.original) for layer in layers if is_our_view(layer) and not layer.parent}
     assert sound
 
     @given(st.data())
@@ -134,7 +139,7 @@ def surroundings(view):
 def outermost_views(name):
     frames = [frame for way in WAYS[name] for payloads in way.sound() for frame in way.analyse(payloads).frames]
     packets = [one.packet for frame in frames for one in frame.decoded]
-    return sorted({(view.__class__, view.original) for view in packets if isinstance(view, View)}, key=repr)
+    return sorted({(view.__class__, view.original) for view in packets if is_our_view(view)}, key=repr)
 
 
 def check_alone(layer, data):

@@ -1,6 +1,5 @@
 """Recognising one message that is sent several ways: to two hosts, or by a broker to its subscribers."""
 
-from collections import deque
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ class FanOut:
 
     def __init__(self, window: int) -> None:
         self._window = window
-        self._originals: dict[Hashable, deque[Original]] = {}
+        self._originals: dict[Hashable, list[Original]] = {}
 
     def original_of(self, content: Hashable, flow: Flow, time: int, at_any_age: bool = False) -> Original | None:
         """Return the message that this one copies, if any, and record that it has now been seen on this flow."""
@@ -47,8 +46,10 @@ class FanOut:
         """Remember a new message. A copy may match it by any one of `contents`."""
         original = Original(frame, time, flow, {flow})
         for content in contents:
-            alike = self._originals.pop(content, deque(maxlen=_MOST_ALIKE))
+            alike = self._originals.pop(content, [])
             alike.append(original)
+            if len(alike) > _MOST_ALIKE:
+                del alike[0]
             self._originals[content] = alike  # it now comes last, and is the last to be forgotten
         if len(self._originals) > 2 * _MOST_REMEMBERED:
             self._originals = dict(list(self._originals.items())[_MOST_REMEMBERED:])

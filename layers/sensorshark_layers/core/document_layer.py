@@ -9,6 +9,8 @@ from scapy.fields import Field
 from scapy.packet import Packet
 
 from sensorshark_layers.core.fields import DecodeError, Location
+from sensorshark_layers.core.generator import Reader, generate_reader
+from sensorshark_layers.core.layer import VIEW_MEMBERS, dissects_plainly
 from sensorshark_layers.core.text_layer import TextLayer, excerpt
 from sensorshark_layers.core.wording import decode_text, printable
 
@@ -36,12 +38,16 @@ class MemberField(Field):
         super().__init__(name, None)
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
-        key = next((key for key in self.keys if pkt.members.get(key) is not None), None)
-        try:
-            return s, None if key is None else self.read(pkt, pkt.members[key])
-        except (ValueError, TypeError, OverflowError, RecursionError):
-            shown = excerpt(str(pkt.members[key])) if isinstance(pkt.members[key], str | int | float) else "its value"
-            raise DecodeError("member", f"{key} cannot be {shown}") from None
+        members = pkt.members
+        for key in self.keys:
+            if (member := members.get(key)) is None:
+                continue
+            try:
+                return s, self.read(pkt, member)
+            except (ValueError, TypeError, OverflowError, RecursionError):
+                shown = excerpt(str(member)) if isinstance(member, str | int | float) else "its value"
+                raise DecodeError("member", f"{key} cannot be {shown}") from None
+        return s, None
 
     def read(self, pkt: Packet, member: Any) -> Any:
         """Return the field's value for a member that is present. Override it if converting needs the layer."""
@@ -83,6 +89,13 @@ class DocumentLayer(TextLayer):
     def dump(self, members: Mapping[str, Any]) -> bytes:
         """Return the document that holds these members. It is called to build the layer."""
         return json.dumps(members, separators=(",", ":")).encode()
+
+    @classmethod
+    def _view_reader(cls) -> Reader | None:
+        if not dissects_plainly(cls, DocumentLayer):
+            return None
+        opening, ending = ["self.members = self.load(s)"], ['s = b""']
+        return generate_reader(cls, cls.read, opening=opening, ending=ending, __slots__=["members"], **VIEW_MEMBERS)
 
     def do_dissect(self, s: bytes) -> bytes:
         """Read every member. A wrong one does not spoil the others, but it marks the whole layer as damaged."""

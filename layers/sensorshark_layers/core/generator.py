@@ -200,6 +200,11 @@ def read(data, parent=None, underlayer=None):
 """
 
 
+def refuse(*_: object) -> Any:
+    """Raise ValueError. It is the `otherwise` of a caller that has its own way to read what a reader cannot."""
+    raise ValueError
+
+
 def generate_reader(
     layer: type[Packet],
     otherwise: Reader,
@@ -207,15 +212,16 @@ def generate_reader(
     sized_by: str | None = None,
     ending: Sequence[str] = (),
     holds_layers: bool = True,
+    opening: Sequence[str] = (),
     **members: object,
 ) -> Reader | None:
     """Return a function that reads the layer as a view, or None if the layer cannot be read that way.
 
     The function knows nothing of damage: on any failure it calls `otherwise`. Its `__doc__` is its source.
 
-    `own_bytes` and `sized_by` are as in `Layer`. The statements of `ending` run last, with the rest of the data in `s`.
-    `members` are added to the view's class. Unless the layer `holds_layers`, in fields or as a payload, its view is
-    spared the cost of a `Reference` to itself.
+    `own_bytes` and `sized_by` are as in `Layer`. The statements of `opening` run before the fields are read, and those
+    of `ending` last, each with the unread data in `s`. `members` are added to the view's class. Unless the layer
+    `holds_layers`, in fields or as a payload, its view is spared the cost of a `Reference` to itself.
     """
     try:
         writer = _Writer(layer.fields_desc, sized_by)
@@ -233,7 +239,7 @@ def generate_reader(
     source = _READER.format(
         reference=NEW_REFERENCE if holds_layers else None,
         own_bytes="own_bytes(data)" if own_bytes else "data",
-        fields="\n        ".join(writer.lines or ["pass"]),
+        fields="\n        ".join([*opening, *writer.lines] or ["pass"]),
         places=", ".join(f"left{place}" for place in range(writer.places)),
         ending="\n    ".join(last_lines),
     )

@@ -93,6 +93,22 @@ class Layer(ScapyTools):
         return _padded(layer, rest) if rest else layer
 
     @classmethod
+    def _view_reader(cls) -> Reader | None:
+        """Generate the reader of this class's views, or return None if the class dissects in a way of its own."""
+        if not dissects_plainly(cls, Layer):
+            return None
+        has_payload = cls.extract_padding is not Layer.extract_padding
+        ending = []
+        if has_payload:
+            ending = [
+                "payload, s = self.extract_padding(s)",
+                "if payload: self.do_dissect_payload(payload)",
+                's = s or b""',
+            ]
+        holds_layers = bool(has_payload or cls.sized_by or any(field.holds_packets for field in cls.fields_desc))
+        return generate_reader(cls, cls.read, cls.own_bytes, cls.sized_by, ending, holds_layers, **VIEW_MEMBERS)
+
+    @classmethod
     def _blank(cls, data: bytes, parent: Packet | None) -> Self:
         """Return an empty layer, copied from a template. Scapy's constructor costs more than a small dissection."""
         layer: Self = object.__new__(cls)
@@ -332,21 +348,7 @@ def dissects_plainly(layer: Any, base: Any) -> bool:
 @cache
 def _own_reader(layer: Any) -> Reader:
     """Return the fastest reader of exactly this class: a generated one if possible, or else `Layer.read`."""
-    if not dissects_plainly(layer, Layer):
-        return layer.read
-    has_payload = layer.extract_padding is not Layer.extract_padding
-    ending = []
-    if has_payload:
-        ending = [
-            "payload, s = self.extract_padding(s)",
-            "if payload: self.do_dissect_payload(payload)",
-            's = s or b""',
-        ]
-    holds_layers = bool(has_payload or layer.sized_by or any(field.holds_packets for field in layer.fields_desc))
-    generated = generate_reader(
-        layer, layer.read, layer.own_bytes, layer.sized_by, ending, holds_layers, reader_of=staticmethod(_reader)
-    )
-    return generated or layer.read
+    return layer._view_reader() or layer.read
 
 
 @cache
@@ -358,6 +360,10 @@ def _reader(layer: Any) -> Reader:
     return lambda data, parent=None, underlayer=None: _own_reader(variant_for(data))(data, parent, underlayer)
 
 
+VIEW_MEMBERS: dict[str, Any] = {"reader_of": staticmethod(_reader)}
+"""What the class of a view has in place of its layer's members, so that it holds views."""
+
+
 @cache
 def _payload_reader(layer: Any) -> Reader | None:
     """Return the reader for a view's payload of this class, or None if Scapy must dissect it."""
@@ -367,7 +373,9 @@ def _payload_reader(layer: Any) -> Reader | None:
 def as_scapy(packet: Any) -> Packet:
     """Return a real Scapy layer that a user may edit. A view is dissected again from its bytes."""
     layer = packet.__class__
-    return packet if layer is type(packet) else layer.parse(packet.original, packet.parent)
+    if layer is type(packet):
+        return packet
+    return layer.parse(packet.original, packet.parent) if issubclass(layer, Layer) else layer(packet.original)
 
 
 def specialised(layer: Any, **members: object) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
@@ -33,6 +34,7 @@ _STRING_OR_HEX = re.compile(rb'"(?:[^"\\]|\\.)*+"?|0[xX]([0-9a-fA-F]{1,16})')
 _TEXT = of_type(str)
 _GUID = r"(?P<guid>(?:[0-9A-Fa-f]{1,2}:){15}[0-9A-Fa-f]{1,2})"
 _CLASS_AND_TYPE = r"(?P<class>\d{1,5})/(?P<type>\d{1,5})"
+_IN_TOPIC = ("guid", "vscp_class", "vscp_type")
 _TOPICS = [
     re.compile(f"{TOPIC_PREFIX}[^/]*/{shape}(?:/|$)")
     for shape in (f"{_GUID}/{_CLASS_AND_TYPE}", f"{_CLASS_AND_TYPE}/{_GUID}")
@@ -43,15 +45,21 @@ class VSCPTopic(Layer):
     """What an MQTT topic says of its events. As a document's parent, it supplies what the document leaves out."""
 
     prefix = "vscp"
-    fields_desc = [VirtualField(name, None) for name in ("guid", "vscp_class", "vscp_type")]
+    fields_desc = [VirtualField(name, None) for name in _IN_TOPIC]
 
     @classmethod
     def of(cls, topic: str | None) -> "VSCPTopic | None":
         """Return the GUID, class and type that a topic names, or None if it has neither of the known shapes."""
-        found = next(filter(None, (shape.match(topic or "") for shape in _TOPICS)), None)
-        if found is None:
-            return None
-        return cls(guid=parse_guid(found["guid"]), vscp_class=int(found["class"]), vscp_type=int(found["type"]))
+        for shape in _TOPICS:
+            if found := shape.match(topic or ""):
+                return _topic(*found.group("guid", "class", "type"))
+        return None
+
+
+@lru_cache(maxsize=1024)
+def _topic(guid: str, vscp_class: str, vscp_type: str) -> VSCPTopic:
+    """Return the layer for a topic's parts. All events of a topic share one, since Scapy is slow to make a layer."""
+    return VSCPTopic(guid=parse_guid(guid), vscp_class=int(vscp_class), vscp_type=int(vscp_type))
 
 
 class _ClassMember(ShowsClass, MemberField):
@@ -105,7 +113,9 @@ class _Document(DocumentLayer, WrittenEvent):
 
     def given(self, field: str) -> Any:
         own = super().given(field)
-        return self.parent.fields.get(field) if own is None and isinstance(self.parent, VSCPTopic) else own
+        if own is None and field in _IN_TOPIC and isinstance(topic := self.parent, VSCPTopic):
+            return topic.fields.get(field)
+        return own
 
     def check(self) -> Iterator[Problem]:
         if self.event_class is None or self.event_type is None:

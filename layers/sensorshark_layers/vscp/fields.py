@@ -28,6 +28,7 @@ from sensorshark_layers.vscp.classes import class_name, type_name
 
 GUID_SIZE = 16
 NO_GUID = bytes(GUID_SIZE)
+_FULL_GUID = re.compile(":".join(["[0-9A-Fa-f][0-9A-Fa-f]"] * GUID_SIZE))
 _GUID_GROUPS = re.compile(r"[0-9A-Fa-f]{1,32}(?:[:-][0-9A-Fa-f]{1,32})*")
 
 
@@ -41,6 +42,8 @@ def parse_guid(text: str) -> bytes:
     The text is colon-separated hex, a UUID, or a short form: `-` is all zeros, `::1` or `*:1` is padded with FF, and
     `-:1` with 00.
     """
+    if _FULL_GUID.fullmatch(text):  # the usual form
+        return bytes.fromhex(text.replace(":", ""))
     text = text.strip().strip("{}")
     fill = b""
     if text.startswith(("::", "*")):

@@ -23,7 +23,7 @@ from sensorshark.network.plain_traffic import tcp_summaries
 from sensorshark.network.services import layer_summary, service_layer
 from sensorshark.network.usb import Transfer
 from sensorshark.network.wifi import WifiHeaders
-from sensorshark_layers.core.generator import Reader, generate_reader
+from sensorshark_layers.core.generator import Reader, generate_reader, refuse
 from sensorshark_layers.core.layer import Layer, dissects_plainly, payload_class
 from sensorshark_layers.core.wording import decode_text, plural
 
@@ -71,14 +71,10 @@ def _bind_tunnels() -> None:
     from scapy.layers import vxlan  # noqa: F401
 
 
-def _refuse(*_: object) -> Any:
-    raise ValueError
-
-
 @cache
 def _reader(layer: Any) -> Reader:
     is_viewed = layer is Raw or (layer in _VIEWED and dissects_plainly(layer, Packet))
-    return (generate_reader(layer, _refuse) if is_viewed else None) or _refuse
+    return (generate_reader(layer, refuse) if is_viewed else None) or refuse
 
 
 def _view(layer: Any, data: bytes, below: Packet | None = None) -> Packet:

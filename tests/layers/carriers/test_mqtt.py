@@ -1,10 +1,17 @@
-"""The packets are put together from the layouts in the OASIS standard, MQTT Version 5.0."""
+"""The packets are put together from the layouts in the OASIS standards, MQTT Version 3.1.1 and 5.0."""
 
 import pytest
+from hypothesis import given, settings
+from scapy.contrib.mqtt import MQTT
 from scapy.layers.inet import TCP
 from scapy.layers.l2 import Ether
 
+from sensorshark_layers.carriers.mqtt.dissection import dissect
 from sensorshark_layers.carriers.mqtt.version5 import MQTT5
+from sensorshark_layers.core.layer import as_scapy
+from sensorshark_layers.core.view import View
+from tests.fuzz.invariants import check_view, described
+from tests.fuzz.test_damage import damaged
 from tests.support import analyse, hexed, rebuilt, tcp
 
 EVENT = b"0,10,6,0,,,-,0x68,21"
@@ -50,6 +57,39 @@ PACKETS = [
 @pytest.mark.parametrize("data", PACKETS)
 def test_every_kind_of_packet_is_read_whole(data):
     assert (MQTT5(data).problems(), rebuilt(MQTT5(data))) == ([], data)
+
+
+FREQUENT_IN_VERSION_3 = [
+    packet(0x30, text(b"vscp/x"), EVENT),
+    packet(0x31, text(b"empty")),
+    packet(0x3A, text(b"vscp/x"), hexed("0007"), EVENT),
+    packet(0x34, text(b"vscp/x"), hexed("0008"), EVENT),
+    hexed("30 CB01") + text(b"x") + bytes(200),
+    *(packet(first, hexed("0007")) for first in (0x40, 0x50, 0x62, 0x70)),
+]
+
+
+@pytest.mark.parametrize("data", FREQUENT_IN_VERSION_3)
+def test_frequent_packets_are_read_as_views_but_given_to_users_as_scapys(data):
+    view = dissect(data, is_version_5=False)
+    assert isinstance(view, View)
+    assert isinstance(view.payload, View)
+    assert described(view) == described(MQTT(data))
+    assert type(as_scapy(view)) is MQTT
+    assert bytes(as_scapy(view)) == data
+
+
+@settings(max_examples=400)
+@given(damaged(FREQUENT_IN_VERSION_3))
+def test_a_view_of_version_3_equals_scapys_dissection(data):
+    if isinstance(view := dissect(data, is_version_5=False), View):
+        assert described(view) == described(MQTT(data))
+
+
+@settings(max_examples=200)
+@given(damaged(PACKETS))
+def test_a_view_of_version_5_equals_scapys_dissection(data):
+    check_view(dissect(data, is_version_5=True))
 
 
 def test_fields_are_found_and_secrets_are_hidden():

@@ -8,9 +8,13 @@ from scapy.layers.can import CAN
 from scapy.layers.l2 import Ether
 
 from sensorshark_layers import vscp
+from sensorshark_layers.core.view import View
 from sensorshark_layers.vscp import VSCPCAN, VSCPEthernet, VSCPFrame, VSCPMeasurement
 from sensorshark_layers.vscp.classes import class_name, type_name
+from sensorshark_layers.vscp.documents import VSCPJSON, VSCPXML, VSCPTopic
 from sensorshark_layers.vscp.fields import parse_guid
+from tests.fuzz.invariants import check_view
+from tests.fuzz.test_damage import damaged
 from tests.support import hexed, rebuilt
 
 # Written by the encoder of github.com/grodansparadis/vscp-firmware.
@@ -116,6 +120,34 @@ def test_raw_ethernet_implies_the_guid():
 )
 def test_short_forms_of_a_guid(text, guid):
     assert parse_guid(text) == guid
+
+
+@given(st.binary(min_size=16, max_size=16), st.sampled_from([str.lower, str.upper]))
+def test_a_full_guid_reads_the_same_bare_and_in_braces(guid, in_case):
+    text = in_case(guid.hex(":"))
+    assert parse_guid(text) == parse_guid(f"{{{text}}}") == guid
+
+
+TOPIC = "vscp/FF:FF:FF:FF:FF:FF:FF:F5:00:00:00:00:00:00:00:01/10/6"
+DOCUMENTS = [
+    (VSCPJSON, b'{"vscpHead":0,"vscpClass":10,"vscpType":6,"vscpGuid":"::1","vscpData":[136,129,0,215]}'),
+    (VSCPJSON, b'{"datetime":"2026-03-01T12:00:00Z","data":[0x68,21],"note":"by its topic"}'),
+    (VSCPXML, b'<event class="10" type="6" guid="-" data="0x68,21"/>'),
+]
+
+
+@pytest.mark.parametrize(("layer", "sound"), DOCUMENTS)
+def test_the_view_of_a_document_equals_its_dissection(layer, sound):
+    view = layer.view(sound, VSCPTopic.of(TOPIC))
+    assert isinstance(view, View)
+    assert isinstance(view.data, View)
+    check_view(view)
+
+    @given(damaged([sound]))
+    def check(data):
+        check_view(layer.view(data, VSCPTopic.of(TOPIC)))
+
+    check()
 
 
 def test_names():

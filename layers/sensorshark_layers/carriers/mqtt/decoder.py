@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from scapy.contrib.mqtt import CONTROL_PACKET_TYPE
 from scapy.packet import Packet
 
+from sensorshark_layers.carriers.mqtt.dissection import dissect, publication_in
 from sensorshark_layers.carriers.mqtt.framing import DEFAULT_PORT, PUBLISH, PacketFraming, read_length
-from sensorshark_layers.carriers.mqtt.state import Connections, dissect, publication_in
+from sensorshark_layers.carriers.mqtt.state import Connections
 from sensorshark_layers.carriers.network_servers import unread_uplink
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
@@ -62,7 +63,7 @@ class MQTTDecoder(Decoder):
             yield Message(
                 message.frame,
                 message.time,
-                message.flow._replace(carrier=Carrier.MQTT),
+                Flow(Carrier.MQTT, message.flow.source, message.flow.destination),
                 publish.value,
                 "MQTT payload",
                 topic=decode_text(message.context.topic),

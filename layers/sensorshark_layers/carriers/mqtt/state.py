@@ -3,11 +3,9 @@
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from scapy.contrib.mqtt import MQTT, MQTTPublish
-from scapy.packet import Packet, Raw
-
+from sensorshark_layers.carriers.mqtt.dissection import dissect, publication_in
 from sensorshark_layers.carriers.mqtt.framing import CONNECT, PUBLISH, read_length
-from sensorshark_layers.carriers.mqtt.version5 import MQTT5, Publish
+from sensorshark_layers.carriers.mqtt.version5 import MQTT5
 from sensorshark_layers.core.copies import FanOut
 from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import UNSURE, Remembered
@@ -30,23 +28,6 @@ class Context(NamedTuple):
     """The frames that showed the connection to use version 5, and that gave the topic."""
 
 
-def dissect(data: bytes, is_version_5: bool) -> Packet:
-    if is_version_5:
-        return MQTT5.parse(data)
-    try:
-        return MQTT(data)
-    except Exception:  # Scapy's layer raises anything on a short header
-        return Raw(data)
-
-
-def publication_in(packet: Packet) -> Publish | MQTTPublish | None:
-    """Return the body of a PUBLISH packet, or None if it is damaged or the packet is of another type."""
-    body = packet.payload
-    if isinstance(body, Publish):
-        return None if body.damage or any(one.damage for one in body.properties) else body
-    return body if isinstance(body, MQTTPublish) and len(body.topic) == body.length else None
-
-
 def _shows_version_5(data: bytes) -> bool | None:
     """Return whether a packet shows that its connection uses version 5, or None if it reads well in both versions."""
     length, body = read_length(data, 1) or (0, 0)
@@ -54,7 +35,7 @@ def _shows_version_5(data: bytes) -> bool | None:
         return data[body + 2 + int.from_bytes(data[body : body + 2]) :].startswith(b"\x05")
     if length <= 2 or body + length > len(data):
         return None
-    packet = MQTT5.parse(data)
+    packet = MQTT5.view(data)
     if packet.problems():
         return False
     if data[0] >> 4 != PUBLISH or packet.payload.properties:
