@@ -49,9 +49,12 @@ class Terminal:
         os.close(nothing)
 
     def read(self, seconds):
+        """Return whether the program wrote anything within that time."""
+        before = len(self._output)
         if select.select([self._master], [], [], seconds)[0]:
             with suppress(OSError):  # the program has ended
                 self._output += os.read(self._master, 1 << 20)
+        return len(self._output) > before
 
     def idle(self, seconds):
         deadline = time.monotonic() + seconds
