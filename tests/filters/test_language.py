@@ -2,6 +2,7 @@ import pytest
 
 from sensorshark import SensorsharkError, limits
 from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.filters.parser import parse
 from sensorshark.filters.syntax import FilterError
 from sensorshark_layers.alert2 import MANT
 from tests.layers.alert2.samples import FIGURE_4_1
@@ -93,3 +94,8 @@ def test_a_regular_expression_cannot_run_for_ever(monkeypatch):
     monkeypatch.setattr(limits, "REGEX_SECONDS", 0.05)
     with pytest.raises(SensorsharkError, match="limit"):
         FOUND.select('udp.payload matches "^(a|aa|a)+$"')
+
+
+@pytest.mark.parametrize("name", ["dns", "http.request", "alert2.time", "notes", "not.x", "and", "in", "eq", "a_1.2"])
+def test_a_name_by_itself_is_parsed_as_the_grammar_would(name):
+    assert parse(name) == parse(f"{name} ")

@@ -45,6 +45,7 @@ _ESCAPE_IN_PATTERN = re.compile(rf'\\({_CODES}|[0-3][0-7]{{2}}|[\\"nrt])')
 _SIMPLE_ESCAPES = dict(zip("abfnrtv\\\"'?", "\a\b\f\n\r\t\v\\\"'?", strict=True))
 _INDEX = r"(?:0x[0-9a-f]{1,8}|\d{1,9})"
 _RANGE = re.compile(rf"(-?{_INDEX})?(?:(:)({_INDEX})?|-({_INDEX}))?", re.ASCII | re.IGNORECASE)
+_ONE_NAME = re.compile(r"(?!not$)[a-z]\w*(?:\.\w+)*")
 
 
 @cache
@@ -56,6 +57,8 @@ def parse(text: str) -> Expression:
     """Return the syntax tree of a filter, or raise `FilterError` with the place of the mistake."""
     if len(text) > limits.FILTER_LENGTH:
         raise FilterError(f"it is longer than the limit of {limits.FILTER_LENGTH:,} characters", limits.FILTER_LENGTH)
+    if _ONE_NAME.fullmatch(text):  # the commonest filter need not wait for the grammar to be compiled
+        return _test(Literal(text, False, 0), "exists")
     try:
         return _expression(_parser().parse(text), depth=0)
     except UnexpectedInput as error:
