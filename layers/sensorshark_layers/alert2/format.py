@@ -3,6 +3,7 @@
 from sensorshark_layers.alert2 import application, binary, decoder, framing, legacy, lines, logs, mant, reports
 from sensorshark_layers.alert2.layers import DEFAULT_PORT
 from sensorshark_layers.alert2.simulator import storm
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.format import Format, LogDialect
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
@@ -23,6 +24,7 @@ FORMATS = [
         },
         ports=[(Carrier.TCP, DEFAULT_PORT), (Carrier.UDP, DEFAULT_PORT)],
         recognises=lambda data, _: framing.first_message(data) is not None,
+        clues=framing.CLUES,
         log=LogDialect(logs.is_log_line, logs.log_records, logs.is_whole),
         simulate=storm,
         on_serial=bytes,
@@ -30,5 +32,13 @@ FORMATS = [
     Format("mant", "ALERT2", decoder.MANTDecoder, _ANY),
     Format("alert2-report", "ALERT2", decoder.SelfReportDecoder, _DATAGRAMS),
     Format("alert2-concentration", "ALERT2", decoder.ConcentrationDecoder, _DATAGRAMS),
-    Format("alert-legacy", "ALERT", decoder.LegacyDecoder, _ANY, layers_in(legacy), recognises=framing.is_legacy_line),
+    Format(
+        "alert-legacy",
+        "ALERT",
+        decoder.LegacyDecoder,
+        _ANY,
+        layers_in(legacy),
+        recognises=framing.is_legacy_line,
+        clues=Clues(),
+    ),
 ]

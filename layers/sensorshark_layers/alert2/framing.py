@@ -6,6 +6,7 @@ from sensorshark_layers.alert2.binary import PREFIX, frame_extent, is_sound_fram
 from sensorshark_layers.alert2.legacy import MESSAGE_SIZE, ALERTBinary, LegacyALERT, is_sound_word
 from sensorshark_layers.alert2.lines import RECORD_START, ALERT2Line, ALERT2MANTLine
 from sensorshark_layers.alert2.mant import pdu_size
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.text_layer import whole_line_size
@@ -15,6 +16,7 @@ RECORD = re.compile(RECORD_START, re.IGNORECASE)
 _RECORD_IN_STREAM = re.compile(rb"(?:^|(?<=[\r\n]))" + RECORD_START)
 _PART_OF_A_TIME = re.compile(rb",\d\d?,\d\d?,\d\d?,")
 """Every line without the standard's prefix has this. It begins with a fixed byte, which makes the search quick."""
+CLUES = Clues(inside=[re.compile(rb"AL(?:22b|ERT2)"), _PART_OF_A_TIME])
 
 
 def starts_message(data: bytes) -> bool:

@@ -7,8 +7,8 @@ from sensorshark_layers.carriers.counters import parse_keys
 from sensorshark_layers.carriers.decoder import SemtechDecoder
 from sensorshark_layers.carriers.mqtt import framing, version5
 from sensorshark_layers.carriers.mqtt.decoder import WIRESHARK_NAMES, MQTTDecoder
+from sensorshark_layers.carriers.websocket import framing as websocket_framing
 from sensorshark_layers.carriers.websocket.decoder import WebSocketDecoder
-from sensorshark_layers.carriers.websocket.framing import carries_mqtt
 from sensorshark_layers.carriers.websocket.layers import WebSocket
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.layer import layers_in
@@ -45,6 +45,7 @@ FORMATS = [
         computed={name: f"Wireshark's name for mqtt.{field}" for name, (field, _) in WIRESHARK_NAMES.items()},
         ports=[(Carrier.TCP, framing.DEFAULT_PORT)],
         recognises=lambda data, carrier: carrier is Carrier.WEBSOCKET or framing.is_connect(data),
+        clues=framing.CLUES,
         options=[Option("mqtt.password", "For --connect mqtt://USER@HOST", str, secret=True)],
     ),
     Format(
@@ -53,7 +54,8 @@ FORMATS = [
         decoder=WebSocketDecoder,
         carriers=frozenset({Carrier.TCP}),
         layers=[WebSocket],
-        recognises=lambda data, _: carries_mqtt(data),
+        recognises=lambda data, _: websocket_framing.carries_mqtt(data),
+        clues=websocket_framing.CLUES,
     ),
     Format(
         name="lorawan-uplink",

@@ -8,6 +8,7 @@ from datetime import datetime
 from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Decoder, Findings
 from sensorshark_layers.core.host import Hosting
 from sensorshark_layers.core.message import Carrier
@@ -77,3 +78,5 @@ class Format:
     """Returns a simulated message as it goes over a serial line, if the format can travel on one."""
     hosting: Hosting | None = None
     """How to talk to the format's devices, if they say nothing until they are asked."""
+    clues: Clues | None = None
+    """Optional patterns without which `recognises` accepts no bytes of a TCP stream. They make other traffic quick."""

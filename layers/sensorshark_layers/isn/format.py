@@ -8,7 +8,7 @@ from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, boolean
 from sensorshark_layers.core.pairing import link_fields
-from sensorshark_layers.isn import decoder, layers
+from sensorshark_layers.isn import decoder, framing, layers
 from sensorshark_layers.isn.chamber import Chamber
 from sensorshark_layers.isn.checking import check_descriptors
 from sensorshark_layers.isn.firmware_table import descriptors_in
@@ -37,6 +37,7 @@ FORMATS = [
         ],
         ports=list(product((Carrier.UDP, Carrier.TCP), (*layers.DEVICE_PORTS, layers.HOST_PORT))),
         recognises=decoder.recognises,
+        clues=framing.CLUES,
         on_serial=in_frame,
         simulate=chamber,
         hosting=Hosting(ISNHost, Chamber, check_descriptors, descriptors_in),

@@ -6,6 +6,7 @@ from binascii import crc_hqx
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 
@@ -23,6 +24,7 @@ _CRC8 = bytes(map(_crc8_of_byte, range(256)))
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _BEFORE_MESSAGE = re.compile(rb"(?=[\x80-\xff]\x7f|[\x10-\x3f].\x7f)", re.DOTALL)
 """Matches where a frame's header is followed by a message's protocol id."""
+CLUES = Clues(opening=[_BEFORE_MESSAGE])
 _BEFORE_UNIT = re.compile(rb"(?=[\x80-\xff][\x7d-\x7f]|[\x10-\x3f].[\x01-\x0f\x7d-\x7f])", re.DOTALL)
 """Matches where a frame's header is followed by the protocol id of a message or a channel."""
 _WHITE_SPACE = b"\t\n\r"

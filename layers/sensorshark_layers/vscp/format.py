@@ -31,6 +31,7 @@ FORMATS = [
         ],
         topics=(documents.TOPIC_PREFIX,),
         recognises=decoder.recognises,
+        clues=link.CLUES,
         log=logs.LEVEL_TWO_LOGGER,
         simulate=house,
         on_serial=serial.from_datagram,

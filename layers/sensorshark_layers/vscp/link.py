@@ -10,6 +10,7 @@ from scapy.layers.inet import TCP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.nesting import MixedRecordsField
@@ -44,6 +45,9 @@ _CERTAIN_EVENT = re.compile(
 )
 _CLASS_AND_TYPE = re.compile(rb",(?:%s,){2}" % _NUMBER, re.IGNORECASE)
 """Every event has this. It begins with a fixed byte, and so is far quicker to search for than a whole event."""
+_IN_A_NUMBER = rb"[\s0-9a-fA-FxXoO]"
+CLUES = Clues(inside=[re.compile(rb",(?:%s{24}|%s+,)" % (_IN_A_NUMBER, _IN_A_NUMBER)), re.compile(rb"VSCP")])
+"""What may be an event's class between its commas, and the word in a server's greeting."""
 _LINK_LINE = re.compile(
     rb"[+-]OK|(?:send|noop|help|quit|user|pass|challenge|cdta|chkdata|clra|stat|info|chid|getchid|[sg]gid|[sg]etguid"
     rb"|vers|sflt|setfilter|smsk|setmask|test|shutdown|restart|interface|wcyd|whatcanyoudo|binary|retr|rcvloop)",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorshark import limits
+from sensorshark.capture.carrier_headers import IPv4Layout, TCPLayout
 from sensorshark.decoding.wifi_copies import WifiCopies
 from sensorshark.network.frame_range import FrameRange
 from sensorshark_layers.core.columns import Ints, Mask, distinct_ints, gather_ints
@@ -91,8 +92,7 @@ class Copies:
         rows = self._suspects(frames, wanted & (frames.micros > 0))
         # A mirror copy also repeats the IP identification and the TCP sequence number.
         identification = np.where(frames.ip.v4[rows], frames.ip.fragment_id[rows], 0)
-        sequence = gather_ints(frames.buffer, frames.transport.at[rows] + 4, ">u4")
-        serial = (identification << 32) | np.where(frames.transport.tcp[rows], sequence, 0)
+        serial = (identification << 32) | _tcp_sequences(frames, rows)
         columns = (column[rows].tolist() for column in (payloads.flow, payloads.start, payloads.end, frames.micros))
         for row, number, index, start, end, time in zip(rows.tolist(), serial.tolist(), *columns, strict=True):
             flow, frame, data = payloads.flows[index], frames.number_of(row), frames.buffer[start:end]
@@ -130,7 +130,8 @@ class Copies:
             may_be |= np.array([bool(flow and self.may_fan_out(flow)) for flow in payloads.flows])[payloads.flow[rows]]
         near = rows[may_be]
         start, end = payloads.start[near], payloads.end[near]
-        digest = end - start
+        senders = np.where(frames.ip.v4[near], IPv4Layout.source.read(frames.buffer, frames.ip.at[near]), 0)
+        digest = (senders << 32 | _tcp_sequences(frames, near)) + end - start
         for at in (start, (start + end) // 2 - 4, end - 8):
             digest = digest * 1_000_003 + np.where(end - start >= 8, gather_ints(frames.buffer, at, "<i8"), 0)
         _, alike, counts = np.unique(digest, return_inverse=True, return_counts=True)
@@ -139,6 +140,11 @@ class Copies:
         is_first = np.abs(times[:_EDGE] - times[:1]) <= _FAN_OUT_WINDOW
         edges = (near[:_EDGE], near[-_EDGE:], rows[:_EDGE][is_first], rows[-_EDGE:][is_last])
         return distinct_ints(np.concatenate([near[counts[alike] > 1], *edges]))
+
+
+def _tcp_sequences(frames: FrameRange, rows: Ints) -> Ints:
+    """Return the TCP sequence number in each of these rows, or 0 where there is none."""
+    return np.where(frames.transport.tcp[rows], TCPLayout.sequence.read(frames.buffer, frames.transport.at[rows]), 0)
 
 
 def _may_be_one_sender(flow: Flow, other: Flow) -> bool:

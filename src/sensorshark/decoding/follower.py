@@ -61,7 +61,9 @@ class Follower:
     def _begin(self) -> None:
         self._routed: dict[FlowKey, FlowState] = {}
         self._unrouted: dict[FlowKey, FlowState] = {}
-        self._streams = Streams(self._routed, self._recognise, self._accept, self._emit, self.earlier)
+        self._streams = Streams(
+            self._routed, self._recognise, self._accept, self._emit, self.earlier, self.router.clues
+        )
         self._copies, self._hearing = Copies(), SenderWatch()
         self._entries: defaultdict[int, list[JournalEntry]] = defaultdict(list)
         self._earlier_entries: dict[int, list[JournalEntry]] = {}
@@ -207,6 +209,8 @@ class Follower:
             return False
         state.tries += 1
         opposite = self._routed.get(state.reverse_key) if self._routed else None
+        if not (opposite or state.may_hold_clue or state.tries == 1):  # rules and ports decide at the first try
+            return False
         route = opposite.route if opposite else self.router.choose(state.flow, data, saved=state.saved_rules)
         if route is None:
             if state.flow.carrier is Carrier.LOG:
@@ -295,7 +299,7 @@ class Follower:
         give_way: Callable[[], None] | None,
     ) -> None:
         """Follow these rows. Those whose flow turns out to have a bulk reader are left to it, unless `bulk` is None."""
-        payloads, streams, states = frames.payloads, self._streams, flows.states
+        payloads, streams, states, buffer = frames.payloads, self._streams, flows.states, frames.buffer
         columns = (
             frames.numbers,
             flows.of_row,
@@ -304,17 +308,19 @@ class Follower:
             frames.micros,
             payloads.truncated,
             payloads.missing,
+            payloads.are_on(Carrier.TCP),
+            frames.transport.at,
         )
-        for row, frame, flow, start, end, time, snapped, missing, header_at in zip(
-            rows.tolist(), *(column[rows].tolist() for column in (*columns, frames.transport.at)), strict=True
+        for row, frame, flow, start, end, time, snapped, missing, is_tcp, header_at in zip(
+            rows.tolist(), *(column[rows].tolist() for column in columns), strict=True
         ):
             if give_way:
                 give_way()
             state = states[flow]
             assert state
-            data = frames.buffer[start:end]
-            if state.flow.carrier is Carrier.TCP:
-                sequence, acknowledged, flags, _ = read_header(frames.buffer, header_at)
+            data = buffer[start:end]
+            if is_tcp:
+                sequence, acknowledged, flags, _ = read_header(buffer, header_at)
                 streams.segment(state, Segment(frame, time, data, missing), sequence, acknowledged, flags)
             elif state.flow.carrier is Carrier.SERIAL:
                 if serial := frames.usb_serial.get(row):

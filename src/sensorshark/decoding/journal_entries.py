@@ -49,8 +49,6 @@ def rows_by_reader(frames: FrameRange, route: Route, wanted: Mask) -> Iterator[t
     """Yield each of a route's bulk readers with the wanted rows that are on its carrier, if there are any."""
     if not wanted.any():
         return
-    payloads = frames.payloads
     for reader in route.decoder.bulk_readers():
-        is_on_carrier = np.array([flow is not None and flow.carrier is reader.carrier for flow in payloads.flows])
-        if len(rows := np.flatnonzero(wanted & is_on_carrier[payloads.flow])):
+        if len(rows := np.flatnonzero(wanted & frames.payloads.are_on(reader.carrier))):
             yield reader, rows

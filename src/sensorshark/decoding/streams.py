@@ -10,6 +10,7 @@ from sensorshark.decoding.journal_entries import SNAPPED, JournalEntry, Routed
 from sensorshark.decoding.splitter import SEARCH_WINDOW, Found, Splitter
 from sensorshark.formats.routing import Route
 from sensorshark.network.tcp import Segment, StreamPiece, TcpStream, first_data_sequence
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.memory import FrameTable
 from sensorshark_layers.core.message import Carrier, Flow, Message
 from sensorshark_layers.core.problem import Problem, Severity, advice, note, warning
@@ -30,6 +31,8 @@ _RESET = warning("tcp.reset", "The connection was reset inside this message")
 _RETRANSMISSION = note("tcp.retransmission", "These bytes were sent before")
 _OUT_OF_ORDER = note("tcp.out_of_order", "Bytes before this segment have not arrived yet")
 
+_TCP = Carrier.TCP
+"""A name of its own is far quicker to look up than an enum's member."""
 _DATAGRAM_CARRIERS = (Carrier.UDP, Carrier.BARE)
 _OPENS_OR_CLOSES = SYN | FIN | RST
 _OPENINGS_KEPT = 8
@@ -53,6 +56,8 @@ class FlowState:
     splitter: Splitter | None = None
     unclaimed: bytes = b""
     """The latest bytes of a stream whose format is not known yet."""
+    may_hold_clue: bool = True
+    """Whether a format may recognise `unclaimed`, once more bytes have come."""
     from_start: bool = False
     """Whether the stream has been seen from its SYN on, so that its first byte begins a message."""
     last_frame: int = 0
@@ -66,10 +71,14 @@ class FlowState:
     """The frames of its latest SYNs."""
     unclaimed_payloads: int = 0
     """How many of its payloads have been counted as unclaimed."""
+    _reverse_key: FlowKey | None = None
 
     @property
-    def reverse_key(self) -> "FlowKey":
-        return self.flow.reversed(), self.saved_rules
+    def reverse_key(self) -> FlowKey:
+        """The key of the flow in the opposite direction."""
+        if self._reverse_key is None:
+            self._reverse_key = (self.flow.reversed(), self.saved_rules)
+        return self._reverse_key
 
     @property
     def undecided_from(self) -> int | None:
@@ -91,6 +100,8 @@ class Streams:
     """Records a journal entry for a frame."""
     earlier: FrameTable
     """For each frame that continues a message, the number of the flow's previous frame."""
+    clues: Clues | None = None
+    """What a TCP stream must hold for any format to recognise it, if that is known."""
 
     def __post_init__(self) -> None:
         self._buffering: set[FlowState] = set()
@@ -168,17 +179,21 @@ class Streams:
 
     def segment(self, state: FlowState, segment: Segment, sequence: int, acknowledged: int, flags: int) -> None:
         """Take a TCP segment with the numbers and flags of its header, and deliver the messages that it completes."""
-        is_plain = (
-            segment.data and state.splitter and not (segment.missing or flags & _OPENS_OR_CLOSES or self._buffering)
-        )
-        if is_plain and state.stream and state.stream.takes_next(sequence, len(segment.data)):  # the usual case
-            state.last_frame = segment.frame
-            self._feed(state, StreamPiece(segment.frame, segment.time, segment.data, 0), False)
-            return
         self.latest_frame = segment.frame
-        peer = self.routed.get(state.reverse_key) if self._buffering else None
-        if flags & ACK and peer and peer.stream:
+        peer = self.routed.get(state.reverse_key) if self._buffering and self.routed else None
+        if peer and peer.stream and flags & ACK:
             self._pieces(peer, peer.stream.acknowledge(acknowledged, segment.time))
+        is_ordinary = not (segment.missing or flags & _OPENS_OR_CLOSES)
+        if is_ordinary and not segment.data:
+            return
+        if is_ordinary and state.stream and state.stream.takes_next(sequence, len(segment.data)):  # the usual case
+            self._link(state, segment.frame)
+            piece = StreamPiece(segment.frame, segment.time, segment.data, 0)
+            if state.splitter:
+                self._feed(state, piece, False)
+            else:
+                self._open_stream(state, piece)
+            return
         if flags & RST:
             for side in filter(None, (state, peer)):
                 self._flush(side, _RESET)
@@ -233,6 +248,8 @@ class Streams:
         """Collect the first bytes of a stream until its format is known."""
         earlier = b"" if piece.lost else state.unclaimed
         data = earlier + piece.data
+        if self.clues and state.flow.carrier is _TCP:
+            state.may_hold_clue = self.clues.are_in(data, 0 if state.may_hold_clue else len(earlier))
         if piece.data and (state.route or self.recognise(state, data, piece.frame)):
             assert state.route
             state.splitter = Splitter(state.route.decoder.framing, state.flow, in_step=state.from_start)

@@ -7,12 +7,15 @@ from sensorshark.capture.saved_rules import SavedRules
 from sensorshark.errors import SensorsharkError
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices, Rule
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Decoder
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import SERVICE_PORTS, Carrier, Flow
 
 _log = logging.getLogger(__name__)
+_NAMED_AFTER_FORMAT = (Carrier.LOG, Carrier.BARE)
+"""The carriers whose interfaces bear the name of their format."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,21 @@ class Router:
         self._rules: dict[SavedRules, tuple[Rule, ...]] = {}
         self._known: dict[tuple[str, tuple[object, ...]], Route] = {}
         self._formats = registry.formats()
-        self._bound = {port: found for found in self._formats.values() for port in found.ports}
+        self._bound: dict[tuple[Carrier, int | None], Format] = {
+            port: found for found in self._formats.values() for port in found.ports
+        }
+        self._with_topics = [found for found in self._formats.values() if found.topics]
+        self._recognisers = {
+            carrier: [
+                (found, found.recognises)
+                for found in self._formats.values()
+                if found.recognises and carrier in found.carriers
+            ]
+            for carrier in Carrier
+        }
+        clues = [found.clues for found, _ in self._recognisers[Carrier.TCP]]
+        self.clues = None if None in clues else Clues.joined(filter(None, clues))
+        """What a TCP stream must hold for any format to recognise it, or None if some format does not say."""
 
     def __getitem__(self, number: int) -> Route:
         return self.routes[number - 1]
@@ -71,29 +88,32 @@ class Router:
         for rule in reversed(self._rules_with(saved)):
             if rule.selects(flow):
                 return self._route(rule.format, rule)
-        by_topic = (found for found in self._formats.values() if topic and topic.startswith(found.topics))
-        chosen = next(by_topic, None) or self._unruled(flow, data)
+        chosen = (self._of_topic(topic) if topic else None) or self._unruled(flow, data)
         return self._route(chosen) if chosen else None
+
+    def _of_topic(self, topic: str) -> Format | None:
+        for found in self._with_topics:
+            if topic.startswith(found.topics):
+                return found
+        return None
 
     def _unruled(self, flow: Flow, data: bytes) -> Format | None:
         """Return the first format that recognises the data, trying the one bound to the flow's port first.
 
         If none does, the bound format is still chosen, unless one of the flow's ports is below `SERVICE_PORTS`.
         """
-        carrier = flow.carrier
-        if carrier in (Carrier.LOG, Carrier.BARE):  # the interface is named after the format
-            return self._formats.get(flow.source.address)
-        ports = [port for port in (flow.destination.port, flow.source.port) if port is not None]
-        bound = next((self._bound[carrier, port] for port in ports if (carrier, port) in self._bound), None)
-        for candidate in (bound, *self._formats.values()):
-            if (
-                candidate
-                and carrier in candidate.carriers
-                and candidate.recognises
-                and candidate.recognises(data, carrier)
-            ):
+        carrier, source, destination = flow
+        if carrier in _NAMED_AFTER_FORMAT:
+            return self._formats.get(source.address)
+        bound = self._bound.get((carrier, destination.port)) or self._bound.get((carrier, source.port))
+        if bound and bound.recognises and carrier in bound.carriers and bound.recognises(data, carrier):
+            return bound
+        for candidate, recognises in self._recognisers[carrier]:
+            if recognises(data, carrier):
                 return candidate
-        return bound if bound and min(ports) >= SERVICE_PORTS else None
+        if bound and all(end.port is None or end.port >= SERVICE_PORTS for end in (source, destination)):
+            return bound
+        return None
 
     def _route(self, chosen: Format, rule: Rule | None = None) -> Route:
         """Return the route for a format with a rule's own options, and make it if it is new."""

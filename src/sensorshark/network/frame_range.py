@@ -236,7 +236,7 @@ class Payloads:
             link.link == LinkType.BARE_PAYLOAD,
             link.link == LinkType.SERIAL,
         ]
-        carrier = np.select(cases, list(range(1, len(_CARRIERS))))
+        carrier = self._carrier = np.select(cases, list(range(1, len(_CARRIERS))))
         carrier[frames.damaged] = 0
         self.start = np.where(over_ip, transport.data_at, link.at)
         self.end = np.where(over_ip, transport.data_end, link.end)
@@ -266,6 +266,11 @@ class Payloads:
                     numbers[direction] = len(self.flows)
                     self.flows.append(serial.flow)
                 self.flow[row], self.start[row] = numbers[direction], frames.link.start[row] + serial.at
+                self._carrier[row] = _CARRIERS.index(Carrier.SERIAL)
+
+    def are_on(self, carrier: Carrier) -> Mask:
+        """Return which frames offer their bytes on this carrier."""
+        return self._carrier == (_CARRIERS.index(carrier) if carrier in _CARRIERS else -1)
 
     @cached_property
     def rows(self) -> list[tuple[Any, int, int, int, bool]]:

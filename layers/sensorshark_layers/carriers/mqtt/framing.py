@@ -1,5 +1,8 @@
 """Finding MQTT packets in a stream."""
 
+import re
+
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.wording import decode_text
@@ -10,6 +13,8 @@ CONNECT, PUBLISH = 1, 3
 _PROTOCOL_NAMES = (b"\x00\x04MQTT", b"\x00\x06MQIsdp")
 _FLAGS = {6: 2, 8: 2, 10: 2}
 """By packet type, what the low four bits of the first byte must be, if not 0."""
+CLUES = Clues(opening=[re.compile(rb"\x10")])
+"""The first byte of a CONNECT."""
 
 
 def read_length(data: bytes, at: int) -> tuple[int, int] | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sensorshark_layers.carriers.mqtt.framing import is_connect, is_publish, is_whole_packets
 from sensorshark_layers.carriers.websocket.layers import CLOSE, EXTENDED_SIZES, KEY_SIZE, OPCODES, unmask
+from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.decoder import Boundary, Framing
 from sensorshark_layers.core.message import Carrier
 
@@ -30,6 +31,7 @@ _MAY_HOLD_MQTT = re.compile(
 
 All unknown TCP traffic is searched with it, which is why it is a regular expression.
 """
+CLUES = Clues(inside=[re.compile(rb"\r\nSec-WebSocket-Protocol:", re.IGNORECASE), _MAY_HOLD_MQTT])
 
 
 class _Extent(NamedTuple):
