@@ -148,6 +148,13 @@ class ICMPLayout(HeaderLayout):
     code = HeaderField("icmp.code", "Code", 1, 1, in_scapy="code")
 
 
+class EchoLayout(HeaderLayout):
+    """The rest of the ICMP header of a ping or its answer."""
+
+    identifier = HeaderField("icmp.ident", "Identifier", 4, 2)
+    sequence = HeaderField("icmp.seq", "Sequence number", 6, 2)
+
+
 class ICMPv6Layout(HeaderLayout):
     SIZE = ICMPLayout.SIZE
     type = ICMPLayout.type._replace(name="icmpv6.type")

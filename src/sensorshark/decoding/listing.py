@@ -7,7 +7,7 @@ import numpy as np
 
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import MOST_SERIES_IN_INFO, with_readings
-from sensorshark.network.plain_traffic import echo_summaries, plain_echoes, plain_tcp, tcp_summaries
+from sensorshark.network.plain_traffic import PlainTraffic
 from sensorshark_layers.core.columns import Ints, ReadingTable, shortest_singles
 from sensorshark_layers.core.reading import shown
 from sensorshark_layers.core.singles import ALL_WHOLE_SINGLES
@@ -28,15 +28,16 @@ def listing(batch: Batch, rows: Ints) -> Iterator[Listed]:
 
 
 def _listed_from_headers(batch: Batch, wanted: Ints) -> Iterator[tuple[int, Listed]]:
-    """Yield the rows of other traffic that show only a TCP or ICMP header, each with what is listed for it."""
+    """Yield the rows of other traffic that needs no Scapy packet, each with what is listed for it."""
     frames = batch.frames
     if not (is_other := batch.mask_of(wanted) & ~batch.may_have_messages).any():
         return
-    for protocol, select, summaries in (("TCP", plain_tcp, tcp_summaries), ("ICMP", plain_echoes, echo_summaries)):
-        rows = np.flatnonzero(select(frames, is_other))
-        for row, summary in zip(rows.tolist(), summaries(frames, rows), strict=True):
-            if addresses := frames.addresses(row):
-                yield row, (addresses, protocol, summary)
+    of_flows = [(flow.source.address, flow.destination.address) if flow else None for flow in frames.payloads.flows]
+    flow_of_row = frames.payloads.flow.tolist()
+    for protocol, summaries in PlainTraffic(frames, is_other).summaries():
+        for row, summary in summaries:
+            if addresses := of_flows[flow_of_row[row]] or frames.addresses(row):
+                yield row, (addresses, protocol, printable(summary))
 
 
 def _listed_in_bulk(batch: Batch, wanted: Ints) -> Iterator[tuple[int, Listed]]:

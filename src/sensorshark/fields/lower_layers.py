@@ -8,12 +8,14 @@ from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sensorshark.decoding.frame import Frame
 from sensorshark.fields.field import DisplayField, Predicate, Verdicts
 from sensorshark.fields.scapy_names import DATA, SERVICES, named_layers, naming_of
 from sensorshark.fields.scope import Scope
 from sensorshark.fields.value import Value
-from sensorshark.network.plain_traffic import may_hold
+from sensorshark.network.plain_traffic import PlainTraffic
 from sensorshark_layers.core.columns import Mask
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ _DNS_ANSWERS = {"dns.a": 1, "dns.ns": 2, "dns.cname": 5, "dns.ptr.domain_name": 
 
 
 class _LowerLayerField(DisplayField):
+    _is_known_without_scapy = False
+    """Whether `PlainTraffic.holds` tells if a plain frame has the field."""
+
     def values(self, frame: Frame) -> list[Value]:
         layers = _layers_in(stack.packet for stack in frame.lower_layers.stacks)
         return [value for layer in layers for value in self._values_in(layer)]
@@ -33,13 +38,21 @@ class _LowerLayerField(DisplayField):
 
     def test(self, predicate: Predicate, scope: Scope, wanted: Mask) -> Iterator[Verdicts]:
         if (protocol := self.name.partition(".")[0]) in SERVICES:
-            # A frame that is read in bulk holds a format, and no service.
-            wanted = may_hold(protocol, scope.frames, wanted & (scope.batch.bulk_routes == 0))
-        return super().test(predicate, scope, wanted)
+            wanted = wanted & (scope.batch.bulk_routes == 0)  # a frame that is read in bulk holds a format
+            plain = PlainTraffic(scope.frames, wanted)
+            wanted = plain.may_hold(protocol)
+            if self._is_known_without_scapy and not (predicate.compares or predicate.has_mask):
+                # A frame that may hold a format's message is not read as a service if it does.
+                is_other = ~scope.batch.may_have_messages
+                yield np.flatnonzero(plain.holds(self.name) & is_other), True
+                wanted &= ~(plain.holds(protocol) & is_other)
+        yield from super().test(predicate, scope, wanted)
 
 
 class _ScapyProtocol(_LowerLayerField):
     """A protocol, whose value is the bytes of each of its layers."""
+
+    _is_known_without_scapy = True
 
     def _values_in(self, layer: Packet) -> Iterator[Value]:
         if (naming := naming_of(layer.__class__)) and naming.protocol == self.name:
@@ -59,6 +72,8 @@ class _DNSAnswer(_LowerLayerField):
 
 class _LayerFlag(_LowerLayerField):
     """A field that is 1 wherever there is a layer of a certain class."""
+
+    _is_known_without_scapy = True
 
     def __init__(self, name: str, class_name: str) -> None:
         super().__init__(name, class_name)

@@ -9,7 +9,7 @@ from sensorshark.fields.field import DisplayField
 from sensorshark.fields.scapy_names import SERVICES, naming_of
 from sensorshark.fields.value import FieldType, Value
 from sensorshark.network.ip_headers import GRE, ICMP, ICMPV6, TCP, UDP, TransportHeaders
-from sensorshark.network.plain_traffic import ECHOES
+from sensorshark.network.summaries import ECHOES
 from sensorshark.network.tunnels import ERSPAN_TYPES, VXLAN_PORTS
 
 _OVER_IP = {ICMP: "icmp", TCP: "tcp", UDP: "udp", GRE: "gre", 2: "igmp", 50: "esp", ICMPV6: "icmpv6", 132: "sctp"}

@@ -11,7 +11,7 @@ from scapy.packet import Packet
 from sensorshark.fields.layer_fields import FieldReader
 from sensorshark.fields.scapy_names import naming_of
 from sensorshark.fields.value import Value
-from sensorshark.network.services import domain, spoken
+from sensorshark.network.summaries import domain, spoken
 from sensorshark_layers.core.wording import decode_text
 
 _AS_PYTHON = re.compile(r"""b?['"]|[\[{(]""")

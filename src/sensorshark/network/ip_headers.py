@@ -15,7 +15,7 @@ ICMP, IP_IN_IP, TCP, UDP, IPV6_IN_IP, GRE, ICMPV6 = 1, 4, 6, 17, 41, 47, 58
 PORTS_SIZE = UDPLayout.destination.end
 """A frame counts as UDP or TCP if it holds at least the two ports."""
 
-_DNS_PORT = 53
+DNS_PORT = 53
 _FRAGMENT, _AUTHENTICATION = 44, 51
 _EXTENSIONS = (0, 43, _FRAGMENT, _AUTHENTICATION, 60)
 _MOST_EXTENSIONS = 8
@@ -112,7 +112,7 @@ class TransportHeaders:
 
     @cached_property
     def is_dns(self) -> Mask:
-        return self.whole & ((self.source_port == _DNS_PORT) | (self.destination_port == _DNS_PORT))
+        return self.whole & ((self.source_port == DNS_PORT) | (self.destination_port == DNS_PORT))
 
     def of_protocol(self, protocol: int, size: int) -> Mask:
         """Return which frames hold at least `size` bytes of this protocol's header."""

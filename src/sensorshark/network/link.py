@@ -13,14 +13,16 @@ from sensorshark.network.wifi import SNAP_SIZE, WifiHeaders, has_snap, ppi_flags
 from sensorshark_layers.core.columns import Ints, Mask, gather_ints, is_any
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
-SERVICE_VLAN = 0x88A8
+VLAN, SERVICE_VLAN = 0x8100, 0x88A8
 NONE = -1
 LONGEST_802_3 = 1500
 """A number up to this in the place of the EtherType is a length."""
 LLC = 0x10000
 """Stands for a link type where bytes begin with an LLC header, as a subframe of 802.11 does."""
+COOKED_SIZES = {LinkType.SLL: 16, LinkType.SLL2: 20}
+"""The sizes of the headers that Linux gives to frames captured on `any`."""
 
-_VLAN_TAGS = (0x8100, SERVICE_VLAN, 0x9100)
+_VLAN_TAGS = (VLAN, SERVICE_VLAN, 0x9100)
 MPLS_TYPES = (0x8847, 0x8848)
 _PPPOE = 0x8864
 _COOKED_CAN = (0x000C, 0x000D)
@@ -87,8 +89,8 @@ class LinkHeaders:
         self.ethernet = (self.link == LinkType.ETHERNET) & (end - self.at >= EthernetLayout.SIZE)
         self.cooked = (self.link == LinkType.SLL) | (self.link == LinkType.SLL2)
         self._enter(self.ethernet, type_at=EthernetLayout.ethertype.at, size=EthernetLayout.SIZE)
-        self._enter(self.link == LinkType.SLL, type_at=14, size=16)
-        self._enter(self.link == LinkType.SLL2, type_at=0, size=20)
+        self._enter(self.link == LinkType.SLL, type_at=14, size=COOKED_SIZES[LinkType.SLL])
+        self._enter(self.link == LinkType.SLL2, type_at=0, size=COOKED_SIZES[LinkType.SLL2])
         self._enter_ip((self.link == LinkType.NULL) | (self.link == LinkType.LOOP), 4)
         self._enter_ip(is_any(self.link, RAW_IP_LINKS), 0)
         if not is_usual:

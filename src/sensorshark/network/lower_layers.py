@@ -6,7 +6,6 @@ from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 from scapy.config import conf
 from scapy.layers.can import CAN, CANFD
 from scapy.layers.inet import ICMP, IP, TCP, UDP
@@ -19,8 +18,9 @@ from sensorshark.capture.records import LinkType
 from sensorshark.network import ftdi, ip_headers, link_layers
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.link import IPV4, IPV6, LinkHeaders
-from sensorshark.network.plain_traffic import tcp_summaries
-from sensorshark.network.services import layer_summary, service_layer
+from sensorshark.network.services import bind_services, layer_summary, service_layer
+from sensorshark.network.summaries import tcp_summary, udp_summary
+from sensorshark.network.tcp import read_header
 from sensorshark.network.usb import Transfer
 from sensorshark.network.wifi import WifiHeaders
 from sensorshark_layers.core.generator import Reader, generate_reader, refuse
@@ -57,12 +57,6 @@ class Stack(NamedTuple):
     data: bytes
     at: int
     origin: str | None = None
-
-
-@cache
-def bind_services() -> None:
-    """Import Scapy's layers for DHCP, DNS and NTP. They are slow to load, and only other traffic needs them."""
-    from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
 
 
 @cache
@@ -122,6 +116,11 @@ class LowerLayers:
     @property
     def _is_dns(self) -> bool:
         return bool(self._frames.transport.is_dns[self._row])
+
+    @property
+    def _is_bare_fragment(self) -> bool:
+        """Whether the frame is an IP fragment that completes no datagram, so that nothing above IP is read."""
+        return bool(self._frames.ip.is_fragment[self._row] and not self._frames.ip.readable[self._row])
 
     @property
     def is_malformed(self) -> bool:
@@ -257,6 +256,8 @@ class LowerLayers:
             return "CAN"
         if frames.transport.tcp[row] and not (self._service or self._is_dns):
             return "TCP"
+        if self._is_bare_fragment and not frames.ip.is_truncated[row]:
+            return "IPv4" if frames.ip.v4[row] else "IPv6"
         if frames.link.usb[row]:
             serial = frames.usb_serial.get(row)
             return "Serial" if serial and (self._ours or not serial.is_guess) else "USB"
@@ -272,19 +273,20 @@ class LowerLayers:
     def summary(self) -> str:
         frames, row = self._frames, self._row
         transport, ip = frames.transport, frames.ip
-        ports = f"{transport.source_port[row]} → {transport.destination_port[row]}"
+        ports = transport.source_port.item(row), transport.destination_port.item(row)
         if frames.link.can[row]:
             frame = frames.buffer[frames.payloads.start[row] : frames.payloads.end[row]]
             identifier, length = CANLayout.identifier.read_one(frame), CANLayout.length.read_one(frame)
             return f"ID {identifier:#x} [{length}] {frame[CANLayout.SIZE :].hex(' ')}".strip()
-        if ip.is_fragment[row] and not ip.readable[row]:
+        if self._is_bare_fragment:
             return f"Fragment of datagram {ip.fragment_id[row]:#x} at offset {ip.fragment_offset[row]}"
         if self._service and not isinstance(message := self.stacks[-1].packet, Raw):
             return ": ".join(filter(None, map(layer_summary, message.iterpayloads())))
         if transport.whole[row] and isinstance(self._top, TCP):
-            return next(tcp_summaries(frames, np.array([row])))
+            sequence, _, flags, _ = read_header(frames.buffer, transport.at.item(row))
+            return tcp_summary(*ports, flags, sequence, transport.data_size.item(row))
         if isinstance(self._top, UDP):
-            return f"{ports} Len={transport.data_size[row]}"
+            return udp_summary(*ports, transport.data_size.item(row))
         if self._top is not None:
             return layer_summary(self._top) or self._top.name
         if (serial := frames.usb_serial.get(row)) and (self._ours or not serial.is_guess):

@@ -1,4 +1,4 @@
-"""Summing up the usual DNS messages (RFC 1035, section 4) without making Scapy packets, which takes 30 times as long."""
+"""Summing up the usual DNS messages (RFC 1035, section 4) without the cost of making Scapy packets."""
 
 import struct
 

@@ -1,18 +1,38 @@
 """Other traffic that telemetry shares a wire with: which of Scapy's layers reads it, and its summary."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-from scapy.packet import Packet
-
+from sensorshark.network import summaries
 from sensorshark.network.frame_range import FrameRange
-from sensorshark.network.plain_traffic import HTTP_START, MODBUS_PORT, echo_summary
+from sensorshark.network.summaries import spoken, words
 from sensorshark_layers.core.message import Carrier
-from sensorshark_layers.core.wording import decode_text
 
+if TYPE_CHECKING:
+    from scapy.packet import Packet
+
+MODBUS_PORT = 502
+HTTP_START = re.compile(rb"[A-Z]{3,7} \S+ HTTP/1\.[01]\r\n|(?P<response>HTTP/1\.[01] \d{3})")
 _PTP_PORTS, _PTP_ETHERTYPE = {319, 320}, 0x88F7
 _BYTES_LITERAL = re.compile(r"""\bb(['"])(.*?)\1""")
+
+
+@cache
+def bind_services() -> None:
+    """Import Scapy's layers for DHCP, DNS and NTP. They are slow to load, and only other traffic needs them."""
+    from scapy.layers import dhcp, dns, ntp  # noqa: F401 - importing them binds them
+
+
+def bound_udp_ports() -> set[int]:
+    """Return every port that makes some layer read a datagram's payload. Importing a layer may add to them."""
+    from scapy.layers.inet import UDP
+
+    bind_services()
+    return _PTP_PORTS.union(*(fields.values() for fields, _ in UDP.payload_guess))
 
 
 def service_layer(frames: FrameRange, row: int) -> type[Packet] | None:
@@ -36,46 +56,24 @@ def service_layer(frames: FrameRange, row: int) -> type[Packet] | None:
     return None
 
 
-def spoken(held: object) -> str:
-    """Return a value of Scapy's as text, without Python's quotes and brackets."""
-    if isinstance(held, bytes):
-        return text if (text := decode_text(held)).isprintable() else held.hex()
-    if isinstance(held, dict):
-        return ", ".join(f"{spoken(key)}: {spoken(value)}" for key, value in held.items())
-    if isinstance(held, list | tuple):
-        return (", " if isinstance(held, list) else " ").join(filter(None, map(spoken, held)))
-    return "" if held is None else str(held)
-
-
-def domain(name: bytes) -> str:
-    """Return a DNS name as Wireshark shows it."""
-    return decode_text(name).removesuffix(".") or "<Root>"
-
-
 def _label(layer: Packet, field: str) -> str:
     return layer.get_field(field).i2repr(layer, layer.getfieldval(field))
 
 
-def _words(*parts: object) -> str:
-    return " ".join(filter(None, map(spoken, parts)))
-
-
 def _dns_record(record: Packet) -> str:
     if "qname" in record.fields:
-        return _words(_label(record, "qtype"), domain(record.qname))
-    data = record.fields.get("rdata")
-    return _words(_label(record, "type"), spoken(data).removesuffix("."))
+        return summaries.dns_question_summary(_label(record, "qtype"), record.qname)
+    return summaries.dns_answer_summary(_label(record, "type"), record.fields.get("rdata"))
 
 
 def _dns(layer: Packet) -> str:
-    records = (_dns_record(record) for record in [*layer.qd, *layer.an] if isinstance(record, Packet))
-    failure = _label(layer, "rcode") if layer.rcode else None
-    return _words("Response" if layer.qr else "Query", f"{layer.id:#06x}", failure, *records)
+    records = (_dns_record(record) for record in [*layer.qd, *layer.an] if hasattr(record, "fields"))
+    return summaries.dns_summary(layer.qr, layer.id, _label(layer, "rcode") if layer.rcode else None, records)
 
 
 def _icmp(layer: Packet) -> str:
     if layer.fields.get("seq") is not None:
-        return echo_summary(_label(layer, "type"), layer.id, layer.seq)
+        return summaries.echo_summary(_label(layer, "type"), layer.id, layer.seq)
     code = _label(layer, "code")
     return _label(layer, "type") + ("" if code == "0" else f" ({code})")
 
@@ -91,7 +89,7 @@ def _modbus_function(layer: Packet) -> str:
     values = (
         f"{name}={spoken(value)}" for name, value in layer.fields.items() if name not in ("funcCode", "byteCount")
     )
-    return _words(layer.name.removesuffix(" Response").removesuffix(" Request"), *values)
+    return words(layer.name.removesuffix(" Response").removesuffix(" Request"), *values)
 
 
 _SUMMARIES: dict[str, Callable[[Any], str]] = {
@@ -100,8 +98,8 @@ _SUMMARIES: dict[str, Callable[[Any], str]] = {
     "DNSRR": _dns_record,
     "ICMP": _icmp,
     "ICMPerror": _icmp,
-    "HTTPRequest": lambda layer: _words(layer.Method, layer.Path, layer.Http_Version),
-    "HTTPResponse": lambda layer: _words(layer.Http_Version, layer.Status_Code, layer.Reason_Phrase),
+    "HTTPRequest": lambda layer: summaries.http_summary(layer.original),
+    "HTTPResponse": lambda layer: summaries.http_summary(layer.original),
     "NTPHeader": lambda layer: f"Version {layer.version}, {_label(layer, 'mode')}, stratum {layer.stratum}",
     "PTP": lambda layer: f"{_label(layer, 'messageType')} #{layer.sequenceId}, domain {layer.domainNumber}",
     "ModbusADURequest": _modbus,
