@@ -3,7 +3,7 @@
 from itertools import product
 
 from sensorshark_layers.core.format import Format
-from sensorshark_layers.core.host import Hosting
+from sensorshark_layers.core.host import Host, Hosting
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, boolean
@@ -13,10 +13,16 @@ from sensorshark_layers.isn.chamber import Chamber
 from sensorshark_layers.isn.checking import check_descriptors
 from sensorshark_layers.isn.firmware_table import descriptors_in
 from sensorshark_layers.isn.framing import in_frame
-from sensorshark_layers.isn.host import ISNHost
 from sensorshark_layers.isn.simulator import chamber
 from sensorshark_layers.isn.stored import parse_stored
 from sensorshark_layers.isn.update import PARAMETER_FIELDS
+
+
+def _host(carrier: Carrier, pace: float) -> Host:
+    from sensorshark_layers.isn.host import ISNHost  # reading a capture starts sooner without it
+
+    return ISNHost(carrier, pace)
+
 
 FORMATS = [
     Format(
@@ -40,6 +46,6 @@ FORMATS = [
         clues=framing.CLUES,
         on_serial=in_frame,
         simulate=chamber,
-        hosting=Hosting(ISNHost, Chamber, check_descriptors, descriptors_in),
+        hosting=Hosting(_host, Chamber, check_descriptors, descriptors_in),
     )
 ]

@@ -14,7 +14,7 @@ from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPC
 from sensorshark_layers.vscp.columns import EventColumns
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.fields import NO_GUID, DateAndTime, guid_text
-from sensorshark_layers.vscp.layers import CRC_SIZE, HEADER_SIZE, VSCPFrame, looks_like_frame
+from sensorshark_layers.vscp.layers import CRC_SIZE, HEADER_SIZE, VSCPFrame, crc16
 
 _CAN_HEADER = FixedFields(VSCPCAN.fields_desc, before="data")
 _FLAGS = FixedFields(VSCPFrame.fields_desc, before="timestamp")
@@ -88,9 +88,15 @@ class _UDPFrames:
 
     def __init__(self, datagrams: Datagrams) -> None:
         self._datagrams, buffer = datagrams, datagrams.buffer
-        spans = zip(datagrams.start.tolist(), datagrams.end.tolist(), strict=True)
-        is_frame = np.array([looks_like_frame(bytes(buffer[start:end])) for start, end in spans], bool)
-        self.sound: Mask = is_frame & (self.header("frame_version") <= 1)
+        self.sound: Mask = (
+            (self.header("packet_type") <= 1)
+            & (self.header("encryption") == 0)
+            & (self.header("frame_version") <= 1)
+            & (datagrams.end - datagrams.start == HEADER_SIZE + self.header("length") + CRC_SIZE)
+        )
+        # The CRC leaves out the first byte. NumPy, a byte at a time across all frames, is no quicker than this.
+        spans = zip((datagrams.start[self.sound] + 1).tolist(), datagrams.end[self.sound].tolist(), strict=True)
+        self.sound[np.flatnonzero(self.sound)] = [not crc16(buffer[start:end]) for start, end in spans]
 
     def header(self, field: str) -> np.ndarray:
         buffer, start = self._datagrams.buffer, self._datagrams.start

@@ -51,7 +51,7 @@ _COMMANDS = dict(
 _GUID_KINDS = {0: "standard", 1: "IPv6", 2: "RFC 4122 v1", 3: "RFC 4122 v4", 4: "random"}
 
 
-def crc16(data: bytes) -> int:
+def crc16(data: bytes | bytearray) -> int:
     """Return the CRC-16/CCITT-FALSE of the data, which is 0 if the data ends in its own correct CRC."""
     return crc_hqx(data, 0xFFFF)
 

@@ -1,6 +1,5 @@
 """What an export needs of its workers, and those that are processes on this machine."""
 
-import gc
 import logging
 import multiprocessing
 import os
@@ -13,6 +12,7 @@ from functools import partial
 
 from sensorshark.archive.task import Task, UncheckedPart, run_task
 from sensorshark.errors import SensorsharkError
+from sensorshark.runtime.garbage import collect_rarely
 
 _log = logging.getLogger(__name__)
 
@@ -105,7 +105,7 @@ def _prepare_worker() -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(20_000, 20)
+    collect_rarely()
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

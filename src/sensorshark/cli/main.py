@@ -12,6 +12,7 @@ from sensorshark.cli.console import say
 from sensorshark.cli.log_level import add_log_level
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.formats import registry
+from sensorshark.runtime.garbage import collect_rarely
 from sensorshark.runtime.signals import interrupt_on_signals
 from sensorshark.runtime.systems import is_closed_pipe, prepare_output
 
@@ -92,7 +93,7 @@ def _discard_output() -> None:
 def main() -> None:
     """Set the process up, run the command that its arguments name, and exit."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no linear algebra is done, and its threads slow the start
-    gc.set_threshold(20_000, 20)  # imports and layers make many objects that live on, so collecting is wasted
+    collect_rarely()
     registry.needs_routes = sys.argv[1:2] == [shell.shell.name]  # only the shell may send packets with Scapy
     if _COMPLETION_VARIABLE in os.environ:
         from sensorshark.cli.completion import complete

@@ -99,7 +99,6 @@ def with_setup(command: Callback) -> Callback:
     ) -> Any:
         from sensorshark.formats.choices import Choices
         from sensorshark.readings.names import Names
-        from sensorshark.readings.names_file import read_names
         from sensorshark.settings.file import Settings
 
         settings = Settings.load(config)
@@ -107,6 +106,8 @@ def with_setup(command: Callback) -> Callback:
         files: list[str | Path] = [settings.path, *settings.choices.files]
         labels = Names()
         if names:
+            from sensorshark.readings.names_file import read_names  # imports the readers of workbooks
+
             labels = read_names(names, names_encoding, warn)
             files.append(names)
         return command(setup=Setup(settings, labels, files), **rest)

@@ -1,18 +1,18 @@
-"""Carrying out the main command."""
+"""Carrying out the main command. What live capture needs is imported late, so that reading a file starts sooner."""
+
+from __future__ import annotations
 
 import os
 import sys
 from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
 
 import click
 
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import files_in
 from sensorshark.capture.files.output import block_writer, refuse_input
-from sensorshark.capture.live.connecting import list_devices
-from sensorshark.capture.live.interfaces import list_interfaces
 from sensorshark.capture.live.plan import Plan
-from sensorshark.capture.live.recording import Recording
 from sensorshark.capture.saving import FrameWriter
 from sensorshark.cli.console import report_end, report_hint, say
 from sensorshark.cli.json_printing import ElasticPrinter, JsonPrinter
@@ -24,10 +24,12 @@ from sensorshark.decoding.needs import Selection
 from sensorshark.errors import SensorsharkError
 from sensorshark.fields.registry import require_field
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.hosting.asking import start_recording
 from sensorshark.readings.calendar import Calendar
 from sensorshark.runtime.signals import stopped_by_signals
 from sensorshark_layers.core.wording import printable
+
+if TYPE_CHECKING:
+    from sensorshark.capture.live.recording import Recording
 
 
 def printer_for(layout: PrintStyle, calendar: Calendar) -> Printer:
@@ -48,6 +50,9 @@ def printer_for(layout: PrintStyle, calendar: Calendar) -> Printer:
 
 def print_interfaces() -> None:
     """Print what `-D` lists: the numbered interfaces, and then the serial ports and CAN adapters."""
+    from sensorshark.capture.live.connecting import list_devices
+    from sensorshark.capture.live.interfaces import list_interfaces
+
     for number, (name, description) in enumerate(list_interfaces().items(), 1):
         _print_source(f"{number}. {name}", description)
     for address, description in list_devices().items():
@@ -88,6 +93,8 @@ def capture_live(
     setup: Setup, plan: Plan, display_filter: DisplayFilter, printer: Printer | None, container: str
 ) -> None:
     """Record without the TUI until the plan or a signal ends it, and print or stream the frames as they come."""
+    from sensorshark.hosting.asking import start_recording
+
     if plan.path:
         refuse_input(plan.path, setup.files)
     with ExitStack() as stack:
@@ -158,6 +165,8 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: P
 
     Whatever can be refused at once is refused before the screen is taken over.
     """
+    from sensorshark.hosting.asking import start_recording
+
     if plan:
         if plan.stream:
             raise SensorsharkError(f"-w {plan.stream} is not a plain pcapng file, so it needs -q")

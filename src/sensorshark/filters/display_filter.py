@@ -11,12 +11,10 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.fields.field import Cost, Need
 from sensorshark.fields.scope import Scope
 from sensorshark.fields.value import Value
-from sensorshark.filters.compiling import compile_expression
 from sensorshark.filters.conditions import Condition, Everything
 from sensorshark.filters.syntax import in_zone, quote
 from sensorshark.readings.period import Period
 from sensorshark.series.facts import Code
-from sensorshark.series.lookout import Lookout
 from sensorshark_layers.core.columns import Ints, Mask
 
 
@@ -30,6 +28,7 @@ class DisplayFilter:
         self.text, self.period = text.strip(), Period() if period is None else period
         self._condition: Condition = Everything()
         if self.text:
+            from sensorshark.filters.compiling import compile_expression
             from sensorshark.filters.parser import parse  # importing lark would delay every start
 
             self._condition = compile_expression(in_zone(parse(text), self.period.calendar.zone))
@@ -62,6 +61,8 @@ class DisplayFilter:
         if analysis.names.has_limits and (is_listed or Need.SERIES_PROBLEMS in needs):
             codes.add(Code.LIMIT)
         if codes:
+            from sensorshark.series.lookout import Lookout  # imports every keeper
+
             return Lookout(analysis, codes, self.period.calendar, prompt, first)
         return Cursor(analysis, prompt, first)
 

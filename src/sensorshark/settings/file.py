@@ -1,14 +1,12 @@
 """The settings file."""
 
 import logging
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import platformdirs
-import tomli_w
 
 from sensorshark.capture.files.output import whole_file
 from sensorshark.capture.logs.text import read_text
@@ -68,6 +66,8 @@ class Settings:
         """Read the settings in a file, which must exist. Without a path, read the default file if there is one."""
         if path is None:
             return cls.load(default_path()) if default_path().exists() else cls()
+        import tomllib  # a start without a settings file is quicker without it
+
         _log.info("reading the settings in %s", path)
         text, _ = read_text(path)
         try:
@@ -104,6 +104,8 @@ class Settings:
 
     def save(self) -> None:
         """Write the settings to `path`. Only the owner can read the file, because it may hold secret keys."""
+        import tomli_w
+
         tables: dict[str, dict[str, Any]] = {"options": {}, "keys": {}}
         for setting in self.choices.settings:
             option = registry.options()[setting.name]

@@ -3,6 +3,8 @@
 import asyncio
 import gc
 
+from sensorshark.runtime.garbage import exempt_for_the_last_time
+
 _THRESHOLD = 5000
 """New objects between collections. Every key leaves cycles, and this many take a few milliseconds to collect."""
 _WRITING_SECONDS = 0.005
@@ -25,7 +27,7 @@ class Collector:
         """
         if not self._started:
             self._started = True
-            gc.freeze()
+            exempt_for_the_last_time()
             gc.set_threshold(_THRESHOLD, 10)
 
     def hold(self) -> None:
