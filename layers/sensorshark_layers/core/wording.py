@@ -41,7 +41,9 @@ def number(value: float) -> str:
 
 def plural(count: int, noun: str) -> str:
     """Return a count with its noun, such as "1 byte" or "1,024 bytes"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count} {noun}s" if 0 <= count < 1000 else f"{count:,} {noun}s"  # grouping digits is slow
 
 
 def listed(noun: str, items: Sequence[object], most: int = 8) -> str:

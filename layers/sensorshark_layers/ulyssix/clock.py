@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, Self
 
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND, in_utc, to_datetime, to_micros
@@ -29,6 +29,7 @@ class PacketTime(NamedTuple):
         return cls(moment.timetuple().tm_yday, moment.hour, moment.minute, moment.second, moment.microsecond)
 
     @classmethod
+    @lru_cache(maxsize=4)  # a packet's stamp is read for its readings, and again for its tree
     def from_bcd(cls, stamp: int) -> Self | None:
         """Return the time in a stamp whose words are in the appendix's order, or None if it is no valid time."""
         digits = f"{stamp:016x}"

@@ -56,9 +56,12 @@ class UlyssixParameter(Layer):
         return SampleLayout.of(integer=False, tagged=_has_tags(self))
 
     def mysummary(self) -> str:
-        siblings = [] if (parent := self.parent) is None else parent.parameters
-        index = next((index for index, sibling in enumerate(siblings) if sibling is self), None)
-        title = self.name if index is None else printable(parent.parameter_names[index])
+        title = self.name
+        if (parent := self.parent) is not None:
+            for index, sibling in enumerate(parent.parameters):
+                if sibling is self:
+                    title = printable(parent.parameter_names[index])
+                    break
         return f"{title}: {plural(len(self.samples), 'sample')}"
 
 

@@ -40,9 +40,9 @@ class Printer(ABC):
 
 
 def tree_of(frame: Frame) -> FieldTree:
-    from sensorshark.tree.builder import field_tree  # imports much of Scapy
+    from sensorshark.tree.builder import tree_to_print  # imports much of Scapy
 
-    return field_tree(frame)
+    return tree_to_print(frame)
 
 
 def hex_lines(sources: Sequence[DataSource]) -> Iterator[str]:

@@ -11,8 +11,9 @@ from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.fields.layer_fields import field_label
 from sensorshark.fields.registry import require_field
-from sensorshark.fields.value import FieldType, Value, computed_value
+from sensorshark.fields.value import FieldType, Plain, Value, computed_value
 from sensorshark.tree.node import FieldTree, Items, Node, Span, grouped
+from sensorshark.tree.printed import PrintingWalker
 from sensorshark.tree.walker import Walker
 from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.message import Carrier
@@ -30,13 +31,18 @@ _FRAME_ROWS = [(field, field.meaning.partition(",")[0], field.type is FieldType.
 
 
 def field_tree(frame: Frame) -> FieldTree:
-    return _TreeBuilder(frame).tree
+    """Return a frame's tree, in which each row knows its bytes and its series."""
+    return _TreeBuilder(frame, Walker(frame.data)).tree
+
+
+def tree_to_print(frame: Frame) -> FieldTree:
+    """Return a tree that prints as `field_tree` does. It is quicker to make, and good for nothing else."""
+    return _TreeBuilder(frame, PrintingWalker(frame.data)).tree
 
 
 class _TreeBuilder:
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
-        self._walker = Walker(frame.data)
+    def __init__(self, frame: Frame, walker: Walker) -> None:
+        self._frame, self._walker = frame, walker
         self._whole = Span(0, 0, len(frame.data))
         roots = [self._frame_node(), *self._lower_nodes()]
         for decoded in frame.decoded:
@@ -113,11 +119,8 @@ class _TreeBuilder:
         for row in rows:
             if row.packet is None:
                 (walker.node_at(row.place, whole_layer=True) or nodes[0]).add(self._computed_node(row))
-        series = layer = None
-        for reading in decoded.readings:
-            if reading.series is not series or reading.layer is not layer:
-                series, layer = reading.series, reading.layer
-                self._mark_series(reading)
+        if walker.is_placing:
+            self._mark_series(decoded.readings)
         if decoded is self._frame.decoded[-1] or message.flow.carrier is not Carrier.UDP:
             nodes[-1].open_by_default = True
         return nodes
@@ -142,13 +145,15 @@ class _TreeBuilder:
         """Return the field that a reading came from. Where a layer holds several series, each has one by its name."""
         return Place(reading.layer, reading.series.name) if isinstance(reading.layer, Packet) else None
 
-    def _mark_series(self, reading: Reading) -> None:
-        """Note a reading's series on the row that it came from, so that the TUI can plot it from there."""
-        node = self._walker.node_at(self._place_of(reading))
-        if node and node.series is None:
-            series = self._frame.names.rename(reading.series)
-            for marked in (node, *node.made):
-                marked.series = marked.series or series
+    def _mark_series(self, readings: Sequence[Reading]) -> None:
+        """Note each reading's series on the row that it came from, so that the TUI can plot it from there."""
+        for _, run in groupby(readings, lambda reading: (reading.series, id(reading.layer))):
+            reading = next(run)
+            node = self._walker.node_at(self._place_of(reading))
+            if node and node.series is None:
+                series = self._frame.names.rename(reading.series)
+                for marked in (node, *node.made):
+                    marked.series = marked.series or series
 
     def _problem_node(self, problem: Problem) -> Node:
         label, text = field_label(str(problem.severity)), printable(problem.message)
@@ -166,20 +171,39 @@ class _TreeBuilder:
 
     def _series_node(self, readings: Sequence[Reading]) -> Node:
         last = readings[-1]
-        series, span = last.series, self._walker.span_of(self._place_of(last))
-
-        text = printable(f"{last} (last of {len(readings):,})" if len(readings) > 1 else str(last))
-        node = Node(series.name, printable(series.name), text, span, "reading.name", Value(series.name), computed=True)
-        node.series, suffix = series, printable(series.suffix)
-        node.items = Items(
-            ["reading.text" if one.value is None else "reading.value" for one in readings],
-            [one.text or "" if one.value is None else one.value for one in readings],
-            lambda: [iso(one.time) for one in readings],
-            lambda: [shown(one.value, one.text and printable(one.text), suffix, series.is_single) for one in readings],
-            lambda _: span,
-            computed=True,
-        )
+        series = last.series
+        span = self._walker.span_of(self._place_of(last)) if self._walker.is_placing else None
+        text = printable(f"{last!s} (last of {len(readings):,})" if len(readings) > 1 else str(last))
+        node = Node(series.name, printable(series.name), text, span, "reading.name", Value(series.name))
+        node.computed, node.series, node.items = True, series, _ReadingItems(readings, span)
         return node
+
+
+class _ReadingItems(Items):
+    """The readings of one series in a frame."""
+
+    __slots__ = ("_readings", "_span")
+    computed = True
+
+    def __init__(self, readings: Sequence[Reading], span: Span | None) -> None:
+        self._readings, self._span, self.count = readings, span, len(readings)
+
+    def names(self) -> list[str]:
+        return ["reading.text" if one.value is None else "reading.value" for one in self._readings]
+
+    def values(self) -> list[Plain]:
+        return [one.text or "" if one.value is None else one.value for one in self._readings]
+
+    def labels(self) -> list[str]:
+        return [iso(one.time) for one in self._readings]
+
+    def texts(self) -> list[str]:
+        series = self._readings[-1].series
+        suffix, is_single = printable(series.suffix), series.is_single
+        return [shown(value, text and printable(text), suffix, is_single) for _, _, value, text, _ in self._readings]
+
+    def span(self, indexes: range) -> Span | None:
+        return self._span
 
 
 def _raise_severity(node: Node) -> Severity | None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from sensorshark.fields.value import Plain, Value
 from sensorshark_layers.core.problem import Severity
@@ -39,25 +40,42 @@ class Span:
         return Span(self.source, min(self.start + start, self.end), min(self.start + end, self.end))
 
 
-@dataclass(slots=True)
-class Items:
+class Items(ABC):
     """Rows that are alike and have no children, such as samples. Printing them needs no `Node` for each."""
 
-    names: Sequence[str | None]
-    values: Sequence[Plain]
-    labels: Callable[[], Sequence[str]]
-    texts: Callable[[], Sequence[str]]
-    span: Callable[[range], Span | None]
-    computed: bool = False
+    __slots__ = ("count",)
+
+    count: int
+    computed: ClassVar[bool] = False
+
+    @abstractmethod
+    def names(self) -> Sequence[str | None]:
+        """Return each row's name in filters."""
+
+    @abstractmethod
+    def values(self) -> Sequence[Plain]:
+        """Return each row's value."""
+
+    @abstractmethod
+    def labels(self) -> Sequence[str]:
+        """Return each row's label."""
+
+    @abstractmethod
+    def texts(self) -> Sequence[str]:
+        """Return each row's text."""
+
+    @abstractmethod
+    def span(self, indexes: range) -> Span | None:
+        """Return the bytes of some neighbouring rows."""
 
     def nodes(self, series: Series | None) -> list[Node]:
-        labels, texts = self.labels(), self.texts()
+        names, values, labels, texts = self.names(), self.values(), self.labels(), self.texts()
 
         def node(at: int) -> Node:
-            span, value = self.span(range(at, at + 1)), Value(self.values[at])
-            return Node(str(at), labels[at], texts[at], span, self.names[at], value, None, self.computed, series=series)
+            span, value = self.span(range(at, at + 1)), Value(values[at])
+            return Node(str(at), labels[at], texts[at], span, names[at], value, None, self.computed, series=series)
 
-        return grouped(range(len(self.values)), node, (lambda _: None) if self.computed else self.span)
+        return grouped(range(self.count), node, (lambda _: None) if self.computed else self.span)
 
 
 @dataclass(slots=True, eq=False)

@@ -1,33 +1,36 @@
 """The field tree as indented text and as JSON."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from json.encoder import encode_basestring_ascii as quoted
 
-from sensorshark.fields.value import plain_text
+from sensorshark.fields.value import Plain, plain_text
 from sensorshark.tree.node import ROWS_IN_A_GROUP, Items, Node, ascii_of
 
 _TEXT_STEP, _JSON_STEP = " " * 4, " " * 2
 
 
-def _ungrouped(node: Node) -> Items | None:
-    """Return a row's items if they are few enough to be printed without being folded into ranges."""
-    return node.items if node.items and len(node.items.values) <= ROWS_IN_A_GROUP else None
-
-
-def tree_lines(nodes: Iterable[Node], indent: str = "") -> list[str]:
-    lines, deeper = [], indent + _TEXT_STEP
-    for node in nodes:
-        is_plain = node.text and node.label and not (node.computed or node.bits)
-        lines.append(f"{indent}{node.label}: {node.text}" if is_plain else f"{indent}{node!s}")
-        if not (node.made or node.make or node.items):
-            continue
-        if items := _ungrouped(node):
-            lead, end = (f"{deeper}[", "]") if items.computed else (deeper, "")
-            pairs = zip(items.labels(), items.texts(), strict=True)
-            lines += [f"{lead}{label}: {text}{end}" if text else f"{lead}{label}{end}" for label, text in pairs]
-        else:
-            lines += tree_lines(node.children, deeper)
+def tree_lines(nodes: Iterable[Node]) -> list[str]:
+    """Return these rows and all below them as indented text."""
+    lines: list[str] = []
+    _add_lines(nodes, "", lines)
     return lines
+
+
+def _add_lines(nodes: Iterable[Node], indent: str, lines: list[str]) -> None:
+    deeper = indent + _TEXT_STEP
+    for node in nodes:
+        if node.text and node.label and not (node.computed or node.bits):  # the usual row, without a call of `str`
+            lines.append(f"{indent}{node.label}: {node.text}")
+        else:
+            lines.append(f"{indent}{node!s}")
+        if (items := node.items) and items.count <= ROWS_IN_A_GROUP:
+            lead, end = (f"{deeper}[", "]") if items.computed else (deeper, "")
+            for label, text in zip(items.labels(), items.texts(), strict=True):
+                lines.append(f"{lead}{label}: {text}{end}" if text else f"{lead}{label}{end}")
+        elif node.made or node.make or items:
+            _add_lines(node.children, deeper, lines)
 
 
 def hex_rows(data: bytes) -> list[str]:
@@ -53,22 +56,41 @@ def json_object(members: dict[str, list[str]], indent: str, always_lists: bool =
 
 def json_members(nodes: Sequence[Node], indent: str) -> dict[str, list[str]]:
     """Return the JSON of these rows by their names, as `json_object` takes it."""
-    found: dict[str, list[str]] = {}
+    found: defaultdict[str, list[str]] = defaultdict(list)
     deeper = indent + _JSON_STEP
     for node in nodes:
-        name, value, has_children = node.name or node.label, node.value, node.made or node.make or node.items
-        text = quoted(node.text if value is None else plain_text(value.plain))
+        name, value = node.name or node.label, node.value
         if node.severity and name == "expert.code":
-            problem = {"expert.severity": quoted(str(node.severity)), name: text, "expert.message": quoted(node.text)}
-            found.setdefault("expert", []).append(json_object({key: [one] for key, one in problem.items()}, deeper))
+            found["expert"].append(_json_problem(node, deeper))
             continue
-        if value is not None or not has_children:
-            found.setdefault(name, []).append(text)
-        if has_children:
-            items = _ungrouped(node)
-            if items and (shared := items.names[0]) and len(set(items.names)) == 1:
-                members = {shared: [quoted(plain_text(item)) for item in items.values]}
-            else:
-                members = json_members(node.children, deeper)
-            found.setdefault(name if value is None else f"{name}_tree", []).append(json_object(members, deeper))
+        if value is not None:
+            found[name].append(_json_value(value.plain))
+        if node.made or node.make or node.items:
+            members = _like_members(node.items) or json_members(node.children, deeper)
+            found[name if value is None else f"{name}_tree"].append(json_object(members, deeper))
+        elif value is None:
+            found[name].append(quoted(node.text))
     return found
+
+
+def _json_problem(node: Node, indent: str) -> str:
+    problem = {"expert.severity": node.severity, "expert.code": node.value, "expert.message": node.text}
+    return json_object({name: [quoted(str(part))] for name, part in problem.items()}, indent)
+
+
+def _like_members(items: Items | None) -> dict[str, list[str]] | None:
+    """Return the JSON of items that share one name and are too few to be folded into ranges, or else None."""
+    if not items or items.count > ROWS_IN_A_GROUP:
+        return None
+    names = items.names()
+    if not names[0] or names.count(names[0]) < items.count:
+        return None
+    return {names[0]: [_json_float(one) if type(one) is float and one else _json_value(one) for one in items.values()]}
+
+
+def _json_value(plain: Plain) -> str:
+    return f'"{plain}"' if type(plain) is int else quoted(plain_text(plain))
+
+
+_json_float = lru_cache(maxsize=256)(_json_value)
+"""A float's digits are slow to find, and a sample comes again as a reading. Give it no zero, as -0.0 equals 0.0."""

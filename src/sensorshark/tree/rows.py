@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from scapy.fields import Field
-from scapy.packet import Packet
+from scapy.fields import Field, _BitField
+from scapy.packet import Packet, Raw
 
 from sensorshark.fields.formats import format_fields
 from sensorshark.fields.layer_fields import FieldReader, field_label, filter_name, prefix_of, short_name
@@ -31,12 +31,13 @@ class FieldRow:
         self.is_virtual = isinstance(bare, VirtualField)
         self.has_names = hasattr(bare, "i2s") or hasattr(bare, "names")
         self.is_transcoded = getattr(bare, "transcoded", False)
+        self.is_bits = isinstance(bare, _BitField)
         self.is_reversed = getattr(bare, "rev", False)
         self.holds_packets = field.holds_packets
         self.locate = self._find_in_text if in_any_order else getattr(bare, "locate", None)
         """A function that finds the field's bytes, if they do not simply follow those of the field before."""
         self.last: tuple[object, Sequence[Node]] | None = None
-        """For a carrier's field, the place and the bytes that it last had, and the rows that were made for them."""
+        """The value that was last printed, and its rows, if they depend on the value alone."""
 
     def _find_in_text(self, layer: Packet, data: bytes) -> tuple[int, int, None]:
         """Return where the field's text stands among headers that may come in any order, or else all of them."""
@@ -64,6 +65,7 @@ class LayerRows:
 
     def __init__(self, layer: Any, format_name: str | None) -> None:
         naming = None if format_name else naming_of(layer)
+        self.key, self.is_raw = layer.__name__, issubclass(layer, Raw)
         self.is_carrier = format_name is None and is_header(layer)
         self.is_text = bool(naming and naming.protocol == "http")
         self.name = naming.protocol if naming else None
@@ -72,11 +74,13 @@ class LayerRows:
         self.fields = [
             _row_of_scapys(field, naming) if naming else _row(layer, field, format_name) for field in layer.fields_desc
         ]
+        self.irregular = frozenset(row.key for row in self.fields if row.locate or row.is_virtual)
+        """The fields that find their own bytes, or that may have none."""
 
     def title(self, layer: Packet) -> tuple[str, str]:
         """Return the label and the text of the row for a whole layer."""
-        held = layer.fields
         if self.is_carrier:
+            held = layer.fields
             if "vlan" in held:
                 return layer.name, f"VLAN {layer.vlan}"
             for source, destination in (("src", "dst"), ("sport", "dport")):

@@ -10,7 +10,7 @@ from typing import Any
 from scapy.packet import Packet, Raw
 
 from sensorshark.fields.scapy_names import DATA
-from sensorshark.fields.value import Value
+from sensorshark.fields.value import Plain, Value
 from sensorshark.tree.node import DataSource, Items, Node, Span
 from sensorshark.tree.rows import FieldRow, layer_rows
 from sensorshark_layers.core.layer import OURS, bits_in
@@ -20,22 +20,31 @@ from sensorshark_layers.core.wording import plural, printable
 
 _HIDDEN = "(hidden)"
 _LONGEST_TEXT = 400
+_LAYERS: Any = (View, Packet)
+"""`View` comes first because a view is matched far sooner by it."""
 
 
 class Walker:
     """Makes the rows for the layers of one frame, and remembers which row shows each layer and field."""
 
+    is_placing = True
+    """Whether rows say where their bytes lie, and so belong to one frame alone."""
+
     def __init__(self, frame_data: bytes) -> None:
-        self.sources = [DataSource("Frame", frame_data)]
+        self._sources = [DataSource("Frame", frame_data)]
         self._nodes: dict[tuple[int, str | None], Node] = {}
         self._walked: list[Packet] = []
         """The packets are kept, because rows are found by a layer's id and a freed object's id is used again."""
         self._transcoded: list[tuple[Packet, str | None]] = []
 
+    @property
+    def sources(self) -> list[DataSource]:
+        return self._sources
+
     def new_source(self, title: str, data: bytes) -> Span:
         """Add bytes that do not lie in the frame as they are, such as decrypted ones, and return their span."""
-        self.sources.append(DataSource(title, data))
-        return Span(len(self.sources) - 1, 0, len(data))
+        self._sources.append(DataSource(title, data))
+        return Span(len(self._sources) - 1, 0, len(data))
 
     def node_at(self, place: Place | None, whole_layer: bool = False) -> Node | None:
         """Return the row of a place's field, or that of its layer if the field has none or `whole_layer` is set."""
@@ -75,7 +84,7 @@ class Walker:
                 span = Span(span.source, span.start + max(found, 0), span.end)
 
     def _data(self, span: Span) -> bytes:
-        return self.sources[span.source].data[span.start : span.end]
+        return self._sources[span.source].data[span.start : span.end]
 
     @staticmethod
     def _raw(layer: Packet, span: Span, format_name: str | None) -> Node:
@@ -93,7 +102,6 @@ class Walker:
         else:
             ends = _field_ends(layer, data)
         children: list[Node] = []
-        is_shared = rows.is_carrier and isinstance(layer, View)
         values, key, size, position = layer.fields, id(layer), 0, 0
         for row, end_bit in zip(rows.fields, ends, strict=False):
             start_bit, position = position, end_bit
@@ -104,29 +112,20 @@ class Walker:
                 first, last, mask = row.locate(layer, data[start:])
                 start, end = start + first, start + last
             elif (start_bit | end_bit) & 7 and not row.is_reversed:
-                mask = ((1 << (end_bit - start_bit)) - 1) << (8 * end - end_bit)
+                mask = bit_mask(start_bit, end_bit)
             if end > size:
                 size = end = end if end < len(data) else len(data)
-            if is_shared:  # most of its fields are as in the frame before, and nothing alters their rows
-                bytes_at = (source, base + start, data[start:end])
-                if row.last and row.last[0] == bytes_at:
-                    children += row.last[1]
-                    continue
             node = Node(row.key, row.label, "", Span(source, base + start, base + end), row.name)
             if mask is not None:
-                node.bits = _bit_pattern(data[start:end], mask)
+                node.bits = bit_pattern(data[start:end], mask)
             if row.is_plain and type(held) is int:
                 node.text, node.value = str(held), Value(held)
-                made: Sequence[Node] = (node,)
+                children.append(node)
             else:
-                made = self._filled(node, layer, row, format_name)
-            children += made
-            if not is_shared:
-                self._nodes[key, row.key] = node
-            elif not row.holds_packets:
-                row.last = (bytes_at, made)
+                children += self._filled(node, layer, row, format_name)
+            self._nodes[key, row.key] = node
         label, text = rows.title(layer)
-        return Node(type(layer).__name__, label, text, Span(source, base, base + size), rows.name, made=children)
+        return Node(rows.key, label, text, Span(source, base, base + size), rows.name, made=children)
 
     def _filled(self, node: Node, layer: Packet, row: FieldRow, format_name: str | None) -> Sequence[Node]:
         """Give a field's row its value, and return the rows that stand for the field. An empty field has none."""
@@ -161,7 +160,12 @@ class Walker:
 
 
 def _packets_in(held: object) -> list[Packet]:
-    return [one for one in (held if type(held) is list else [held]) if isinstance(one, Packet)]
+    return [one for one in (held if type(held) is list else [held]) if isinstance(one, _LAYERS)]
+
+
+def own_bytes(layer: Packet) -> bytes:
+    """Return the bytes that a layer was read from, or else those that it builds."""
+    return layer.original or _built(layer)
 
 
 def _built(layer: Packet) -> bytes:
@@ -182,8 +186,13 @@ def _field_ends(layer: Packet, data: bytes) -> Iterator[int]:
         yield max(8 * len(data) - bits_in(rest), 0)
 
 
+def bit_mask(start_bit: int, end_bit: int) -> int:
+    """Return a mask of these bits within the bytes that they touch."""
+    return ((1 << (end_bit - start_bit)) - 1) << (-end_bit % 8)
+
+
 @lru_cache(maxsize=1024)
-def _bit_pattern(data: bytes, mask: int) -> str | None:
+def bit_pattern(data: bytes, mask: int) -> str | None:
     """Return a bit field's bits among those of its bytes, such as `..1. ....`."""
     if not 0 < len(data) <= 4:
         return None
@@ -214,22 +223,40 @@ def _fill_value(node: Node, layer: Packet, row: FieldRow) -> None:
 
 
 def _with_items(node: Node, layer: Packet, row: FieldRow) -> Node:
-    field, items, span = row.reader.field, layer.fields[row.key], node.span
-    assert span
-    values, count = field.filter_value(layer, items), len(items)
-    if count == 1:
-        (node.text,), node.value = field.item_texts(layer, items), Value(values[0])
-        return node
-
-    def part(indexes: range) -> Span:
-        size = field.item_size(layer)
-        return span.part(indexes.start * size, indexes.stop * size)
-
-    node.text = plural(count, "value")
-    node.items = Items(
-        [node.name] * count, values, lambda: _ordinals(count), lambda: field.item_texts(layer, items), part
-    )
+    assert node.span
+    held = layer.fields[row.key]
+    items = _ArrayItems(layer, row, held, node.span)
+    if len(held) == 1:
+        (node.text,), node.value = items.texts(), Value(items.values()[0])
+    else:
+        node.text, node.items = plural(len(held), "value"), items
     return node
+
+
+class _ArrayItems(Items):
+    """The items of a field that holds a run of like values."""
+
+    __slots__ = ("_field", "_held", "_layer", "_name", "_span")
+
+    def __init__(self, layer: Packet, row: FieldRow, held: Sequence[Any], span: Span) -> None:
+        self._layer, self._field, self._name, self._held, self._span = layer, row.reader.field, row.name, held, span
+        self.count = len(held)
+
+    def names(self) -> Sequence[str | None]:
+        return [self._name] * self.count
+
+    def values(self) -> Sequence[Plain]:
+        return self._field.filter_value(self._layer, self._held)
+
+    def labels(self) -> Sequence[str]:
+        return _ordinals(self.count)
+
+    def texts(self) -> Sequence[str]:
+        return self._field.item_texts(self._layer, self._held)
+
+    def span(self, indexes: range) -> Span:
+        size = self._field.item_size(self._layer)
+        return self._span.part(indexes.start * size, indexes.stop * size)
 
 
 @lru_cache(maxsize=128)
