@@ -21,7 +21,7 @@ from scapy.packet import bind_layers
 
 from sensorshark.tree.node import Span
 from sensorshark.tree.walker import Walker
-from sensorshark_layers.core.fields import OctetsField
+from sensorshark_layers.core.fields import IntegerField, OctetsField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.view import View
@@ -76,6 +76,24 @@ def test_the_copy_of_a_view_can_be_edited():
 @given(damaged([PROBE]))
 def test_a_third_partys_layer(data):
     check_view(Probe.view(data))
+
+
+@pytest.mark.parametrize("signed", [False, True])
+@pytest.mark.parametrize("size", range(1, 9))
+def test_integers_of_every_size_after_a_little_endian_field(size, signed):
+    class Numbers(Layer):
+        prefix = "probe"
+        fields_desc = [
+            LEIntField("uptime", 0),
+            IntegerField("always", 0, size, signed),
+            ConditionalField(IntegerField("optional", 0, size, signed), lambda pkt: pkt.uptime),
+        ]
+
+    number = b"\x80".ljust(size, b"\0")
+    view = Numbers.view(hexed("01000000") + 2 * number)
+    assert isinstance(view, View)
+    assert view.always == view.optional == (-1 if signed else 1) * 2 ** (8 * size - 1)
+    check_view(view)
 
 
 def test_a_field_named_like_a_part_of_scapy_is_read_by_scapy():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from scapy.packet import Packet
 
-from sensorshark_layers.alert2.application import ApplicationPDU
+from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport, ApplicationPDU
 from sensorshark_layers.alert2.binary import IND_ADDRESS, MANT_PAYLOAD, RECEIVE_TIME, ALERT2BinaryFrame
 from sensorshark_layers.alert2.lines import ALERT2AirLinkLine, ALERT2MANTLine
 from sensorshark_layers.alert2.mant import MANT
@@ -14,11 +14,13 @@ from sensorshark_layers.core.times import SECOND
 Delivery = tuple[str, int, ApplicationPDU]
 """The source, the time of receipt and the PDU. The source is empty if only the carrier tells it."""
 
+_APPLICATION_PDUS = (ALERT2SelfReport, ALERT2Concentration)
+
 
 def deliveries(message: Message, packet: Packet) -> list[Delivery]:
     """Return the application PDUs that a message carries, each with its source and its time of receipt."""
-    if isinstance(packet, ALERT2MANTLine):
-        if (pdu := packet.pdu) and isinstance(pdu.payload, ApplicationPDU):
+    if packet.__class__ is ALERT2MANTLine:  # the usual case, for which `isinstance` is slow
+        if (pdu := packet.pdu) is not None and pdu.payload.__class__ in _APPLICATION_PDUS:
             return [(str(pdu.source), packet.received.micros or message.time, pdu.payload)]
         return []
     if isinstance(packet, ALERT2AirLinkLine):

@@ -22,7 +22,7 @@ _HEX_BYTES = re.compile(rb"(?:[0-9A-Fa-f][0-9A-Fa-f],)*+(?:[0-9A-Fa-f]{2}$)?")
 
 # Widths in bits of the MANT header's fields, as an N line lists them.
 _MANT_WIDTHS = (2, 3, 1, 1, 1, 4, 3, 1, 1, 3, 12, 16)
-_FIXED_TOKENS = re.compile(rb"(?:[^,]*+,){%d}" % len(_MANT_WIDTHS))
+_FIXED_TOKENS = re.compile(rb"[^,]*+," * len(_MANT_WIDTHS))
 _FIRST_BLOCK, _LATER_BLOCKS = 24, 32
 
 
@@ -49,16 +49,10 @@ class LineTime(NamedTuple):
     @property
     def micros(self) -> int | None:
         """The time in Unix microseconds, or None if it is invalid. A receiver without a clock prints zeros."""
-        return _micros(self)
+        return from_calendar(*self)
 
     def __str__(self) -> str:
         return "not set" if self.micros is None else iso(self.micros)
-
-
-@lru_cache(maxsize=2048)
-def _micros(time: LineTime) -> int | None:
-    """Convert a time. It is cached because each line's time is needed twice: to follow it, and to interpret it."""
-    return from_calendar(*time)
 
 
 class TimeField(Field):
@@ -87,7 +81,7 @@ class TimeQualityField(Field):
     """The digit for the clock's quality. A bare line may leave it out, which shows by where the year stands."""
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int | None]:
-        prefixed = pkt.fields.get("standard") and s[:1].isdigit() and s[1:2] == b","
+        prefixed = pkt.standard and s[:1].isdigit() and s[1:2] == b","
         return (s[2:], int(s[:1])) if prefixed or _TIME_QUALITY.match(s) else (s, None)
 
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
@@ -122,10 +116,16 @@ def _fixed_header(text: bytes) -> bytes:
     return word.to_bytes(FIXED_SIZE)
 
 
+@lru_cache(maxsize=1024)
+def _header_number(token: bytes, size: int) -> bytes:
+    """Return a decimal token of a MANT header as `size` bytes. It is cached since a network has few repeaters."""
+    return _decimal(token, 8 * size, "the MANT header").to_bytes(size)
+
+
 def _with_token(text: bytes, header: bytes, size: int) -> tuple[bytes, bytes]:
     """Take the next token off the text and add it to the header as `size` bytes. Return the text and the header."""
     token, _, text = text.partition(b",")
-    return text, header + _decimal(token, 8 * size, "the MANT header").to_bytes(size)
+    return text, header + _header_number(token, size)
 
 
 class _TranscodedField(Field):

@@ -43,17 +43,17 @@ RECORD_START = rb"%s(?:%s[A-Z],|(?:[NP],(?:\d,){0,2}%s,\d|(?:M,[A-Z]|S,\d+),%s))
 _NO_CLOCK = LineTime(0, 0, 0, 0, 0, 0)
 
 
-def _is_standard(pkt: Packet) -> bool:
-    return pkt.standard is not None
+def _standard_prefix(pkt: Packet) -> str | None:
+    return pkt.standard
 
 
 def _opening(kind: str) -> list[Field]:
     return [
         PatternField("terminal_prefix", _TERMINAL_PREFIX),
         PatternField("standard", rb"ALERT2A,"),
-        ConditionalField(DecimalTokenField("api_version", 1), _is_standard),
-        ConditionalField(DecimalTokenField("ind_address", 1), _is_standard),
-        ConditionalField(TokenField("agency", ""), _is_standard),
+        ConditionalField(DecimalTokenField("api_version", 1), _standard_prefix),
+        ConditionalField(DecimalTokenField("ind_address", 1), _standard_prefix),
+        ConditionalField(TokenField("agency", ""), _standard_prefix),
         TokenField("kind", kind),
     ]
 

@@ -37,10 +37,11 @@ def resolve_half_day(seconds: int, near: int) -> int:
 
 def sent_at(pdu: ApplicationPDU, received: int) -> int:
     """Return when a PDU was sent: by its timestamp if it has a valid one, or else its time of receipt."""
-    stamp = pdu.fields.get("timestamp")
+    stamp = pdu.timestamp
     return received if stamp is None or stamp >= HALF_DAY_SECONDS else resolve_half_day(stamp, received)
 
 
+@cache
 def sensor_name(sensor: int) -> str:
     return f"sensor{sensor}"
 
@@ -95,14 +96,15 @@ def _general_sensor(is_rain: bool, value_format: int, size: int) -> Traits:
 
 
 def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
-    if isinstance(pdu, ALERT2Concentration):
+    if pdu.__class__ is ALERT2Concentration:
         for record in pdu.records:
             if not record.damage:
                 yield legacy_name(record.address), sent - record.time_offset * SECOND, record.value, None, record
         return
     time = sent  # until a historical timestamp, which holds for the rest of the message
     for report in pdu.reports:
-        if isinstance(report, GeneralReport):
+        kind = report.__class__
+        if kind is GeneralReport:
             for element in report.values:
                 if element.damage:
                     break
@@ -113,15 +115,15 @@ def _measurements(pdu: ApplicationPDU, sent: int) -> Iterator[Measurement]:
                     yield sensor_name(element.sensor), time, value, None, element
                 elif element.is_valid_timestamp:
                     time = historical_time(element, sent)
-        elif isinstance(report, MultiSensorReport):
+        elif issubclass(kind, MultiSensorReport):
             for measure in report.measures:
                 if (raw := report.fields.get(measure.name)) is not None:
                     yield measure.name, time, measure.scaled(raw), measure.unit, report
         elif report.damage:
             continue  # counts and times are reckoned back from the end of these reports
-        elif isinstance(report, RainGaugeReport) and not isinstance(total := report.accumulator, (bytes, str)):
+        elif kind is RainGaugeReport and not isinstance(total := report.accumulator, (bytes, str)):
             yield from _tips(report, total, time)
-        elif isinstance(report, TimeSeriesReport) and report.interval:
+        elif kind is TimeSeriesReport and report.interval:
             last = time if report.last_time is None else report.last_time * SECOND
             for index, value in enumerate(report.series, 1 - len(report.series)):
                 yield sensor_name(report.sensor), last + index * report.interval, value, None, report

@@ -62,7 +62,8 @@ class Stations(State):
         for index, (source, received, pdu) in enumerate(delivered):
             if pdu.damage:
                 continue
-            path = tuple(pdu.underlayer.fields.get("path", ())) if pdu.underlayer else ()
+            header = pdu.underlayer
+            path = tuple(header.path) if header is not None and header.add_path else ()
             heard = Reception(pdu, message.frame, received, sent_at(pdu, received), [(message.flow, path)])
             self._received = received
             if received < self._horizon:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from sensorshark_layers.alert2.application import NO_APDU_ID, ApplicationPDU
+from sensorshark_layers.alert2.application import NO_APDU_ID, ALERT2SelfReport, ApplicationPDU
 from sensorshark_layers.alert2.reports import RainGaugeReport
 from sensorshark_layers.core.times import MINUTE, SECOND
 
@@ -168,5 +168,6 @@ def is_same_pdu(one: ApplicationPDU, other: ApplicationPDU) -> bool:
 
 
 def _rain_reports(pdu: ApplicationPDU) -> list[RainGaugeReport]:
-    reports = pdu.fields.get("reports", ())
-    return [report for report in reports if report.__class__ is RainGaugeReport and report.counts_tips]
+    if pdu.__class__ is not ALERT2SelfReport:
+        return []
+    return [report for report in pdu.reports if report.__class__ is RainGaugeReport and report.counts_tips]

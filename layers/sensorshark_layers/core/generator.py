@@ -10,7 +10,7 @@ from weakref import ref
 from scapy.fields import BitField, ConditionalField, Field, _BitField
 from scapy.packet import Packet
 
-from sensorshark_layers.core.fields import OctetsField, VirtualField
+from sensorshark_layers.core.fields import IntegerField, OctetsField, VirtualField
 from sensorshark_layers.core.reference import NEW_REFERENCE
 from sensorshark_layers.core.view import NO_PAYLOAD, is_shown_as_held, method_of, unwrapped, view_class
 
@@ -39,9 +39,18 @@ def _is_bits(field: Any) -> bool:
     return isinstance(unwrapped(field), _BitField)
 
 
+def _is_native_integer(field: Any) -> bool:
+    """Return whether a field is a plain `IntegerField` of a size that `struct` converts by itself."""
+    is_plain = method_of(field, "getfield") is IntegerField.getfield and method_of(field, "m2i") is IntegerField.m2i
+    return is_plain and unwrapped(field).size in (1, 2, 4, 8)
+
+
 def _word_of(field: Any) -> _Word | None:
     """Return the word for a field that has a fixed size and is read in the ordinary way, or None for any other."""
     bare = unwrapped(field)
+    if _is_native_integer(field):
+        code = _WORD_CODES[8 * bare.size]
+        return _Word("" if bare.size == 1 else ">", code.lower() if bare.signed else code, [field])
     if method_of(field, "getfield") is OctetsField.getfield and isinstance(bare.size, int):
         return _Word("", f"{bare.size}s", [field])
     if (
@@ -110,7 +119,7 @@ class _Writer:
         if any(field.name == self._sized_by for field in fields):
             self._end_run()
             self.lines += [
-                f"if (size := self.fields.get({self._sized_by!r})) is not None:",
+                "if size is not None:",
                 "    if len(s) < size: raise EOFError",
                 "    s, beyond = s[:size], s[size:]",
             ]
@@ -164,7 +173,7 @@ class _Writer:
                     shift -= field.size
                     shifted = f"{item} >> {shift}" if shift else item
                     value = f"{shifted} & {2**field.size - 1}"
-                if method_of(field, "m2i") is Field.m2i:
+                if method_of(field, "m2i") is Field.m2i or _is_native_integer(field):
                     lines.append(self._store(field, value))
                 else:
                     lines += [f"value = {self._name(field.m2i)}(self, {value})", self._store(field)]
@@ -173,6 +182,8 @@ class _Writer:
     def _store(self, field: Any, certain: str | None = None) -> str:
         """Return the statement that stores a field: the expression `certain`, or else `value` unless it is None."""
         target = f"self.{field.name}" if is_shown_as_held(field) else f"self.fields[{field.name!r}]"
+        if field.name == self._sized_by:
+            target = f"size = {target}"
         return f"{target} = {certain}" if certain else f"if value is not None: {target} = value"
 
     def _name(self, member: object) -> str:
