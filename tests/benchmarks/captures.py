@@ -11,6 +11,7 @@ from pathlib import Path
 from random import Random
 
 from scapy.contrib.mqtt import MQTT, MQTTConnect, MQTTPublish
+from scapy.packet import Raw
 
 from sensorshark.capture import wrapping
 from sensorshark.capture.files.writer import PcapngEncoder
@@ -108,9 +109,17 @@ def write_parameters(path: Path, samples: int, parameters: int) -> None:
 
     def packet(counter: int) -> Transmission:
         time = START + counter * _INTERVAL
-        layer = Ulyssix(counter=counter, names=names, timestamp=to_datetime(time))
-        layer.parameters = [UlyssixParameter(samples=[counter + 0.5])] * parameters
-        layer.total_samples = parameters * (counter + 1)
+        # One block is built and repeated, since building thousands of them takes seconds for each packet.
+        blocks = Raw(bytes(UlyssixParameter(samples=[counter + 0.5])) * parameters)
+        layer = Ulyssix(
+            counter=counter,
+            time_tagged=0,
+            names=names,
+            sample_count=parameters,
+            total_samples=parameters * (counter + 1),
+            timestamp=to_datetime(time),
+            parameters=[blocks],
+        )
         return Transmission(time, _ULYSSIX_FLOW, bytes(layer))
 
     _write_pcapng(path, map(packet, range(math.ceil(samples / parameters))))
