@@ -10,7 +10,7 @@ from sensorshark.decoding.listing import listing
 from sensorshark.fields.registry import require_field
 from sensorshark.fields.scope import PrintedFrames, Scope
 from sensorshark.reports.devices import device_pages
-from sensorshark.tree.builder import field_tree, tree_to_print
+from sensorshark.tree.builder import field_tree, trees_to_print
 from sensorshark.tree.rendering import json_members, tree_lines
 from sensorshark_layers.core.layer import Layer, as_scapy
 from sensorshark_layers.core.times import iso
@@ -55,11 +55,13 @@ def check_bulk(analysed):
         assert [cell for cells in printed for cell in cells] == analysed.field(name)
 
 
-def check_printing(tree, printed):
-    """The tree that is made only for printing prints as the whole one does."""
-    assert tree_lines(printed.roots) == tree_lines(tree.roots)
-    assert list(json_members(printed.roots, "").items()) == list(json_members(tree.roots, "").items())
-    assert printed.sources == tree.sources
+def check_printing(batch, rows):
+    """The trees that are made only for printing print as the whole ones do."""
+    for row, printed in zip(rows.tolist(), trees_to_print(batch, rows), strict=True):
+        tree = field_tree(batch.frame(row))
+        assert tree_lines(printed.roots) == tree_lines(tree.roots)
+        assert list(json_members(printed.roots, "").items()) == list(json_members(tree.roots, "").items())
+        assert printed.sources == tree.sources
 
 
 def check_frame(frame):
@@ -72,7 +74,6 @@ def check_frame(frame):
         assert iso(reading.time)
         assert "".join(filter(None, (*reading.series[:5], reading.text))).encode()
     tree = field_tree(frame)
-    check_printing(tree, tree_to_print(frame))
     for _, node in (pair for root in tree.roots for pair in root.walk()):
         assert str(node).isprintable()
         if node.span:
@@ -81,6 +82,8 @@ def check_frame(frame):
 
 def check(analysed):
     check_bulk(analysed)
+    for batch in analysed.batches:
+        check_printing(batch, np.flatnonzero(batch.frames.numbers <= _MOST_FRAMES))
     for frame in analysed.frames[:_MOST_FRAMES]:
         check_frame(frame)
     for page in device_pages(analysed.analysis, len(analysed.frames)):

@@ -2,12 +2,12 @@
 
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 from typing import Any
 
-from sensorshark.cli.printing import Printer, tree_of
-from sensorshark.decoding.frame import Frame
+from sensorshark.cli.printing import Printer, trees_of
+from sensorshark.decoding.batch import Batch
 from sensorshark.fields.field import DisplayField
 from sensorshark.fields.scope import Scope
 from sensorshark.tree.rendering import json_members, json_object
@@ -25,16 +25,20 @@ class JsonPrinter(Printer):
         self._opening = "["
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        for frame in map(scope.batch.frame, rows.tolist()):
-            layers = json_object(self._members(frame), self._INDENT, always_lists=bool(self.fields))
+        for members in self._members(scope.batch, rows):
+            layers = json_object(members, self._INDENT, always_lists=bool(self.fields))
             sys.stdout.write(f'{self._opening}\n{{\n  "_source": {{\n    "layers": {layers}\n  }}\n}}')
             self._opening = ","
 
-    def _members(self, frame: Frame) -> dict[str, list[str]]:
+    def _members(self, batch: Batch, rows: Ints) -> Iterator[dict[str, list[str]]]:
+        """Yield the JSON of each row's chosen fields, or else of its layers, by their names."""
         if self.fields:
-            return {field.name: list(map(quoted, texts)) for field in self.fields if (texts := field.texts(frame))}
-        raw = {"frame_raw": [quoted(frame.data.hex())]} if self._with_bytes else {}
-        return raw | json_members(tree_of(frame).roots, self._INDENT)
+            for frame in map(batch.frame, rows.tolist()):
+                yield {field.name: list(map(quoted, texts)) for field in self.fields if (texts := field.texts(frame))}
+            return
+        for tree in trees_of(batch, rows):
+            raw = {"frame_raw": [quoted(tree.sources[0].data.hex())]} if self._with_bytes else {}
+            yield raw | json_members(tree.roots, self._INDENT)
 
     def finish(self) -> None:
         print("[]" if self._opening == "[" else "\n]")
@@ -44,9 +48,10 @@ class ElasticPrinter(JsonPrinter):
     """Prints for Elasticsearch's bulk API: a line that names the index, and then the packet on one line."""
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        for frame in map(scope.batch.frame, rows.tolist()):
+        frames = map(scope.batch.frame, rows.tolist())
+        for frame, members in zip(frames, self._members(scope.batch, rows), strict=True):
             micros = (frame.time or 0) // 1000
-            layers = json.loads(json_object(self._members(frame), "", bool(self.fields)), object_hook=_without_dots)
+            layers = json.loads(json_object(members, "", bool(self.fields)), object_hook=_without_dots)
             index = {"_index": f"packets-{iso(micros)[:10]}", "_type": "doc"}
             for line in ({"index": index}, {"timestamp": str(micros // 1000), "layers": _with_layer_names(layers)}):
                 print(json.dumps(line, separators=(",", ":")))

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sensorshark.cli.layout import FieldLayout, PrintStyle
 from sensorshark.decoding.batch import Batch
-from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.listing import listing
 from sensorshark.decoding.time_styles import time_text
 from sensorshark.fields.field import Cost, DisplayField, Need
@@ -39,10 +38,10 @@ class Printer(ABC):
         """Print what must follow the last frame."""
 
 
-def tree_of(frame: Frame) -> FieldTree:
-    from sensorshark.tree.builder import tree_to_print  # imports much of Scapy
+def trees_of(batch: Batch, rows: Ints) -> Iterator[FieldTree]:
+    from sensorshark.tree.builder import trees_to_print  # imports much of Scapy
 
-    return tree_to_print(frame)
+    return trees_to_print(batch, rows)
 
 
 def hex_lines(sources: Sequence[DataSource]) -> Iterator[str]:
@@ -82,7 +81,7 @@ class TextPrinter(Printer):
         if not (self._has_tree or self._layout.hex_dump):
             sys.stdout.write("".join(lines))
             return
-        for tree in map(tree_of, map(scope.batch.frame, rows.tolist())):
+        for tree in trees_of(scope.batch, rows):
             details = "\n".join([*self._tree_lines(tree), "\n"]) if self._has_tree else ""
             sys.stdout.write(next(lines, "") + details)
             if self._layout.hex_dump:

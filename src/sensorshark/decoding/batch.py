@@ -170,7 +170,21 @@ class Batch:
             self._whole = self._interpret(np.ones(len(self), bool))
         return self._whole
 
+    def sound_readings(self, wanted: Mask) -> ReadingTable:
+        """Return the readings of those wanted rows that a bulk reader takes, and finds no problem in."""
+        tables, flagged, _ = self._interpret_in_bulk(wanted)
+        table = ReadingTable.merge(tables)
+        for _, frames in flagged:
+            table = table.take(~np.isin(table.frame, frames))
+        return self.names.apply_to_table(table)
+
     def _interpret(self, wanted: Mask) -> Interpreted:
+        tables, flagged, left = self._interpret_in_bulk(wanted)
+        tables.append(self._one_by_one(np.flatnonzero(left).tolist(), flagged))
+        return Interpreted(self.names.apply_to_table(ReadingTable.merge(tables)), flagged)
+
+    def _interpret_in_bulk(self, wanted: Mask) -> tuple[list[ReadingTable], list[Flagged], Mask]:
+        """Return the readings and the problems that bulk readers find, and the rows that they leave to the layers."""
         tables: list[ReadingTable] = []
         flagged: list[Flagged] = []
         left = wanted & self.may_have_messages
@@ -183,8 +197,7 @@ class Batch:
                 notes = [*notes, (NO_TIME, np.isin(payloads.frame, undated))]
             notes = [*notes, (FAR_TIME, _is_dated_far(table, payloads))]
             flagged += [Flagged(note, self.frames.numbers[rows[has]]) for note, has in notes if has.any()]
-        tables.append(self._one_by_one(np.flatnonzero(left).tolist(), flagged))
-        return Interpreted(self.names.apply_to_table(ReadingTable.merge(tables)), flagged)
+        return tables, flagged, left
 
     def _one_by_one(self, rows: list[int], flagged: list[Flagged]) -> ReadingTable:
         """Return the readings of these rows by decoding each message, and append their problems to `flagged`."""

@@ -1,25 +1,28 @@
 """The field tree of a frame."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
+import numpy as np
 from scapy.packet import Packet, Padding, Raw
 
+from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.message import DecodedMessage
 from sensorshark.fields.layer_fields import field_label
 from sensorshark.fields.registry import require_field
-from sensorshark.fields.value import FieldType, Plain, Value, computed_value
-from sensorshark.tree.node import FieldTree, Items, Node, Span, grouped
+from sensorshark.fields.value import FieldType, Value, computed_value
+from sensorshark.tree.node import FieldTree, Node, Span
 from sensorshark.tree.printed import PrintingWalker
+from sensorshark.tree.readings import SeriesReadings, readings_node, series_by_frame
 from sensorshark.tree.walker import Walker
+from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.problem import Place, Problem, Severity
-from sensorshark_layers.core.reading import Reading, Series, shown
-from sensorshark_layers.core.times import iso
+from sensorshark_layers.core.reading import Reading, Series
 from sensorshark_layers.core.wording import plural, printable
 
 _FRAME_FIELDS = [
@@ -28,6 +31,8 @@ _FRAME_FIELDS = [
 ]
 _FRAME_ROWS = [(field, field.meaning.partition(",")[0], field.type is FieldType.NUMBER) for field in _FRAME_FIELDS]
 """Each field under the row of the frame itself, with its label and whether it is a number."""
+_BYTES_AT_ONCE = 48 * 1024
+"""The readings of frames with about so many bytes are made together. More would take memory and save little time."""
 
 
 def field_tree(frame: Frame) -> FieldTree:
@@ -35,19 +40,34 @@ def field_tree(frame: Frame) -> FieldTree:
     return _TreeBuilder(frame, Walker(frame.data)).tree
 
 
-def tree_to_print(frame: Frame) -> FieldTree:
-    """Return a tree that prints as `field_tree` does. It is quicker to make, and good for nothing else."""
-    return _TreeBuilder(frame, PrintingWalker(frame.data)).tree
+def trees_to_print(batch: Batch, rows: Ints) -> Iterator[FieldTree]:
+    """Yield for each row a tree that prints as `field_tree` does. It is quicker to make, and good for nothing else."""
+    group = np.cumsum(batch.frames.records["captured"][rows]) // _BYTES_AT_ONCE
+    for some_rows in np.split(rows, np.flatnonzero(np.diff(group)) + 1):
+        table = batch.sound_readings(batch.mask_of(some_rows))
+        in_bulk = dict(series_by_frame(table)) if len(table) else {}
+        for frame in map(batch.frame, some_rows.tolist()):
+            yield _TreeBuilder(frame, PrintingWalker(frame.data), in_bulk.pop(frame.number, ())).tree
 
 
 class _TreeBuilder:
-    def __init__(self, frame: Frame, walker: Walker) -> None:
+    def __init__(self, frame: Frame, walker: Walker, in_bulk: Sequence[SeriesReadings] = ()) -> None:
+        """If the frame is known to have no problems, `in_bulk` may give its readings, so that it is not interpreted."""
         self._frame, self._walker = frame, walker
         self._whole = Span(0, 0, len(frame.data))
         roots = [self._frame_node(), *self._lower_nodes()]
         for decoded in frame.decoded:
             roots += self._message_nodes(decoded)
-        findings = []
+        findings: list[Node] = []
+        if in_bulk:
+            roots.append(readings_node(sum(one.count for one in in_bulk), len(in_bulk), in_bulk.__getitem__))
+        else:
+            findings = self._add_findings(roots)
+        self.tree = FieldTree(self._walker.sources, roots, findings)
+
+    def _add_findings(self, roots: list[Node]) -> list[Node]:
+        """Add the rows of the frame's problems and readings, and return those of its warnings, errors and readings."""
+        frame, findings = self._frame, []
         for problem in (problems := frame.problems):
             home, node = self._walker.node_at(problem.place, whole_layer=True), self._problem_node(problem)
             if home:
@@ -62,7 +82,7 @@ class _TreeBuilder:
         if problems:
             for root in roots:
                 _raise_severity(root)
-        self.tree = FieldTree(self._walker.sources, roots, findings)
+        return findings
 
     def _frame_node(self) -> Node:
         frame = self._frame
@@ -165,45 +185,11 @@ class _TreeBuilder:
         for series, run in groupby(readings, attrgetter("series")):
             by_series[series] += run
         groups = list(by_series.values())
-        node = Node("Readings", "Readings", str(len(readings)), name="reading", computed=True, open_by_default=True)
-        node.make = lambda: grouped(range(len(groups)), lambda index: self._series_node(groups[index]), lambda _: None)
-        return node
 
-    def _series_node(self, readings: Sequence[Reading]) -> Node:
-        last = readings[-1]
-        series = last.series
-        span = self._walker.span_of(self._place_of(last)) if self._walker.is_placing else None
-        text = printable(f"{last!s} (last of {len(readings):,})" if len(readings) > 1 else str(last))
-        node = Node(series.name, printable(series.name), text, span, "reading.name", Value(series.name))
-        node.computed, node.series, node.items = True, series, _ReadingItems(readings, span)
-        return node
+        def series_at(index: int) -> SeriesReadings:
+            return SeriesReadings.of(groups[index], self._walker.span_of(self._place_of(groups[index][-1])))
 
-
-class _ReadingItems(Items):
-    """The readings of one series in a frame."""
-
-    __slots__ = ("_readings", "_span")
-    computed = True
-
-    def __init__(self, readings: Sequence[Reading], span: Span | None) -> None:
-        self._readings, self._span, self.count = readings, span, len(readings)
-
-    def names(self) -> list[str]:
-        return ["reading.text" if one.value is None else "reading.value" for one in self._readings]
-
-    def values(self) -> list[Plain]:
-        return [one.text or "" if one.value is None else one.value for one in self._readings]
-
-    def labels(self) -> list[str]:
-        return [iso(one.time) for one in self._readings]
-
-    def texts(self) -> list[str]:
-        series = self._readings[-1].series
-        suffix, is_single = printable(series.suffix), series.is_single
-        return [shown(value, text and printable(text), suffix, is_single) for _, _, value, text, _ in self._readings]
-
-    def span(self, indexes: range) -> Span | None:
-        return self._span
+        return readings_node(len(readings), len(groups), series_at)
 
 
 def _raise_severity(node: Node) -> Severity | None:
