@@ -21,6 +21,8 @@ from sensorshark_layers.core.columns import Ints
 _CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB
 """The bytes that are indexed first: enough for a screen of rows, and few enough to show them at once."""
+_FRAMES_IN_A_CHUNK = 8192
+"""A chunk of small frames is cut down to about this many, because indexing takes more memory than their bytes do."""
 
 
 def is_container(head: bytes) -> bool:
@@ -197,7 +199,7 @@ class Capture:
             finished, size = self.source.finished, self.source.size
             before = self._position
             try:
-                if not self._scan(_CHUNK if len(self) else _FIRST_CHUNK) and not self._halted and not len(self):
+                if not self._scan(usual := self._chunk_size()) and not self._halted and usual < _CHUNK:
                     self._scan(_CHUNK)
             except SensorsharkError as error:
                 self._halt(error)
@@ -209,6 +211,12 @@ class Capture:
             if finished:
                 self._conclude(size)
             return False
+
+    def _chunk_size(self) -> int:
+        """Return how many bytes to index next, judging the size of a frame by those so far."""
+        if not len(self):
+            return _FIRST_CHUNK
+        return min(max(_FRAMES_IN_A_CHUNK * self._position // len(self), _FIRST_CHUNK), _CHUNK)
 
     def _scan(self, size: int) -> int:
         """Index the whole records in the next `size` bytes, and return how many bytes were consumed."""

@@ -17,6 +17,9 @@ from sensorshark.tree.node import DataSource, FieldTree
 from sensorshark.tree.rendering import hex_rows, tree_lines
 from sensorshark_layers.core.columns import Ints
 
+_LINES_AT_ONCE = 2048
+"""Summary lines are made in parts of this many, because each takes about a kilobyte until it is written."""
+
 
 class Printer(ABC):
     """Writes frames to standard output in one style."""
@@ -77,10 +80,11 @@ class TextPrinter(Printer):
         self._has_tree = layout.tree or bool(self._expanded)
 
     def print(self, scope: Scope, rows: Ints) -> None:
-        lines = iter(self._lines(scope.batch, rows) if self._layout.summary or not self._has_tree else ())
         if not (self._has_tree or self._layout.hex_dump):
-            sys.stdout.write("".join(lines))
+            for start in range(0, len(rows), _LINES_AT_ONCE):
+                sys.stdout.write("".join(self._lines(scope.batch, rows[start : start + _LINES_AT_ONCE])))
             return
+        lines = iter(self._lines(scope.batch, rows) if self._layout.summary or not self._has_tree else ())
         for tree in trees_of(scope.batch, rows):
             details = "\n".join([*self._tree_lines(tree), "\n"]) if self._has_tree else ""
             sys.stdout.write(next(lines, "") + details)

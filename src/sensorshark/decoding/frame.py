@@ -80,7 +80,7 @@ class Frame:
 
     @property
     def flow(self) -> Flow | None:
-        return self.frames.payloads.rows[self.row][0]
+        return self.frames.payloads.flow_of(self.row)
 
     @property
     def part_of(self) -> Route | None:

@@ -31,7 +31,7 @@ JournalEntry = Routed | Problem
 
 def datagram_message(frames: FrameRange, row: int) -> Message:
     """Return the whole payload of a row as one message."""
-    flow, start, end, time, truncated = frames.payloads.rows[row]
+    flow, start, end, time, truncated = frames.payloads.of(row)
     truncation = SNAPPED if truncated else None
     return Message(frames.number_of(row), time, flow, frames.buffer[start:end], None, 0, None, truncation)
 

@@ -61,7 +61,7 @@ def _content(frame: Frame) -> list[str]:
     transport = frames.transport
     if transport.of_protocol(ICMP, ICMPLayout.SIZE + 1)[row]:
         return ["data"] if ICMPLayout.type.read_one(frames.buffer, transport.at.item(row)) in ECHOES else []
-    flow, start, end, _, _ = frames.payloads.rows[row]
+    flow, start, end, _, _ = frames.payloads.of(row)
     if not flow or start >= end or frame.part_of:
         return []
     layers = (layer for stack in frame.lower_layers.stacks for layer in stack.packet.iterpayloads())

@@ -133,7 +133,7 @@ class FrameRange:
 
     def addresses(self, row: int) -> tuple[str, str] | None:
         """Return a frame's source and destination address, if its carriers have any."""
-        if (flow := self.payloads.rows[row][0]) and flow.destination.address:
+        if (flow := self.payloads.flow_of(row)) and flow.destination.address:
             return flow.source.address, flow.destination.address
         if flow:
             return None
@@ -272,9 +272,17 @@ class Payloads:
         """Return which frames offer their bytes on this carrier."""
         return self._carrier == (_CARRIERS.index(carrier) if carrier in _CARRIERS else -1)
 
+    def flow_of(self, row: int) -> Any:
+        return self.flows[self.flow.item(row)]
+
+    def of(self, row: int) -> tuple[Any, int, int, int, bool]:
+        """Return a frame's flow, start, end, time and whether it is truncated."""
+        start, end = self.start.item(row), self.end.item(row)
+        return self.flow_of(row), start, end, self._micros.item(row), self.truncated.item(row)
+
     @cached_property
     def rows(self) -> list[tuple[Any, int, int, int, bool]]:
-        """Each frame's flow, start, end, time and whether it is truncated, for loops over single frames."""
+        """What `of` returns for each frame, for a loop over all of them."""
         columns = (column.tolist() for column in (self.start, self.end, self._micros, self.truncated))
         return list(zip(map(self.flows.__getitem__, self.flow.tolist()), *columns, strict=True))
 

@@ -158,7 +158,7 @@ class LowerLayers:
         has_ethertype = inner.ethernet[row] or inner.cooked[row]
         is_bare = self._ours and has_ethertype and not (frames.ip.v4[row] or frames.ip.v6[row])
         if self._service:
-            _, start, end, _, _ = frames.payloads.rows[row]
+            _, start, end, _, _ = frames.payloads.of(row)
             data = frames.buffer[start:end]
             return [
                 *stacks,

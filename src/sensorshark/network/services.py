@@ -37,7 +37,7 @@ def bound_udp_ports() -> set[int]:
 
 def service_layer(frames: FrameRange, row: int) -> type[Packet] | None:
     """Return the layer for a payload of PTP, Modbus or HTTP, which Scapy's own bindings would miss."""
-    flow, start, end, _, _ = frames.payloads.rows[row]
+    flow, start, end, _, _ = frames.payloads.of(row)
     if not flow or start >= end or row in frames.reassembled:
         return None
     ports = {flow.source.port, flow.destination.port}

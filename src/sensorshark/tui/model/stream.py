@@ -50,7 +50,7 @@ class Transcript(Pass):
         frames, payloads = batch.frames, batch.frames.payloads
         is_ours = np.array([flow in (self.flow, self.flow.reversed()) for flow in payloads.flows])
         for row in np.flatnonzero(is_ours[payloads.flow]).tolist():
-            flow, start, end, time, _ = payloads.rows[row]
+            flow, start, end, time, _ = payloads.of(row)
             number, data, is_reply = frames.number_of(row), frames.buffer[start:end], flow != self.flow
             if flow.carrier is not Carrier.TCP:
                 self._add(is_reply, [StreamPiece(number, time, data, 0)])
