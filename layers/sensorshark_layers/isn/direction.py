@@ -26,6 +26,9 @@ class Direction:
     echoes: bool = False
     """Whether it gives back what the other direction sends, as a two-wire line does."""
 
+    def __post_init__(self) -> None:
+        self._is_serial = self.flow.carrier is Carrier.SERIAL
+
     def is_echo(self, sent: tuple[int, int, bytes]) -> bool:
         """Record the next message in this direction, and return whether it only echoes what the other end sent.
 
@@ -45,7 +48,7 @@ class Direction:
         Except on a serial line, the device is the end that has sent descriptors. Failing that, the ports decide, then
         saved descriptors, and then which end sent arguments first.
         """
-        if self.flow.carrier is Carrier.SERIAL:
+        if self._is_serial:
             return self.flow.source != SERIAL_HOST
         if self.sender.learnt or self.receiver.learnt:
             return bool(self.sender.learnt)

@@ -8,6 +8,7 @@ from enum import Enum, auto
 from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.host import Outcome
 from sensorshark_layers.core.memory import Memory
+from sensorshark_layers.core.message import Message
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import SECOND
@@ -90,9 +91,13 @@ class Handshake:
             self._last_frames.set(write.frame, key, self._frame)
             self._memory.revise()
 
-    def follow(self, link: Direction, is_descriptor: int, number: int, body: bytes, seen: Sighting) -> None:
-        """Record the next message as a reply, a write or a request."""
-        self._frame = seen.frame
+    def follow(self, link: Direction, is_descriptor: int, number: int, body: bytes, message: Message) -> None:
+        """Record the next message as a reply, a write or a request. `message` is the one that it came in."""
+        self._frame = message.frame
+        if body and not (is_descriptor or self._open_writes or self.pairing.is_waiting) and link.from_device:
+            link.just_described.discard(number)  # an update that nobody asked for, as most messages are
+            return
+        seen = Sighting(message.frame, message.time)
         if body and self._open_writes:
             self._memory.revise()
         if body and self.pairing.is_waiting and (answered := self._answer(link, is_descriptor, number, body, seen)):

@@ -6,7 +6,6 @@ from sensorshark_layers.core.decoder import State
 from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options
-from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.isn import framing
 from sensorshark_layers.isn.direction import Direction
 from sensorshark_layers.isn.handshake import Handshake
@@ -60,7 +59,7 @@ class Network(State):
             elif body:
                 link.sender.update(moment, number, body)
                 link.spoke_first = not link.back.spoke_first
-            self.handshake.follow(link, is_descriptor, number, body, Sighting(message.frame, message.time))
+            self.handshake.follow(link, is_descriptor, number, body, message)
             moment += 1
         self._moment = moment
         return first - start or None

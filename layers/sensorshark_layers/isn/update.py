@@ -10,7 +10,8 @@ from sensorshark_layers.core.problem import Place, Problem, Severity, advice, no
 from sensorshark_layers.core.reading import STATE, WRITE_ONLY, Reading, Series, reading
 from sensorshark_layers.core.wording import listed, number, plural
 from sensorshark_layers.isn.history import History
-from sensorshark_layers.isn.language.evaluator import Evaluation, Evaluator
+from sensorshark_layers.isn.language.compiled import Evaluated, compiled
+from sensorshark_layers.isn.language.evaluator import Evaluator
 from sensorshark_layers.isn.language.model import MessageModel, Parameter
 from sensorshark_layers.isn.language.presenter import Presenter, Shown
 from sensorshark_layers.isn.layers import ISNMessage
@@ -55,13 +56,29 @@ class Update:
     """
 
     def __init__(self, layer: ISNMessage, device: History, moment: int, known_as: Endpoint) -> None:
-        self._known_as = known_as
-        self._layer, self._device, self._moment, self._number = layer, device, moment, layer.number
-        model = self._model = device.model(moment)
-        self._parts = model.split(layer.number, layer.body) if layer.number in model.messages else []
-        self.parameters = [(one, part) for part in self._parts for one in part[0].parameters_in(part[2])]
-        if model.dependents:
-            self.parameters += self._derived()
+        self._layer, self._device, self._moment, self._known_as = layer, device, moment, known_as
+        self._number, self._model = layer.number, device.model(moment)
+        self._parts = self._model.split(self._number, layer.body) if self._number in self._model.messages else []
+        self._parameters: list[tuple[Parameter, _Part]] | None = None
+
+    @property
+    def parameters(self) -> list[tuple[Parameter, _Part]]:
+        """Each parameter that gets a value, with the message that holds it."""
+        if self._parameters is None:
+            self._parameters = [(one, part) for part in self._parts for one in part[0].parameters_in(part[2])]
+            if self._model.dependents:
+                self._parameters += self._derived()
+        return self._parameters
+
+    def _outcomes(self) -> list[tuple[Parameter, _Part, Evaluated]]:
+        """Return each of `parameters` with its value. A whole message that stands alone needs no evaluator."""
+        if len(self._parts) == 1:
+            message, _, body = part = self._parts[0]
+            stands_alone = len(body) == message.layout.size and message.number not in self._model.dependents
+            if stands_alone and (functions := compiled(message)):
+                return [(one, part, outcome(body)) for one, outcome in functions]
+        evaluator = Evaluator(self._model, self._body)
+        return [(parameter, part, evaluator.outcome(parameter)) for parameter, part in self.parameters]
 
     def _derived(self) -> Iterator[tuple[Parameter, _Part]]:
         """Yield the parameters of messages without arguments that depend on this update.
@@ -83,10 +100,7 @@ class Update:
     def _place(self, parameter: Parameter, part: _Part) -> Place:
         message, offset, body = part
         slots = message.layout_for(body).slots
-        start, end = (
-            min((slots[at].start for at in parameter.slots), default=0),
-            max((slots[at].end for at in parameter.slots), default=0),
-        )
+        start, end = (slots[min(parameter.slots)].start, slots[max(parameter.slots)].end) if parameter.slots else (0, 0)
         return Place(self._layer, "body", (offset + start, offset + end))
 
     def findings(self, time: int, with_hidden: bool, is_from_device: bool) -> tuple[list[Reading], list[Problem]]:
@@ -96,9 +110,7 @@ class Update:
         problems = [] if fits else list(self._size_problems())
         if len(self._parts) > 1:
             problems.append(self._on_surplus())
-        evaluator = Evaluator(self._model, self._body)
-        for parameter, part in self.parameters:
-            value, label, trouble = evaluator.outcome(parameter)
+        for parameter, part, (value, label, trouble) in self._outcomes():
             if trouble and len(problems) < _MOST_TROUBLES:
                 report = note if trouble.code in ("math", "unseen") else warning
                 text = f"{parameter.path} has no value: {trouble.cause}"
@@ -108,15 +120,8 @@ class Update:
                 code, place = f"isn.{label.severity}_state", self._place(parameter, part)
                 problems.append(Problem(Severity.WARNING, code, text, place, is_from_device=True))
             if parameter.is_read(with_hidden):
-                readings.append(
-                    reading(
-                        series_of(parameter, self._device, self._known_as),
-                        time,
-                        value,
-                        None,
-                        label.text if label else None,
-                    )
-                )
+                series = series_of(parameter, self._device, self._known_as)
+                readings.append(reading(series, time, value, None, label.text if label else None))
         return readings, problems
 
     def written(self) -> Iterator[tuple[Series, float | None, str]]:
@@ -172,9 +177,8 @@ class Update:
     def rows(self, only: str | None = None) -> Iterator[Computed]:
         """Yield a tree row for each parameter or, if `only` names one of its details, just that detail."""
         if only in ("isn.value", "isn.unit", "isn.severity"):
-            evaluator = Evaluator(self._model, self._body)
-            for parameter, _ in self.parameters:
-                yield Computed(only, "", _essentials(parameter, evaluator.outcome(parameter))[only])
+            for parameter, _, outcome in self._outcomes():
+                yield Computed(only, "", _essentials(parameter, outcome)[only])
             return
         presenter = Presenter(self._model, self._body)
         for parameter, part in self.parameters:
@@ -197,7 +201,7 @@ class Update:
             yield Computed("isn.parameter", title, path, shown_text(parameter, shown), place, children, series)
 
 
-def _essentials(parameter: Parameter, outcome: Evaluation) -> dict[str, object]:
+def _essentials(parameter: Parameter, outcome: Evaluated) -> dict[str, object]:
     """Return those of a parameter's fields that can be had without the cost of working out its accuracy."""
     value, label, _ = outcome
     return {"isn.value": value, "isn.unit": parameter.variable.formula.unit, "isn.severity": label and label.severity}

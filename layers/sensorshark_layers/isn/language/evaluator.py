@@ -130,8 +130,8 @@ class Evaluator:
 
     def _finished(self, parameter: Parameter, value: Any, depth: int) -> Any:
         """Return a formula's result as the parameter's value: rounded, and NaN where a label says so."""
-        if isinstance(value, float) and not isinstance(parameter.math, syntax.Argument):
-            value = float(f"{value:.15g}")  # so that 2.174 * 10 is 21.74
+        if not isinstance(parameter.math, syntax.Argument):
+            value = rounded(value)
         if not parameter.nan_labels:
             return value
         argument = parameter.only_argument
@@ -142,18 +142,28 @@ class Evaluator:
         return value
 
     def _apply(self, name: str, function: Callable[..., Number], *values: Any) -> Any:
-        first, last = values[0], values[-1]
-        if type(first) is str or type(last) is str:
-            raise UndefinedError("math", "a string is used as a number")
-        if first != first or last != last:
-            return math.nan
-        try:
-            return arithmetic.bounded(function(*values))
-        except ZeroDivisionError:
-            raise UndefinedError("math", "it divides by zero") from None
-        except (ArithmeticError, ValueError):
-            cause = f"{name} is undefined or too large for {' and '.join(map(number, values))}"
-            raise UndefinedError("math", cause) from None
+        return applied(name, function, *values)
+
+
+def applied(name: str, function: Callable[..., Number], *values: Any) -> Number:
+    """Return the result of an operator or a function, or raise `UndefinedError` with the reason why it has none."""
+    first, last = values[0], values[-1]
+    if type(first) is str or type(last) is str:
+        raise UndefinedError("math", "a string is used as a number")
+    if first != first or last != last:
+        return math.nan
+    try:
+        return arithmetic.bounded(function(*values))
+    except ZeroDivisionError:
+        raise UndefinedError("math", "it divides by zero") from None
+    except (ArithmeticError, ValueError):
+        cause = f"{name} is undefined or too large for {' and '.join(map(number, values))}"
+        raise UndefinedError("math", cause) from None
+
+
+def rounded(result: Raw) -> Raw:
+    """Return a formula's result without the noise of float arithmetic, so that 2.174 * 10 is 21.74."""
+    return float(f"{result:.15g}") if isinstance(result, float) else result
 
 
 def label_of(value: Raw, labels: Sequence[Label]) -> Label | None:

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from sensorshark_layers.core.singles import shortest_single
@@ -11,6 +11,7 @@ from sensorshark_layers.isn.language.syntax import Argument, Number
 Raw = Number | str
 
 _FLOAT_CODES = {16: ">e", 32: ">f", 64: ">d"}
+_SIGNED_CODES = {8: "b", 16: "h", 32: "i", 64: "q"}
 
 
 class Slot(NamedTuple):
@@ -49,6 +50,22 @@ class Slot(NamedTuple):
             return word or math.nan
         sign = 1 << (bits - 1)
         return math.nan if kind == "j" and word == sign else (word ^ sign) - sign
+
+    def reader(self) -> Callable[[bytes], Raw | None]:
+        """Return a function that gives what `read` does for a body that is long enough, but sooner where it can."""
+        argument, start, end, _, order = self
+        code = _SIGNED_CODES.get(argument.bits)
+        if not code or argument.kind in "cf" or argument.bits != 8 * (end - start):
+            return self.read
+        lowest, _ = self.limits
+        byte_order = ">" if order == "big" else "<"
+        unpack_from = struct.Struct(byte_order + (code if lowest < 0 else code.upper())).unpack_from
+
+        def read_whole_bytes(body: bytes) -> Raw:
+            (raw,) = unpack_from(body, start)
+            return raw if raw >= lowest else math.nan
+
+        return read_whole_bytes
 
     def write(self, body: bytearray, raw: Raw) -> None:
         """Put a value in the argument's place in a body. A float that is too large raises OverflowError."""
