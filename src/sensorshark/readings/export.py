@@ -72,23 +72,20 @@ def long_sheet(tables: Iterable[ReadingTable], calendar: Calendar) -> Sheet:
 def data_frame(table: ReadingTable, clean: Clean = str) -> pl.DataFrame:
     """Return readings as a data frame with the columns of `SCHEMA`, and with each text passed through `clean`."""
     key = pl.Series(table.key.astype(np.uint32))
-    if table.text is None:
-        text = strings([None], clean).new_from_index(0, len(table))
-    else:
-        text = strings(table.text.tolist(), clean)
-    columns = {
-        "frame": pl.Series(table.frame),
+    columns: dict[str, pl.Series | pl.Expr] = {
         "time": pl.Series(table.time).cast(TIME),
         "value": pl.Series(table.value, nan_to_null=True),
-        "text": text,
+        "text": _constant(None, clean) if table.text is None else strings(table.text.tolist(), clean),
     }
     for field in ("protocol", "source", "name", "unit", "quality"):
         parts = list(map(itemgetter(Series._fields.index(field)), table.series))
-        if len(set(parts)) == 1:
-            columns[field] = strings(parts[:1], clean).new_from_index(0, len(table))
-        else:
-            columns[field] = strings(parts, clean).gather(key)
-    return pl.DataFrame({name: columns[name] for name in SCHEMA})
+        columns[field] = _constant(parts[0], clean) if len(set(parts)) == 1 else strings(parts, clean).gather(key)
+    return pl.DataFrame({"frame": table.frame}).with_columns(**{name: columns[name] for name in COLUMNS[1:]})
+
+
+def _constant(text: str | None, clean: Clean) -> pl.Expr:
+    """Return a column with one text in every row, which polars keeps only once until it is written."""
+    return pl.lit(None if text is None else clean(text), pl.String)
 
 
 def strings(texts: list[str | None], clean: Clean) -> pl.Series:
