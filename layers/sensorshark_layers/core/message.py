@@ -29,7 +29,10 @@ class Carrier(StrEnum):
 
     @property
     def is_stream(self) -> bool:
-        return self is Carrier.TCP or self is Carrier.SERIAL
+        return self in _STREAMS
+
+
+_STREAMS = frozenset({Carrier.TCP, Carrier.SERIAL})
 
 
 class Endpoint(NamedTuple):

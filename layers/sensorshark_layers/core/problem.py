@@ -48,6 +48,12 @@ class Problem:
     is_from_device: bool = field(default=False, compare=False, repr=False)
     """Whether it is a sound message's own report of trouble, and so has cost no readings."""
 
+    def without_place(self) -> Problem:
+        """Return the same problem without its place, which would keep the message's layers alive."""
+        if self.place is None:
+            return self
+        return Problem(self.severity, self.code, self.message, None, self.loss, self.is_advice, self.is_from_device)
+
 
 def note(code: str, message: str, place: Place | None = None, loss: Loss | None = None) -> Problem:
     return Problem(Severity.NOTE, code, message, place, loss)

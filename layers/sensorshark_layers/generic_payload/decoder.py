@@ -54,19 +54,21 @@ class GenericPayloadDecoder(Decoder):
         for section in packet.sections:
             is_command = section.operation != INFO  # its value is what was asked for, not what was measured
             is_request = is_command and not section.response
+            is_refusal = section.is_refusal
             device = self.senders.name(message.flow.reversed(), message.frame) if is_request else sender
             for item in section.objects:
                 if item.damage:
                     continue
-                series = series_for(device, item.address, item.quality or 0, item.data_type)
+                data_type, stamp = item.data_type, item.timestamp
+                series = series_for(device, item.address, item.quality or 0, data_type)
                 if is_command:
                     series = series.flagged(SETPOINT)
-                if section.is_refusal:
+                if is_refusal:
                     series = series.flagged(REFUSED)
                 if has_parts:
                     series = series._replace(alias=(device, self._in_parts(item.address)))
-                time = None if item.timestamp is None else fields.timestamp_micros(item.timestamp)
-                value, label = fields.meaning(item.data_type, item.value)
+                time = None if stamp is None else fields.timestamp_micros(stamp)
+                value, label = fields.meaning(data_type, item.value)
                 found.append(reading(series, message.time if time is None else time, value, item, label))
         return found
 

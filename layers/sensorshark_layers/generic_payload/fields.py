@@ -84,6 +84,8 @@ class VAUField(Field):
     """A variable-length unsigned integer: big-endian groups of 7 bits, the top bit set on all but the last."""
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
+        if s and s[0] < 0x80:  # nearly every one is a single byte
+            return s[1:], s[0]
         if (found := read_vau(s)) is None:
             raise DecodeError("truncated", f"The data ends in or before the VAU {self.name}")
         value, size = found

@@ -54,6 +54,11 @@ def _settings(layer: Packet) -> WireSettings:
     return WireSettings() if (parent := layer.parent) is None else parent.settings
 
 
+def _data_format(section: Packet) -> str:
+    """Return the data format of a section. Every section asks, so this spares making the whole settings."""
+    return WireSettings().data_format if (payload := section.parent) is None else payload.data_format.lower()
+
+
 def _address_size(item: Packet) -> int:
     """Return the size of an object's address. Every object asks, so this spares making the whole settings."""
     if (section := item.parent) is None or (payload := section.parent) is None:
@@ -132,7 +137,7 @@ class PayloadSection(Layer):
         BitField("ack", 0, 1),
         BitField("reserved", 0, 4),
         BitEnumField("operation", INFO, 2, OPERATIONS),
-        ConditionalField(VAUField("size", None), lambda pkt: _settings(pkt).data_format != DF11),
+        ConditionalField(VAUField("size", None), lambda pkt: _data_format(pkt) != DF11),
         RecordsField("objects", DataObject),
     ]
 
@@ -158,7 +163,7 @@ class PayloadSection(Layer):
             yield note("gpayload.ack", "ACK is set in a message that is no response", self.at("ack"))
         if self.operation == INFO and self.is_refusal:
             yield note("gpayload.refused", "A negative response: its values are no good readings", self.at("ack"))
-        if len(objects := self.objects) != 1 and _settings(self).data_format == DF13:
+        if len(objects := self.objects) != 1 and _data_format(self) == DF13:
             yield warning("gpayload.objects", f"A DF1.3 section holds one object, not {len(objects)}", self.at())
 
     def mysummary(self) -> str:

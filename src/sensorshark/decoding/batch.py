@@ -1,7 +1,6 @@
 """What a range of frames means: its readings and problems in bulk, and each frame in detail."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,8 +75,10 @@ class Batch:
 
     def decoded(self, row: int) -> list[DecodedMessage]:
         """Return the messages of a row, without those that their format declines."""
+        return self._decoded(row, self.journal.get(self.frames.number_of(row), ()))
+
+    def _decoded(self, row: int, entries: Sequence[JournalEntry]) -> list[DecodedMessage]:
         found, routes = [], self.router.routes
-        entries = self.journal.get(self.frames.number_of(row), ())
         if route_number := self.bulk_routes.item(row):
             entries = [Routed(route_number, datagram_message(self.frames, row)), *entries]
         for entry in entries:
@@ -180,7 +181,7 @@ class Batch:
 
     def _interpret(self, wanted: Mask) -> Interpreted:
         tables, flagged, left = self._interpret_in_bulk(wanted)
-        tables.append(self._one_by_one(np.flatnonzero(left).tolist(), flagged))
+        tables.append(self._one_by_one(np.flatnonzero(left), flagged))
         return Interpreted(self.names.apply_to_table(ReadingTable.merge(tables)), flagged)
 
     def _interpret_in_bulk(self, wanted: Mask) -> tuple[list[ReadingTable], list[Flagged], Mask]:
@@ -199,18 +200,21 @@ class Batch:
             flagged += [Flagged(note, self.frames.numbers[rows[has]]) for note, has in notes if has.any()]
         return tables, flagged, left
 
-    def _one_by_one(self, rows: list[int], flagged: list[Flagged]) -> ReadingTable:
+    def _one_by_one(self, rows: Ints, flagged: list[Flagged]) -> ReadingTable:
         """Return the readings of these rows by decoding each message, and append their problems to `flagged`."""
         numbers: list[int] = []
         readings: list[Reading] = []
-        for row in rows:
-            number, decoded = self.frames.number_of(row), self.decoded(row)
+        frames_with: dict[Problem, list[int]] = {}
+        for row, number in zip(rows.tolist(), self.frames.numbers[rows].tolist(), strict=True):
+            entries = self.journal.get(number, ())
+            decoded = self._decoded(row, entries)
             for one in decoded:
-                readings += one.findings.readings
-            new_readings = len(readings) - len(numbers)
-            numbers += [number] * new_readings
-            for problem in problems_of(decoded, self.journal.get(number, ())):
-                flagged.append(Flagged(replace(problem, place=None), (number,)))  # a place would keep its layers alive
+                found = one.findings.readings
+                readings += found
+                numbers += [number] * len(found)
+            for problem in problems_of(decoded, entries):
+                frames_with.setdefault(problem, []).append(number)
+        flagged += [Flagged(problem.without_place(), frames) for problem, frames in frames_with.items()]
         return ReadingTable.of(numbers, readings)
 
 

@@ -45,6 +45,12 @@ class Splitter:
         """Return all that affects later messages. Exports of archives compare splitters by this text."""
         return repr((self._in_step, self.unfinished))
 
+    def is_one_message(self, data: bytes) -> bool:
+        """Return whether `feed` would yield just these bytes as a message, so that they need not be fed."""
+        if self.unfinished or self._skipped or self._joined_late or not (self._in_step and self._framing):
+            return False
+        return self._framing.find(data, self._flow.carrier, True) == (0, len(data))
+
     def feed(self, piece: StreamPiece) -> Iterator[Found]:
         """Take the next piece of the stream, and yield the messages that it completes and any problems."""
         if self._last and self.unfinished:

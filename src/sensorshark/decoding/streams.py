@@ -145,7 +145,10 @@ class Streams:
         if splitter.unfinished and not framing.continues(splitter.unfinished, data):
             self._deliver(state, splitter.interrupt(None))
         self._link(state, frame)
-        self._feed(state, StreamPiece(frame, time, data, 0), snapped)
+        if not snapped and splitter.is_one_message(data):  # the usual case
+            self.accept(route, Message(frame, time, flow, data), state.saved_rules)
+        else:
+            self._feed(state, StreamPiece(frame, time, data, 0), snapped)
 
     def serial(self, state: FlowState, frame: int, time: int, data: bytes, is_guess: bool = False) -> None:
         """Take bytes from a serial line. A frame without any, such as the recorder's note of a gap, breaks the stream.
