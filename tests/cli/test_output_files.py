@@ -55,8 +55,9 @@ def test_packets_are_written_under_any_other_name(cli, name):
         b"protocol,source,name,scale\nalert2,1201,sensor0,#REF!\n",
         "Gauges, 2026\r\n\r\nFormat;Station;Sensor;Gain\r\n".encode("utf-16"),
         b"frame,time,protocol,source,name,value,label\n",
+        b"PAR1 and PAR2\n\nprotocol,source,name,scale\n",
     ],
-    ids=["with an error", "from a spreadsheet", "made from an export"],
+    ids=["with an error", "from a spreadsheet", "made from an export", "begins as Parquet does"],
 )
 def test_a_names_file_is_not_replaced(data):
     (path := Path("gauges.csv")).write_bytes(data)
