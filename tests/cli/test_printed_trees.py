@@ -7,6 +7,7 @@ import pytest
 
 from sensorshark.readings.names_file import read_names
 from sensorshark.tree import builder
+from sensorshark_layers.core.times import HOUR
 from tests.fuzz.invariants import check_printing
 from tests.support import SAMPLES, analyse_file, udp, ulyssix, write_capture
 
@@ -32,5 +33,5 @@ def test_readings_in_bulk_print_alike_among_losses_copies_and_odd_values(tmp_pat
         samples = {name: random.choices(VALUES, k=random.choice([0, 1, 2, 5, 101])) for name in ("EGT", "Oil", "A\tB")}
         frames.append(udp(ulyssix(counter, **samples)))
     (tmp_path / "names.csv").write_text("protocol,source,name,label,scale,unit\nulyssix,*,Oil,EGT,0.1,°C\n", "utf-8")
-    path = write_capture(tmp_path / "a.pcapng", frames)
+    path = write_capture(tmp_path / "a.pcapng", frames, step=HOUR // 2)  # the later ones are noted as replayed
     check_all(analyse_file(path, names=read_names(tmp_path / "names.csv")), random)
