@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sensorshark.decoding.analysis import Analysis
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.period import Period
+    from sensorshark.reports.outline import Outline
     from sensorshark.reports.survey import Summaries
     from sensorshark.series.facts import SensorKey
 
@@ -33,31 +34,41 @@ def plot(
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
     from sensorshark.filters.display_filter import DisplayFilter
-    from sensorshark.reports.outline import Outline, window_of
-    from sensorshark.reports.picture import MOST_STRIPS, picture_format, write_picture
+    from sensorshark.reports.picture import picture_format, write_picture
 
     file_format, display_filter = picture_format(output), DisplayFilter(filter_text, period)
     with setup.read(files) as analysis:
-        display_filter = display_filter.pinned_to(analysis.capture)
-        found = _survey(analysis, display_filter)
-        keys, unmatched = _chosen(found, series)
-        for line in (*found.omissions.about_the_choice(), *found.omissions.advice()):
-            say(line)
-        if not keys:
-            analysis.capture.raise_if_unreadable()
-            raise SensorsharkError("there are no numbers to plot; `sensorshark stats --sensors` lists the series")
-        if unmatched:
-            say(f"no series with numbers matches {' or '.join(unmatched)}; `sensorshark stats --sensors` lists them")
-        if len(keys) > MOST_STRIPS:
-            say(f"only the first {MOST_STRIPS} of {len(keys):,} series are drawn; choose with --series")
-        window = window_of([found.sensors[key] for key in keys[:MOST_STRIPS]])
-        envelopes = [Outline(key, *window) for key in keys[:MOST_STRIPS]]
-        for first, last in analysis.spans():
-            table = found.replay.readings(first, last)
-            for envelope in envelopes:
-                envelope.add(table)
-        with whole_file(output, [*files_in(files), *setup.files]) as file:
-            write_picture(envelopes, window, period.calendar, file, file_format)
+        envelopes, window = _outlines(analysis, display_filter.pinned_to(analysis.capture), series)
+    del analysis  # drawing takes much memory, and can use what the analysis held
+    with whole_file(output, [*files_in(files), *setup.files]) as file:
+        write_picture(envelopes, window, period.calendar, file, file_format)
+
+
+def _outlines(
+    analysis: Analysis, display_filter: DisplayFilter, series: tuple[str, ...]
+) -> tuple[list[Outline], tuple[int, int]]:
+    """Return the outlines of the chosen series and the time that they span, and say what is left out."""
+    from sensorshark.reports.outline import Outline, window_of
+    from sensorshark.reports.picture import MOST_STRIPS
+
+    found = _survey(analysis, display_filter)
+    keys, unmatched = _chosen(found, series)
+    for line in (*found.omissions.about_the_choice(), *found.omissions.advice()):
+        say(line)
+    if not keys:
+        analysis.capture.raise_if_unreadable()
+        raise SensorsharkError("there are no numbers to plot; `sensorshark stats --sensors` lists the series")
+    if unmatched:
+        say(f"no series with numbers matches {' or '.join(unmatched)}; `sensorshark stats --sensors` lists them")
+    if len(keys) > MOST_STRIPS:
+        say(f"only the first {MOST_STRIPS} of {len(keys):,} series are drawn; choose with --series")
+    window = window_of([found.sensors[key] for key in keys[:MOST_STRIPS]])
+    envelopes = [Outline(key, *window) for key in keys[:MOST_STRIPS]]
+    for first, last in analysis.spans():
+        table = found.replay.readings(first, last)
+        for envelope in envelopes:
+            envelope.add(table)
+    return envelopes, window
 
 
 def _survey(analysis: Analysis, display_filter: DisplayFilter) -> Summaries:
