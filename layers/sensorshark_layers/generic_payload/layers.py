@@ -10,7 +10,7 @@ from scapy.layers.inet import TCP, UDP
 from scapy.packet import Packet
 
 from sensorshark_layers.core.binding import bind_port, unless_foreign
-from sensorshark_layers.core.fields import DecodeError, IntegerField, VirtualField, presence_bit, take
+from sensorshark_layers.core.fields import DecodeError, IntegerField, VirtualField, presence_bit
 from sensorshark_layers.core.layer import Layer, Malformed, specialised
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Place, Problem, note, warning
@@ -68,8 +68,9 @@ def _address_size(item: Packet) -> int:
 
 class _AddressField(IntegerField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int]:
-        rest, data = take(s, _address_size(pkt), self.name)
-        return rest, int.from_bytes(data)
+        if len(s) < (size := _address_size(pkt)):
+            raise DecodeError.overrun(self.name, size, len(s))
+        return s[size:], int.from_bytes(s[:size])
 
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
         return super().addfield(pkt, s, val) if _address_size(pkt) else s

@@ -38,6 +38,8 @@ _log = logging.getLogger(__name__)
 
 _LAYER_FRAMES = 512
 """How many frames a range has if most of them need dissecting, since their layers stay in memory for a while."""
+_SHORT_PAYLOAD = 32
+"""Messages with fewer bytes have few layers, so a range holds twice as many, which halves its fixed cost for each."""
 _FRAMES_BEFORE_DISK = 100_000
 """What the formats remember is moved to disk each time that this many frames have been followed."""
 _POLL_SECONDS = 0.01
@@ -72,6 +74,13 @@ def by_time(paths: Paths, choices: Choices) -> list[str] | None:
     files = files_in(paths)
     ordered = in_time_order(files, lambda name, frame_limit: open_file(name, frame_limit, choices=choices))
     return None if ordered == files else ordered
+
+
+def _size_after(frames: FrameRange, dissected: int) -> int:
+    """Return how many frames the range after this one should have, given how many of these needed dissecting."""
+    are_short = (frames.payloads.end - frames.payloads.start).sum() < _SHORT_PAYLOAD * dissected
+    to_dissect = 2 * _LAYER_FRAMES if are_short else _LAYER_FRAMES
+    return int(np.clip(to_dissect * len(frames) // max(dissected, 1), _LAYER_FRAMES, MOST_FRAMES))
 
 
 class Analysis:
@@ -185,9 +194,7 @@ class Analysis:
         self._journal.add(frames.first, frames.last, events)
         if self.followed // _FRAMES_BEFORE_DISK < frames.last // _FRAMES_BEFORE_DISK:
             self.router.memory.move_to(self._store.put)
-        # Size the next range so that about `_LAYER_FRAMES` of its frames will need dissecting.
-        next_size = _LAYER_FRAMES * len(frames) // max(len(events), 1)
-        self._frames_a_range = int(np.clip(next_size, _LAYER_FRAMES, MOST_FRAMES))
+        self._frames_a_range = _size_after(frames, len(events))
         undecided = list(filter(None, (self._follower.undecided_from(), self.reader.fragments.undecided_from)))
         self._latest, self.followed, self.finished = frames, frames.last, False
         # A range is held back whole, so that it is interpreted in one piece.
