@@ -35,3 +35,11 @@ def test_a_header_has_its_bytes_and_credentials_are_hidden():
     assert FOUND.tree(7).bytes_of(FOUND.row(7, "http.host")) == b"example.org"
     found = analyse(exchange(80, b"GET / HTTP/1.1\r\nAuthorization: Basic c2VjcmV0\r\n\r\n"))
     assert (found.row(1, "http.authorization").text, found.field("http.authorization")) == ("(hidden)", [""])
+
+
+@pytest.mark.parametrize("line", [b"HTTP/1.0 404", b"HTTP/1.0 404 "])
+def test_a_response_without_a_reason_phrase_keeps_its_status(line):
+    found = analyse(exchange(80, line + b"\r\nServer: a\r\n\r\n"))
+    assert found.field("http.response.code") == ["404"]
+    assert found.frames[0].info == "HTTP/1.0 404"
+    assert not [row for row in tree_lines(found.tree(1).roots) if "200" in row or "OK" in row]

@@ -18,7 +18,7 @@ from sensorshark.capture.records import LinkType
 from sensorshark.network import ftdi, ip_headers, link_layers
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.network.link import IPV4, IPV6, LinkHeaders
-from sensorshark.network.services import bind_services, layer_summary, service_layer
+from sensorshark.network.services import bind_services, layer_summary, service_layer, with_status
 from sensorshark.network.summaries import tcp_summary, udp_summary
 from sensorshark.network.tcp import read_header
 from sensorshark.network.usb import Transfer
@@ -163,7 +163,7 @@ class LowerLayers:
             return [
                 *stacks,
                 *self._of_link(inner, start, stop_after),
-                Stack(_dissect(self._service, data), data, start),
+                Stack(with_status(_dissect(self._service, data)), data, start),
             ]
         end = int((inner.at if is_bare else inner.end)[row])
         if self._ours and inner.wifi and inner.wifi.is_aggregate[row] and frames.transport.whole[row]:

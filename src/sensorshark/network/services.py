@@ -56,6 +56,17 @@ def service_layer(frames: FrameRange, row: int) -> type[Packet] | None:
     return None
 
 
+def with_status(message: Packet) -> Packet:
+    """Return a service's message, with the status filled in if it is an HTTP response without a reason phrase.
+
+    Scapy leaves the whole first line of such a response unread.
+    """
+    if type(message).__name__ == "HTTPResponse" and "Status_Code" not in message.fields:
+        version, status = message.original.split(maxsplit=2)[:2]
+        message.fields.update(Http_Version=version, Status_Code=status)
+    return message
+
+
 def _label(layer: Packet, field: str) -> str:
     return layer.get_field(field).i2repr(layer, layer.getfieldval(field))
 
