@@ -53,6 +53,9 @@ PIPE_KEPT = 256 * MIB
 PIPE_UNDATED_TEXT = 64 * MIB
 """How much of a piped log may wait for a later line to settle its dates."""
 
+GAPS_KEPT = 1024
+"""The report weighs this many of the longest gaps of each source, and of the whole recording."""
+
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64
 FILTER_PAIRS = 1_000_000

@@ -69,6 +69,8 @@ class Control(NamedTuple):
     value: float | None = None
     text: str | None = None
     """The value that was sent, as a number and as the format shows it. A names file may convert or label it."""
+    has_failed: bool = False
+    """Whether the command was refused or went unanswered, which the report then tells."""
 
 
 class Tally(NamedTuple):

@@ -108,6 +108,10 @@ class Series(NamedTuple):
         """Return a value as text, with the digits that this series has."""
         return single(value) if self.is_single else number(value)
 
+    def with_unit(self, value: float) -> str:
+        """Return a value as text, followed by the series' unit if it has one."""
+        return f"{self.spell(value)} {self.unit}" if self.unit else self.spell(value)
+
     def flagged(self, flag: str) -> "Series":
         """Return the same series with this flag among its flags."""
         return self if self.has(flag) else self._replace(quality=f"{self.quality}|{flag}" if self.quality else flag)

@@ -40,6 +40,7 @@ class ControlResult(NamedTuple):
     action: str
     value: float | None
     text: str | None
+    has_failed: bool
 
 
 def _value_of(layer: Layer) -> tuple[float | None, str | None]:
@@ -114,7 +115,8 @@ class ControlPairing:
             stamp = layer.fields.get("timestamp")
             stamped = timestamp_micros(stamp) if stamp else None
             time = stamped or message.time
-            yield device, address, ControlResult(time, result, OPERATIONS[section.operation], *_value_of(layer))
+            action, has_failed = OPERATIONS[section.operation], section.is_refusal or not section.response
+            yield device, address, ControlResult(time, result, action, *_value_of(layer), has_failed)
 
     def links(self, message: Message, packet: GenericPayload) -> Iterator[Computed]:
         """Yield the tree rows that lead from each request to its response, and back."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from sensorshark_layers.core.decoder import Computed, Control, Decoder, Findings, Summary
+from sensorshark_layers.core.host import Outcome
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Endpoint, Message
 from sensorshark_layers.core.options import Options
@@ -121,7 +122,9 @@ class ISNDecoder(Decoder):
             ):
                 outcome = self._handshake.outcome(link, layer, message.frame)
                 for series, value, text in self._update(layer, link.device, moment).written():
-                    yield Control(series, message.time, outcome, "Write", value, text)
+                    yield Control(
+                        series, message.time, outcome, "Write", value, text, outcome.startswith(Outcome.REFUSED)
+                    )
 
     def needs(self, message: Message) -> Iterator[int]:
         for link, layer, moment in self._messages(message, message.packet or dissect(message)):

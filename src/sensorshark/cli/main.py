@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, devices, export, plot, reports, shell, simulate, tshark, view
+from sensorshark.cli import decode, devices, export, plot, report, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.cli.log_level import add_log_level
 from sensorshark.errors import SensorsharkError, explain
@@ -24,6 +24,7 @@ COMMANDS = {
     for command in (
         export.export,
         decode.decode,
+        report.report,
         reports.check,
         reports.stats,
         reports.events,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
@@ -11,18 +10,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sensorshark.cli.console import say
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 from sensorshark.cli.period_flags import with_period
+from sensorshark.cli.summing import print_table, say_after_output, summed_up
 from sensorshark.errors import suggestion
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import plural, printable
 
 if TYPE_CHECKING:
-    from sensorshark.decoding.analysis import Analysis
-    from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.readings.period import Period
-    from sensorshark.reports.survey import Summaries, Topic
     from sensorshark.reports.tables import Table
 
 
@@ -39,7 +35,7 @@ def check(setup: Setup, period: Period, files: tuple[str, ...], filter_text: str
 
     display_filter = DisplayFilter(filter_text, period)
     with setup.read(files) as analysis:
-        found = _summed_up(analysis, [Topic.PROBLEMS], display_filter)
+        found = summed_up(analysis, [Topic.PROBLEMS], display_filter)
         groups = found.problems
         for group in groups:
             print(f"{group.severity} {group.code} ({group.count:,})")
@@ -82,7 +78,7 @@ def stats(
     display_filter = DisplayFilter(filter_text, period)
     parts = [Topic.STATISTICS, Topic.SENSORS, Topic.TOTALS] if with_sensors else [Topic.STATISTICS]
     with setup.read(files) as analysis:
-        found = _summed_up(analysis, parts, display_filter)
+        found = summed_up(analysis, parts, display_filter)
         if analysis.capture.is_unreadable:
             return
         shown = [
@@ -94,9 +90,9 @@ def stats(
         if with_sensors:
             shown.append(tables.sensors_table(found, found.end))
         for table in _sorted(shown, sort) if sort else shown:
-            _print_table(table)
+            print_table(table)
         omissions = found.omissions
-        _say(*omissions.about_the_choice(), *omissions.about_the_sums(), *omissions.advice())
+        say_after_output(*omissions.about_the_choice(), *omissions.about_the_sums(), *omissions.advice())
 
 
 def _sorted(tables: Sequence[Table], column: str) -> list[Table]:
@@ -125,11 +121,11 @@ def events(setup: Setup, period: Period, files: tuple[str, ...], filter_text: st
 
     display_filter = DisplayFilter(filter_text, period)
     with setup.read(files) as analysis:
-        found = _summed_up(analysis, [Topic.EVENTS], display_filter)
+        found = summed_up(analysis, [Topic.EVENTS], display_filter)
         if not analysis.capture.is_unreadable:
-            _print_table(events_table(found.events, period.calendar))
+            print_table(events_table(found.events, period.calendar))
             found.omissions.add_unclaimed(analysis)
-            _say(*(line for line in found.omissions.lines() if line != analysis.hint))
+            say_after_output(*(line for line in found.omissions.lines() if line != analysis.hint))
 
 
 @click.command(context_settings=CONTEXT)
@@ -156,37 +152,6 @@ def names(setup: Setup, period: Period, files: tuple[str, ...], output: str) -> 
         if analysis.capture.is_unreadable:
             analysis.capture.raise_if_unreadable()
         write_sheet(sheet, file, file_format, bom=output != "-")
-
-
-def _summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter) -> Summaries:
-    """Read the whole capture once, and return these parts of the summaries of what passes the filter."""
-    from sensorshark.reports.survey import Summaries
-
-    display_filter = display_filter.pinned_to(analysis.capture)
-    summaries = Summaries(analysis, parts, display_filter)
-    for batch in analysis.batches(once=True, cursor=display_filter.cursor(analysis)):
-        summaries.add(batch)
-    summaries.finish()
-    return summaries
-
-
-def _say(*lines: str) -> None:
-    sys.stdout.flush()  # so that the lines follow the tables where both streams go to one file
-    for line in lines:
-        say(line)
-
-
-def _print_table(table: Table) -> None:
-    rows: list[Sequence[str]] = [[column.title for column in table.columns], *map(table.row, range(len(table.keys)))]
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    print(table.title)
-    for row in rows:
-        cells = [
-            cell.rjust(width) if column.numeric else cell.ljust(width)
-            for cell, width, column in zip(row, widths, table.columns, strict=True)
-        ]
-        print(f"  {'  '.join(cells)}".rstrip())
-    print()
 
 
 @click.command(context_settings=CONTEXT)

@@ -120,6 +120,20 @@ class Period:
                 inside &= compare(time if bound.basis is Basis.OWN_TIME else arrival, _instant(bound, capture))
         return inside
 
+    def meets(self, time: int, arrival: int, lasted: int | None, capture: Capture) -> bool:
+        """Return whether any of a stretch of time lies in the period. If `lasted` is None, the stretch has no end."""
+
+        def lead_over(bound: Bound) -> int:
+            return (time if bound.basis is Basis.OWN_TIME else arrival) - _instant(bound, capture)
+
+        if self.until and lead_over(self.until) >= 0:
+            return False
+        return self.since is None or lasted is None or lead_over(self.since) + lasted >= 0
+
+    def start(self, capture: Capture) -> int | None:
+        """Return the instant at which the period begins, or None if it is open."""
+        return _instant(self.since, capture) if self.since else None
+
     def end(self, capture: Capture) -> int | None:
         """Return the instant at which the period ends, or None if it is open."""
         return _instant(self.until, capture) if self.until else None

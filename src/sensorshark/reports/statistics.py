@@ -1,10 +1,8 @@
 """Totals for a capture: its protocols, its conversations, and the losses and silences of each source."""
 
-from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 import numpy as np
 
@@ -14,12 +12,11 @@ from sensorshark.decoding.journal_entries import Routed
 from sensorshark.network import ip_headers
 from sensorshark.network.link import ARP
 from sensorshark.series.account import Selected
-from sensorshark.series.facts import Hearings, SourceKey
+from sensorshark.series.facts import Hearings, SourceKey, source_of_loss
+from sensorshark.series.intervals import Intervals
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.times import SECOND
-
-_INTERVAL_DIGITS = 3
 
 
 @dataclass(slots=True)
@@ -53,23 +50,14 @@ class SourceActivity:
     """How many of its messages were lost, or None if its format would not show a loss."""
     last_heard: int = 0
     longest_silence: int = 0
-    intervals: Counter[int] = field(default_factory=Counter)
-    """How often each interval between hearings has occurred. They are rounded, so that there are not too many."""
+    hearings: int = 0
+    intervals: Intervals = field(default_factory=Intervals)
 
     def hear(self, hearings: Hearings) -> None:
         self.last_heard = hearings.time.item(-1)
-        if len(gaps := hearings.gap[hearings.gap > 0]):
-            self.longest_silence = max(self.longest_silence, int(gaps.max()))
-            unit = 10 ** np.maximum(np.log10(gaps).astype(np.int64) + 1 - _INTERVAL_DIGITS, 0)
-            self.intervals.update(((gaps + unit // 2) // unit * unit).tolist())
-
-    @property
-    def usual_interval(self) -> int | None:
-        """The median interval between hearings. Unlike the mean, it is not stretched by losses and silences."""
-        if not (ordered := sorted(self.intervals.items())):
-            return None
-        so_far = list(accumulate(count for _, count in ordered))
-        return ordered[bisect_left(so_far, so_far[-1] / 2)][0]
+        self.hearings += len(hearings.time)
+        self.longest_silence = max(self.longest_silence, int(hearings.gap.max()))
+        self.intervals.add(hearings.gap)
 
 
 class Statistics:
@@ -99,7 +87,7 @@ class Statistics:
         self._add_sources(selected)
         for problem, frames in batch.problems:
             if problem.loss and (count := int(shown[batch.frames.row_of(np.asarray(frames))].sum())):
-                activity = self.sources[problem.code.partition(".")[0], problem.loss.source]
+                activity = self.sources[source_of_loss(problem)]
                 activity.lost = (activity.lost or 0) + problem.loss.packets * count
 
     def _add_sources(self, selected: Selected) -> None:

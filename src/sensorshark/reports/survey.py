@@ -7,6 +7,8 @@ from functools import cached_property
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
 from sensorshark.reports.events import Events
+from sensorshark.reports.health.examination import Examination
+from sensorshark.reports.health.findings import Report, Total
 from sensorshark.reports.omissions import Omissions
 from sensorshark.reports.problem_groups import ProblemGroup, ProblemGroups
 from sensorshark.reports.replay import Replay
@@ -20,7 +22,9 @@ from sensorshark.series.counting.counters import TOTAL_DECIMALS, Counters
 from sensorshark.series.facts import WHOLE_CAPTURE, Code, Event, Facts, SensorKey, SourceKey
 from sensorshark.series.keeper import Keeper
 from sensorshark.series.ledger import KEEPERS
+from sensorshark.series.roll import Roll
 from sensorshark.series.silences import Silences
+from sensorshark.series.stuck import Stuck
 
 
 class Topic(Enum):
@@ -32,16 +36,20 @@ class Topic(Enum):
     STATISTICS = auto()
     PROBLEMS = auto()
     EVENTS = auto()
+    HEALTH = auto()
+    """The findings of `Summaries.report`. It brings the sensors and the statistics with it."""
     PLOTS = auto()
     """The readings themselves, to be given again by `Summaries.replay`."""
 
 
+_ALL_KEEPERS: tuple[type[Keeper], ...] = (*KEEPERS, Roll, Stuck)
 _NEEDED: dict[Topic, Collection[type[Keeper]]] = {
     Topic.SENSORS: (),
     Topic.TOTALS: (Counters, Clocks),
     Topic.STATISTICS: (Silences, Counters),
     Topic.PROBLEMS: set(KEEPERS) - {Controls},
     Topic.EVENTS: KEEPERS,
+    Topic.HEALTH: _ALL_KEEPERS,
     Topic.PLOTS: (),
 }
 _DOUBTS = (Code.COUNTER, Code.CLOCK, Code.ORDER)
@@ -57,7 +65,9 @@ class Summaries:
     def __init__(
         self, analysis: Analysis, parts: Collection[Topic], selector: ReadingFilter, most_events: int | None = None
     ) -> None:
-        keepers = [keeper for keeper in KEEPERS if any(keeper in _NEEDED[part] for part in parts)]
+        if Topic.HEALTH in parts:
+            parts = {*parts, Topic.SENSORS, Topic.STATISTICS}
+        keepers = [keeper for keeper in _ALL_KEEPERS if any(keeper in _NEEDED[part] for part in parts)]
         self.account = Account(analysis, selector, keepers)
         self.omissions = Omissions(period=selector.period)
         self.sensors, self.statistics = Sensors(), Statistics()
@@ -66,7 +76,7 @@ class Summaries:
         """How many frames were selected, and the time of the last frame that has one."""
         self._capture, self._parts = analysis.capture, parts
         self._events, self._problems = Events(most_events), ProblemGroups()
-        self._totals = Totals()
+        self._totals, self._examination = Totals(), Examination(analysis.capture, selector.period)
         self._jumped: set[SourceKey] = set()
         self._missed: dict[SensorKey, int] = {}
         """The latest deadline that each series has missed. The key of a whole source has an empty name."""
@@ -89,10 +99,13 @@ class Summaries:
         if Topic.PROBLEMS in self._parts:
             self._problems.add(batch, selected.frames)
             self.frames += int(selected.frames.sum())
+        if Topic.HEALTH in self._parts:
+            self._examination.add(selected)
         return self._note(selected.facts)
 
     def wait_until(self, now: int) -> Facts:
         """Let a live capture's time pass without frames, and return the facts about what has fallen silent."""
+        self._examination.wait_until(now)
         return self._note(self.account.wait_until(now))
 
     def _note(self, facts: Facts) -> Facts:
@@ -101,6 +114,8 @@ class Summaries:
         self._totals.add(facts.increases)
         if Topic.EVENTS in self._parts:
             self._events.add(facts.events)
+        if Topic.HEALTH in self._parts:
+            self._examination.add_facts(facts)
         for alarm in facts.alarms:
             self._problems.add_one(alarm.problem, [alarm.origin.frame])
             if alarm.problem.code in (Code.SILENT, Code.OVERDUE):
@@ -150,6 +165,14 @@ class Summaries:
         for alarm in self.pending.alarms:
             groups.add_one(alarm.problem, [alarm.origin.frame])
         return groups.worst_first()
+
+    def report(self) -> Report:
+        """Return what is wrong with the site, as it would be if the capture ended here."""
+        amounts = ((key, self.total_of(key)) for key in sorted(self.sensors.keys()))
+        totals = [
+            Total(key, amount, self.sensors[key].last.series.unit) for key, amount in amounts if amount is not None
+        ]
+        return self._examination.report(self.pending, self.statistics, self.sensors, totals)
 
     def total_of(self, key: SensorKey) -> float | None:
         """Return a counter's total increase, or None if the series is not a counter."""

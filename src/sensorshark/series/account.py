@@ -12,7 +12,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.readings.period import Period
 from sensorshark.series.catalogue import Catalogue
 from sensorshark.series.entries import Entries
-from sensorshark.series.facts import Alarm, Code, Event, EventKind, Facts, Hearings, Increases
+from sensorshark.series.facts import Alarm, Attendance, Code, Event, EventKind, Facts, Hearings, Increases, Spell
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.ledger import Ledger
 from sensorshark_layers.core.columns import Mask, ReadingTable
@@ -135,6 +135,19 @@ class Account:
             self._chosen_of(facts.alarms),
             [one for one in increases if len(one.steps)],
             [one for one in hearings if len(one.time)],
+            [spell for spell in facts.spells if spell.origin.passes and self._meets_period(spell)],
+            list(map(self._chosen_gaps, facts.attendance)),
+        )
+
+    def _meets_period(self, spell: Spell) -> bool:
+        """Return whether any of a spell lies in the period. One that began earlier matters as much as a new one."""
+        lasted = spell.lasted if spell.is_over else None
+        return self.period.meets(spell.origin.time, spell.origin.arrival, lasted, self._capture)
+
+    def _chosen_gaps(self, attendance: Attendance) -> Attendance:
+        gaps = attendance.gaps
+        return attendance._replace(
+            gaps=gaps[gaps["passes"] & self.period.holds(gaps["end"], gaps["end"], self._capture)]
         )
 
     def _chosen_steps(self, increases: Increases) -> Increases:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sensorshark.decoding.batch import Batch
 from sensorshark.readings.names import Names
-from sensorshark.series.facts import Event, EventKind, Facts, Origin
+from sensorshark.series.facts import Event, EventKind, Facts, Origin, Spell, Trouble
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark_layers.core.decoder import Control, Decoder
 from sensorshark_layers.core.reading import DUPLICATE, Kind, Reading, shown
@@ -26,8 +26,10 @@ class Controls(Keeper):
             for control in controls:
                 row = batch.frames.row_of(frame)
                 origin = Origin(frame, control.time, batch.frames.micros.item(row), intake.passing_frames().item(row))
-                series = batch.names.rename(control.series)
-                facts.events.append(Event(origin, EventKind.CONTROL, series[:3], _story(control, batch.names)))
+                key, story = batch.names.rename(control.series)[:3], _story(control, batch.names)
+                facts.events.append(Event(origin, EventKind.CONTROL, key, story))
+                if control.has_failed:
+                    facts.spells.append(Spell(origin, key, Trouble.REFUSED, 0, is_over=True, text=story))
         commands = intake.readings.where(lambda series: series.kind is Kind.COMMAND and not series.has(DUPLICATE))
         for row, (frame, reading) in enumerate(commands.table):
             if frame not in told:

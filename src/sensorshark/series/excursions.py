@@ -7,13 +7,12 @@ import numpy as np
 
 from sensorshark.readings.durations import duration
 from sensorshark.series.entries import Entries
-from sensorshark.series.facts import Alarm, Code, Event, EventKind, Facts, Origin, SensorKey
+from sensorshark.series.facts import Alarm, Code, Event, EventKind, Facts, Origin, SensorKey, Spell, Trouble, elapsed
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
 from sensorshark_layers.core.columns import Floats, Ints
 from sensorshark_layers.core.problem import warning
 from sensorshark_layers.core.reading import Series
-from sensorshark_layers.core.times import DAY
 from sensorshark_layers.core.wording import number
 
 
@@ -35,10 +34,15 @@ class _Excursion:
     longest_gap: int = 0
     """The longest time between the arrivals of two of its readings."""
 
-    def event(self, key: SensorKey, returned: Origin | None) -> Event:
-        """Return the excursion as an event. `returned` is the reading that ended it, or None if none has."""
-        lasted = _elapsed(self.crossing, returned or self.latest)
-        peak = f"{'peak' if self.side > 0 else 'lowest'} {_with_unit(self.series, self.peak)}"
+    def tell(self, key: SensorKey, returned: Origin | None, facts: Facts) -> None:
+        """Add the excursion to the facts. `returned` is the reading that ended it, or None if none has."""
+        lasted = elapsed(self.crossing, returned or self.latest)
+        trouble = Trouble.ABOVE if self.side > 0 else Trouble.BELOW
+        facts.events.append(self._event(key, returned, lasted))
+        facts.spells.append(Spell(self.crossing, key, trouble, lasted, bool(returned), self.peak, self.series))
+
+    def _event(self, key: SensorKey, returned: Origin | None, lasted: int) -> Event:
+        peak = f"{'peak' if self.side > 0 else 'lowest'} {self.series.with_unit(self.peak)}"
         if returned:
             ending = f"for {duration(lasted)}" if lasted else "for one moment"
         else:
@@ -66,7 +70,8 @@ class Limits(Keeper):
         self._open = {}
 
     def pending(self, facts: Facts) -> None:
-        facts.events += [excursion.event(key, None) for key, excursion in self._open.items()]
+        for key, excursion in self._open.items():
+            excursion.tell(key, None, facts)
 
     def add(self, intake: Intake, facts: Facts) -> None:
         for entries in (intake.readings, intake.bits):
@@ -80,7 +85,7 @@ class Limits(Keeper):
     def _add_run(self, key: SensorKey, side: int, entries: Entries, rows: Ints, facts: Facts) -> None:
         """Take readings that all lie on one side of the limits, or between them."""
         if key in self._open and self._open[key].side != side:
-            facts.events.append(self._open.pop(key).event(key, entries.origin_at(rows[0])))
+            self._open.pop(key).tell(key, entries.origin_at(rows[0]), facts)
         if not side:
             return
         values = entries.table.value[rows]
@@ -118,17 +123,7 @@ def _sides(series: Series, values: Floats) -> Ints:
     return (values > limits[1]).astype(np.int64) - (values < limits[0])
 
 
-def _with_unit(series: Series, value: float) -> str:
-    return f"{series.spell(value)} {series.unit}" if series.unit else series.spell(value)
-
-
 def _crossing_text(series: Series, value: float, side: int) -> str:
     assert series.traits
     relation, limit = ("above", series.traits.high) if side > 0 else ("below", series.traits.low)
     return f"{series.name} is {series.spell(value)}{series.suffix}, {relation} the limit of {number(limit or 0)}"
-
-
-def _elapsed(start: Origin, end: Origin) -> int:
-    """Return the time between two readings by the device's clock, or by the capture's if the device's has jumped."""
-    own, captured = end.time - start.time, max(end.arrival - start.arrival, 0)
-    return own if 0 <= own <= captured + DAY else captured

@@ -1,7 +1,7 @@
 """What the ledger finds out about series. The reports only select and sum these facts."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import Kind, Series
+from sensorshark_layers.core.times import DAY
 
 SensorKey = tuple[str, str, str]
 """The protocol, the source and the name of a series."""
@@ -25,6 +26,12 @@ def sensor_key(series: Series) -> SensorKey:
     """Return what identifies a series. A command is kept apart from the state that it asks for."""
     name = series.name + COMMAND if series.kind is Kind.COMMAND else series.name
     return series.protocol, series.source, name
+
+
+def source_of_loss(problem: Problem) -> SourceKey:
+    """Return the source whose messages a problem reports as lost."""
+    assert problem.loss
+    return problem.code.partition(".")[0], problem.loss.source
 
 
 class Code(StrEnum):
@@ -61,6 +68,12 @@ class Origin(NamedTuple):
     """When the frame was captured."""
     passes: bool
     """Whether the reading passed the user's filter. The ledger only hands this on, and never acts on it."""
+
+
+def elapsed(start: Origin, end: Origin) -> int:
+    """Return the time between two readings by the device's clock, or by the capture's if the device's has jumped."""
+    own, captured = end.time - start.time, max(end.arrival - start.arrival, 0)
+    return own if 0 <= own <= captured + DAY else captured
 
 
 class Event(NamedTuple):
@@ -115,6 +128,60 @@ class Hearings(NamedTuple):
     """Which hearings had a reading that passed the user's filter."""
 
 
+class Trouble(Enum):
+    """What is wrong during a `Spell`."""
+
+    SILENT = auto()
+    """A source or a series is not heard. The spell's figure is the interval at which it was due."""
+    NOT_YET_HEARD = auto()
+    """The recording has begun, but a source that later proves regular is not heard yet."""
+    NOT_RECORDED = auto()
+    NO_SOURCE_HEARD = auto()
+    """All sources are silent together, though other traffic is recorded."""
+    ABOVE = auto()
+    """A series is above its limit. The figure is its peak."""
+    BELOW = auto()
+    STUCK = auto()
+    """A series that otherwise varies stays at one value, which is the figure."""
+    CONSTANT = auto()
+    """A series has one value throughout, which is the figure."""
+    REFUSED = auto()
+    """A command was refused or not answered. The spell takes no time."""
+
+
+class Spell(NamedTuple):
+    """A stretch of time for which something is wrong with a series, a source or the whole recording."""
+
+    origin: Origin
+    """Where it begins."""
+    key: SensorKey
+    trouble: Trouble
+    lasted: int
+    is_over: bool
+    figure: float = 0
+    series: Series | None = None
+    text: str = ""
+
+    @property
+    def end(self) -> int:
+        """When it ended or, if it is not over, how far it is known to last, by the capture's clock."""
+        return self.origin.arrival + self.lasted
+
+
+GAP = np.dtype([("start", np.int64), ("end", np.int64), ("lost", np.int64), ("passes", bool)])
+"""The time between two hearings of a source. `lost` counts the messages that its format knows to be missing there."""
+
+
+class Attendance(NamedTuple):
+    """How often a source reports, and the longest times for which it did not."""
+
+    source: SourceKey
+    usual: int | None
+    """The interval at which it reports when nothing happens, or None if it keeps to none."""
+    gaps: np.ndarray
+    """A `GAP` for each of its longest."""
+
+
 @dataclass
 class Facts:
     """All that the keepers have found in one step, such as one batch."""
@@ -123,6 +190,8 @@ class Facts:
     alarms: list[Alarm] = field(default_factory=list)
     increases: list[Increases] = field(default_factory=list)
     hearings: list[Hearings] = field(default_factory=list)
+    spells: list[Spell] = field(default_factory=list)
+    attendance: list[Attendance] = field(default_factory=list)
 
     def warn(self, event: Event, problem: Problem) -> None:
         """Add an event that is a problem of its frame too."""

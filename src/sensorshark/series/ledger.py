@@ -13,6 +13,7 @@ from sensorshark.series.silences import Silences
 from sensorshark.series.states import States
 
 KEEPERS: tuple[type[Keeper], ...] = (Counters, States, Controls, Limits, Clocks, Silences)
+"""The keepers of events, totals and the problems of series."""
 
 
 class Ledger:

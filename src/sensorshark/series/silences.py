@@ -1,5 +1,6 @@
 """Sources that fall silent and series that stop, by the capture's clock."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -8,9 +9,21 @@ from operator import itemgetter
 import numpy as np
 
 from sensorshark.capture.edges import WILD_JUMP
+from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.durations import duration
 from sensorshark.series.entries import Entries
-from sensorshark.series.facts import Code, Event, EventKind, Facts, Hearings, Origin, SensorKey, SourceKey
+from sensorshark.series.facts import (
+    Code,
+    Event,
+    EventKind,
+    Facts,
+    Hearings,
+    Origin,
+    SensorKey,
+    SourceKey,
+    Spell,
+    Trouble,
+)
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.rhythm import Heard
 from sensorshark.series.source import Lapse, SourceWatch
@@ -35,6 +48,11 @@ class Silences(Keeper):
     codes = (Code.SILENT, Code.OVERDUE)
     _last_frame = 0
 
+    def __init__(self, calendar: Calendar) -> None:
+        self._missing: dict[SensorKey, Spell] = {}
+        """The silence of each source or series that has not been heard since. A fresh start does not end it."""
+        super().__init__(calendar)
+
     def start_afresh(self, facts: Facts) -> None:
         self._sources: defaultdict[SourceKey, SourceWatch] = defaultdict(SourceWatch)
         self._clock = 0
@@ -54,12 +72,14 @@ class Silences(Keeper):
                 yield from ((key, lapse) for lapse in source.pending(self._clock))
 
     def pending(self, facts: Facts) -> None:
-        for key, lapse in self._pending():
-            self._tell(key, lapse, self._last_frame, facts)
+        overdue = [self._tell(key, lapse, self._last_frame, facts) for key, lapse in self._pending()]
+        for spell in (*self._missing.values(), *overdue):
+            facts.spells.append(spell._replace(lasted=max(self._clock - spell.origin.arrival, spell.lasted)))
 
     def wait_until(self, now: int, facts: Facts) -> None:
         for key, lapse in self._missed_by(now):
-            self._tell(key, lapse, self._last_frame, facts)
+            spell = self._tell(key, lapse, self._last_frame, facts)
+            self._missing[spell.key] = spell
 
     def _missed_by(self, now: int) -> Iterator[tuple[SourceKey, Lapse]]:
         for key, source in self._sources.items():
@@ -89,11 +109,26 @@ class Silences(Keeper):
         times = clock[reports.table.frame - first_frame]
         if not times.all():
             reports, times = reports.take(times > 0), times[times > 0]
-        lapses = [*self._hear(reports, times, facts), *self._missed_by(self._clock)]
+        heard_at: dict[SensorKey, list[int]] = {}
+        lapses = [*self._hear(reports, times, heard_at, facts), *self._missed_by(self._clock)]
+        spells = [self._missing.pop(key) for key in heard_at if key in self._missing] if self._missing else []
         for key, lapse in lapses:
-            self._tell(key, lapse, first_frame + int(np.searchsorted(clock, lapse.known_at)), facts)
+            spells.append(self._tell(key, lapse, first_frame + int(np.searchsorted(clock, lapse.known_at)), facts))
+        for spell in spells:
+            self._end_or_keep(spell, heard_at.get(spell.key, []), facts)
 
-    def _hear(self, reports: Entries, times: Ints, facts: Facts) -> Iterator[tuple[SourceKey, Lapse]]:
+    def _end_or_keep(self, spell: Spell, heard_at: list[int], facts: Facts) -> None:
+        """End a silence at the first of these hearings that follows its start, or keep it if none does."""
+        start = spell.origin.arrival
+        if (following := bisect_right(heard_at, start)) < len(heard_at):
+            facts.spells.append(spell._replace(lasted=heard_at[following] - start, is_over=True))
+        else:
+            self._missing[spell.key] = spell
+
+    def _hear(
+        self, reports: Entries, times: Ints, all_heard_at: dict[SensorKey, list[int]], facts: Facts
+    ) -> Iterator[tuple[SourceKey, Lapse]]:
+        """Show each source its hearings, note their times in `all_heard_at`, and yield the lapses."""
         if not len(reports):
             return
         table = reports.table
@@ -103,8 +138,10 @@ class Silences(Keeper):
         of_series: defaultdict[SourceKey, dict[str, Heard]] = defaultdict(dict)
         for key, heard in _heard(table.groups(_SERIES), times, reports.passes, is_timed):
             of_series[key[:2]][key[2]] = heard._replace(stated=stated[key]) if key in stated else heard
+            all_heard_at[key] = heard.times
         for key, whole in _heard(table.groups(_SOURCE), times, reports.passes, is_timed):
             source = self._sources[key]
+            all_heard_at[key[0], key[1], ""] = whole.times
             heard_at = np.array([source.last_heard or whole.times[0], *whole.times])
             facts.hearings.append(Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(whole.passes)))
             yield from ((key, lapse) for lapse in source.hear(whole, of_series[key], self._clock))
@@ -120,7 +157,8 @@ class Silences(Keeper):
             self._states[key] = values.item(-1)
         return is_timed
 
-    def _tell(self, key: SourceKey, lapse: Lapse, frame: int, facts: Facts) -> None:
+    def _tell(self, key: SourceKey, lapse: Lapse, frame: int, facts: Facts) -> Spell:
+        """Add a lapse to the facts, and return the silence that it is part of."""
         protocol, source = key
         if lapse.name is None:
             code, subject = Code.SILENT, f"{source} is silent"
@@ -130,7 +168,10 @@ class Silences(Keeper):
             f"{subject}: last heard at {self.calendar.spell(lapse.last_heard)}, and due every {duration(lapse.usual)}"
         )
         origin = Origin(frame, lapse.deadline, lapse.deadline, lapse.passes)
-        facts.warn(Event(origin, EventKind.SILENCE, (protocol, source, lapse.name or ""), text), warning(code, text))
+        event = Event(origin, EventKind.SILENCE, (protocol, source, lapse.name or ""), text)
+        facts.warn(event, warning(code, text))
+        start = origin._replace(time=lapse.last_heard, arrival=lapse.last_heard)
+        return Spell(start, event.key, Trouble.SILENT, lapse.deadline - lapse.last_heard, False, lapse.usual)
 
 
 def _heard(groups: Groups[K], times: Ints, passes: Mask, is_timed: Mask) -> Iterator[tuple[K, Heard]]:

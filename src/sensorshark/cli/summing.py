@@ -1,0 +1,53 @@
+"""What the commands that sum a capture up have in common."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from sensorshark.cli.console import say
+
+if TYPE_CHECKING:
+    from sensorshark.decoding.analysis import Analysis
+    from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.reports.survey import Summaries, Topic
+    from sensorshark.reports.tables import Table
+
+
+def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter) -> Summaries:
+    """Read the whole capture once, and return these parts of the summaries of what passes the filter."""
+    from sensorshark.reports.survey import Summaries
+
+    display_filter = display_filter.pinned_to(analysis.capture)
+    summaries = Summaries(analysis, parts, display_filter)
+    for batch in analysis.batches(once=True, cursor=display_filter.cursor(analysis)):
+        summaries.add(batch)
+    summaries.finish()
+    return summaries
+
+
+def say_after_output(*lines: str) -> None:
+    sys.stdout.flush()  # so that the lines follow the tables where both streams go to one file
+    for line in lines:
+        say(line)
+
+
+def table_lines(table: Table, with_titles: bool = True) -> list[str]:
+    """Return a table's rows as lines, with its cells aligned. Without the titles, an empty column takes no room."""
+    rows: list[Sequence[str]] = [[column.title for column in table.columns]] if with_titles else []
+    rows += map(table.row, range(len(table.keys)))
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        cells = [
+            cell.rjust(width) if column.numeric else cell.ljust(width)
+            for cell, width, column in zip(row, widths, table.columns, strict=True)
+            if width or with_titles
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return lines
+
+
+def print_table(table: Table) -> None:
+    print(table.title, *(f"  {line}".rstrip() for line in table_lines(table)), "", sep="\n")

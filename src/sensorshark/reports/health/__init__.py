@@ -1,0 +1,1 @@
+"""What is wrong with a site: the findings of `sensorshark report` and of the Health view."""

@@ -1,0 +1,130 @@
+"""Findings about the devices' clocks: how far they are from the capture's, and how fast they drift."""
+
+from collections.abc import Iterator
+from operator import itemgetter
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from sensorshark.decoding.message import EARLIEST_DATE
+from sensorshark.readings.durations import duration
+from sensorshark.reports.health.findings import Finding, Subject
+from sensorshark.series.account import Selected
+from sensorshark.series.facts import SourceKey
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.times import DAY, SECOND
+
+_BUCKETS, _FEWEST_FOR_DRIFT, _FEWEST_PEERS = 32, 8, 3
+_LARGEST_OFFSET = 30 * SECOND
+_LEAST_DRIFT = 2 * SECOND / DAY
+_LEAST_CHANGE = SECOND // 20
+_TIMES_THE_SCATTER = 5
+
+
+class _Clock(NamedTuple):
+    """How one device's clock stands to the capture's."""
+
+    lead: float
+    """How far it is ahead at the end."""
+    drift: float
+    """How much it gains in each microsecond, or 0 if its times scatter too much to tell."""
+    time: int
+
+
+class _Leads:
+    """The greatest lead of a source's times over their arrival, in each of a few stretches of time.
+
+    The greatest is the truest, because any delay on the way, and any old time in a message, only lessens a lead.
+    """
+
+    def __init__(self) -> None:
+        self._width = 1024
+        self._greatest: dict[int, tuple[int, int]] = {}
+        """By the number of each stretch, the lead and when it was seen."""
+
+    def add(self, leads: list[int], arrivals: list[int]) -> None:
+        for seen in zip(leads, arrivals, strict=True):
+            self._keep(seen)
+            while len(self._greatest) > _BUCKETS:
+                earlier, self._greatest, self._width = self._greatest, {}, 2 * self._width
+                for one in earlier.values():
+                    self._keep(one)
+
+    def _keep(self, seen: tuple[int, int]) -> None:
+        stretch = seen[1] // self._width
+        self._greatest[stretch] = max(seen, self._greatest.get(stretch, seen))
+
+    def clock(self) -> _Clock | None:
+        """Return the state of the clock, or None if the source's times say nothing of one."""
+        lead, time = np.array(sorted(self._greatest.values(), key=itemgetter(1)), np.float64).T
+        drift = 0.0
+        if len(lead) >= _FEWEST_FOR_DRIFT:
+            half = len(lead) // 2
+            slope = np.median((lead[half : 2 * half] - lead[:half]) / (time[half : 2 * half] - time[:half]))
+            if slope < -0.5:  # the times stand still, as those of the last change do
+                return None
+            scatter = np.ptp(np.percentile(lead - slope * (time - time[0]), [10, 90]))
+            is_clear = abs(slope) * np.ptp(time) >= max(_LEAST_CHANGE, _TIMES_THE_SCATTER * scatter)
+            drift = float(slope) if is_clear else 0.0
+        latest = (lead + drift * (time[-1] - time))[-_FEWEST_PEERS:]
+        if np.ptp(latest) > abs(latest.max()) / 2 and abs(latest.max()) >= _LARGEST_OFFSET and latest.max() < 0:
+            return None  # old times of all ages are no clock's fault
+        return _Clock(float(latest.max() if latest.max() < 0 else np.median(latest)), drift, int(time[-1]))
+
+
+class DeviceClocks:
+    """Compares the times that each source gives its readings with the times at which they were captured."""
+
+    def __init__(self) -> None:
+        self._leads: dict[SourceKey, _Leads] = {}
+
+    def add(self, selected: Selected) -> None:
+        table, frames = selected.readings.where(lambda series: series.is_measurement), selected.batch.frames
+        arrival = frames.micros[frames.row_of(table.frame)]
+        lead = table.time - arrival
+        # A reading without a time of its own is given that of its frame, which says nothing of the device's clock.
+        rows = np.flatnonzero((arrival > EARLIEST_DATE) & ((lead != 0) | (arrival % SECOND == 0)))
+        if not len(rows) or not (self._leads or lead.any()):
+            return
+        firsts = np.flatnonzero(np.diff(table.frame[rows], prepend=0))
+        leads, stamped = np.maximum.reduceat(lead[rows], firsts), table.take(rows[firsts])
+        for key, own in stamped.grouped(itemgetter(slice(2))):
+            if key not in self._leads:
+                self._leads[key] = _Leads()
+            self._leads[key].add(leads[own].tolist(), arrival[rows[firsts[own]]].tolist())
+
+    def findings(self) -> Iterator[Finding]:
+        """Yield the clocks that are off. What most clocks have in common is laid to the capture's own."""
+        clocks = {key: clock for key, leads in self._leads.items() if (clock := leads.clock())}
+        common = _Clock(0, 0, 0)
+        if len(clocks) >= _FEWEST_PEERS:
+            leads, drifts, times = zip(*clocks.values(), strict=True)
+            shared = _Clock(median(leads), median(drifts), max(times))
+            if text := _fault_of(shared):
+                common = shared
+                yield Finding(
+                    Severity.NOTE,
+                    Subject.CLOCK,
+                    f"most sources' clocks {text}; look at the recorder's",
+                    time=shared.time,
+                )
+        for key, clock in clocks.items():
+            own = _Clock(clock.lead - common.lead, clock.drift - common.drift if clock.drift else 0, clock.time)
+            if text := _fault_of(own):
+                is_off = abs(own.lead) >= _LARGEST_OFFSET
+                severity = Severity.WARNING if is_off or abs(own.drift) * DAY >= _LARGEST_OFFSET / 6 else Severity.NOTE
+                yield Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
+
+
+def _fault_of(clock: _Clock) -> str | None:
+    """Return the words for a clock's offset and drift, or None if neither is worth telling."""
+    drifts = abs(clock.drift) >= _LEAST_DRIFT
+    if abs(clock.lead) < _LARGEST_OFFSET and not drifts:
+        return None
+    text = f"{duration(abs(clock.lead))} {'ahead' if clock.lead > 0 else 'behind'}"
+    return (
+        f"{text}, {'gaining' if clock.drift > 0 else 'losing'} {duration(abs(clock.drift) * DAY)} a day"
+        if drifts
+        else text
+    )

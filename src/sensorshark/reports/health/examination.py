@@ -1,0 +1,76 @@
+"""Gathering what the report needs in a pass, and drawing it up."""
+
+from collections.abc import Iterable, Sequence
+
+from sensorshark.capture.capture import Capture
+from sensorshark.readings.period import Period
+from sensorshark.reports.health.clocks import DeviceClocks
+from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
+from sensorshark.reports.health.findings import Report, Total
+from sensorshark.reports.health.presence import ABSENCES, Presence
+from sensorshark.reports.health.problems import Problems
+from sensorshark.reports.health.values import constant_findings, total_findings, value_finding
+from sensorshark.reports.sensors import Sensors
+from sensorshark.reports.statistics import Statistics
+from sensorshark.series.account import Selected
+from sensorshark.series.facts import Facts, Spell, Trouble
+
+
+class Examination:
+    """Collects the chosen facts of a pass. It can draw up the report at any time, as if the capture ended there."""
+
+    def __init__(self, capture: Capture, period: Period) -> None:
+        self._capture, self._period = capture, period
+        self._clocks, self._problems = DeviceClocks(), Problems()
+        self._episodes: EpisodesByKey = {}
+        self._absences: list[Spell] = []
+        """They are kept one by one, because only the whole capture shows which are the recording's fault."""
+        self._first_time = self._last_time = 0
+
+    def add(self, selected: Selected) -> None:
+        """Take what was chosen of the next batch, apart from its facts."""
+        times = selected.batch.frames.micros
+        if len(times := times[times > 0]):
+            self._first_time, self._last_time = self._first_time or times.item(0), times.item(-1)
+        self._clocks.add(selected)
+        self._problems.add(selected)
+
+    def add_facts(self, facts: Facts) -> None:
+        self._absences += _absences(facts.spells)
+        add_spells(self._episodes, _troubles_of_values(facts.spells))
+        self._problems.add_alarms(facts.alarms)
+
+    def wait_until(self, now: int) -> None:
+        """Let a live capture's time pass without frames."""
+        if self._first_time:
+            self._last_time = max(self._last_time, now)
+
+    def report(self, pending: Facts, statistics: Statistics, sensors: Sensors, totals: Sequence[Total]) -> Report:
+        """Return the report, given the facts that are still pending and the other summaries of the same pass."""
+        start = max(self._first_time, self._period.start(self._capture) or 0)
+        end = max(min(self._last_time, self._period.end(self._capture) or self._last_time), start)
+        spells = [one if one.is_over else _until(one, self._last_time) for one in _absences(pending.spells)]
+        presence = Presence((start, end), [*self._absences, *spells], statistics.sources, pending.attendance)
+        episodes = add_spells(dict(self._episodes), _troubles_of_values(pending.spells))
+        findings = [
+            *presence.findings(),
+            *map(value_finding, episodes.values()),
+            *constant_findings([spell for spell in pending.spells if spell.trouble is Trouble.CONSTANT], sensors),
+            *self._clocks.findings(),
+            *self._problems.findings(pending.alarms),
+            *total_findings(totals),
+        ]
+        findings.sort(key=lambda finding: finding.rank)
+        return Report(start or None, end or None, len(sensors), findings, presence.sources, presence.breaks, totals)
+
+
+def _until(spell: Spell, now: int) -> Spell:
+    return spell._replace(lasted=max(spell.lasted, now - spell.origin.arrival))
+
+
+def _absences(spells: Iterable[Spell]) -> list[Spell]:
+    return [spell for spell in spells if spell.trouble in ABSENCES]
+
+
+def _troubles_of_values(spells: Iterable[Spell]) -> list[Spell]:
+    return [spell for spell in spells if spell.trouble not in ABSENCES and spell.trouble is not Trouble.CONSTANT]

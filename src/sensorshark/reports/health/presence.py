@@ -1,0 +1,150 @@
+"""Findings about who was heard: silent sources, series that dropped out, losses, and breaks in the recording."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sensorshark.readings.durations import duration
+from sensorshark.reports.health.episodes import Episodes, add_spells
+from sensorshark.reports.health.findings import Finding, SourceHealth, Span, Subject, percent
+from sensorshark.reports.statistics import SourceActivity
+from sensorshark.series.facts import GAP, Attendance, SourceKey, Spell, Trouble
+from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
+from sensorshark_layers.core.columns import Ints
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.wording import plural
+
+ABSENCES = (Trouble.SILENT, Trouble.NOT_YET_HEARD, Trouble.NOT_RECORDED, Trouble.NO_SOURCE_HEARD)
+_BREAKS = {Trouble.NOT_RECORDED: "nothing was recorded", Trouble.NO_SOURCE_HEARD: "no source was heard"}
+_FEWEST_LOST, _SHARE_LOST = 3, 0.05
+"""A source gets a warning for losing at least this many messages, and this share of them."""
+_SHORTEST_TIMED = SECOND
+"""Only reports that are at least this far apart are counted as lost by their timing alone."""
+
+
+class Presence:
+    """Works out who was absent in a stretch of time, and whether the source or the recording is to blame."""
+
+    def __init__(
+        self,
+        span: Span,
+        spells: Sequence[Spell],
+        activities: Mapping[SourceKey, SourceActivity],
+        attendance: Iterable[Attendance],
+    ) -> None:
+        self._span = span
+        self._breaks = [spell for spell in spells if spell.trouble in _BREAKS]
+        self.breaks = self._within(self._breaks)
+        self._all_breaks = _joined((spell.origin.arrival, spell.end) for spell in self._breaks)
+        # The ledger may tell of one silence twice, by the source's own rhythm and by that of its peers.
+        own = {(one.key, one.origin.arrival): one for one in reversed(spells) if one.trouble not in _BREAKS}
+        self._absences = [spell for spell in reversed(own.values()) if not self._is_excused(spell)]
+        of_sources: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
+        for spell in self._absences:
+            if not spell.key[2]:
+                of_sources[spell.key[:2]].append(spell)
+        known = {one.source: one for one in attendance}
+        self.sources = [
+            self._health(key, activities.get(key, SourceActivity()), known.get(key), of_sources[key])
+            for key in sorted({*activities, *of_sources})
+        ]
+
+    def _within(self, spells: Iterable[Spell]) -> list[Span]:
+        """Return the parts of these spells that lie in the report's span."""
+        first, last = self._span
+        clipped = ((max(one.origin.arrival, first), min(one.end, last) if one.is_over else last) for one in spells)
+        return _joined((start, end) for start, end in clipped if start < end)
+
+    def _is_excused(self, spell: Spell) -> bool:
+        """Return whether an absence would not have been long enough to tell of without the breaks in it."""
+        (in_breaks,) = _overlap(np.array([spell.origin.arrival]), np.array([spell.end]), self._all_breaks)
+        return bool(in_breaks and spell.lasted - in_breaks <= max(INTERVALS_MISSED * spell.figure, SHORTEST_SILENCE))
+
+    def _health(
+        self, key: SourceKey, activity: SourceActivity, attendance: Attendance | None, spells: list[Spell]
+    ) -> SourceHealth:
+        usual, gaps = (attendance.usual, attendance.gaps) if attendance else (None, np.empty(0, GAP))
+        silences = self._within(spells)
+        is_explained = _overlap(gaps["start"], gaps["end"], _joined([*self._all_breaks, *silences])) > 0
+        lost = None if activity.lost is None else max(activity.lost - int(gaps["lost"][is_explained].sum()), 0)
+        gaps = gaps[~is_explained]
+        missed = gaps["lost"]
+        if usual and usual >= _SHORTEST_TIMED:
+            missed = np.maximum(missed, np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1)
+            lost = max(lost or 0, int(missed.sum()))
+        starts, ends = np.array([self._span, *silences]).T
+        recorded, *silent = ends - starts - _overlap(starts, ends, self._all_breaks)
+        availability = 1 - sum(silent) / recorded if recorded else 1
+        if lost:
+            availability *= activity.hearings / (activity.hearings + lost)
+        losses = gaps[["start", "end"]][missed > 0].tolist()
+        last_heard = activity.last_heard or None
+        usual = usual or activity.intervals.median
+        return SourceHealth(key, activity.hearings, lost, float(availability), last_heard, usual, silences, losses)
+
+    def findings(self) -> Iterator[Finding]:
+        for episodes in add_spells({}, [*self._breaks, *self._absences]).values():
+            yield _absence_finding(episodes)
+        lossy = [source for source in self.sources if source.lost]
+        minor = [source for source in lossy if not _has_lost_much(source)]
+        yield from (_loss_finding(source) for source in lossy if _has_lost_much(source) or len(minor) == 1)
+        if len(minor) > 1:
+            most, lost = max(minor, key=_share_lost), sum(source.lost or 0 for source in minor)
+            text = f"{len(minor):,} sources lost {lost:,} messages; at worst {_share_lost(most):.1%}, at {most.key[1]}"
+            yield Finding(Severity.NOTE, Subject.LOSS, text)
+
+
+def _absence_finding(episodes: Episodes) -> Finding:
+    spell, severity = episodes.shown, episodes.severity
+    if spell.trouble in _BREAKS:
+        subject = Subject.RECORDING
+        text = f"{_BREAKS[spell.trouble]} {episodes.how_long}{episodes.how_often}; no source is blamed for it"
+    elif spell.trouble is Trouble.NOT_YET_HEARD:
+        subject, text = (
+            Subject.SILENT,
+            f"not heard for the first {duration(spell.lasted)}; due every {duration(spell.figure)}",
+        )
+    else:
+        subject, state = (Subject.DROPOUT, "dropped out") if spell.key[2] else (Subject.SILENT, "silent")
+        due = f"{spell.text} report" if spell.text else "due"
+        text = f"{state} {episodes.how_long}{episodes.how_often}; {due} every {duration(spell.figure)}"
+    origin = spell.origin
+    return Finding(severity, subject, text, spell.key, origin.time, spell.lasted, origin.frame, episodes.lasted)
+
+
+def _share_lost(source: SourceHealth) -> float:
+    return (source.lost or 0) / (source.messages + (source.lost or 0))
+
+
+def _has_lost_much(source: SourceHealth) -> bool:
+    return (source.lost or 0) >= _FEWEST_LOST and _share_lost(source) >= _SHARE_LOST
+
+
+def _loss_finding(source: SourceHealth) -> Finding:
+    lost, share = source.lost or 0, _share_lost(source)
+    text = f"lost {lost:,} of {plural(source.messages + lost, 'message')}; available {percent(source.availability)}"
+    severity = Severity.WARNING if _has_lost_much(source) else Severity.NOTE
+    time = source.losses[0][0] if source.losses else None
+    return Finding(severity, Subject.LOSS, text, (*source.key, ""), time, weight=share)
+
+
+def _joined(spans: Iterable[Span]) -> list[Span]:
+    """Return the spans in order, with those that overlap made into one."""
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def _overlap(starts: Ints, ends: Ints, spans: Sequence[Span]) -> Ints:
+    """Return how much of the time from each start to its end lies in the spans, which must be `_joined`."""
+    if not spans:
+        return np.zeros(len(starts), np.int64)
+    edges = np.array(spans).ravel()
+    covered = np.cumsum(np.diff(edges, prepend=edges[0]) * (np.arange(len(edges)) % 2))
+    return np.rint(np.interp(ends, edges, covered) - np.interp(starts, edges, covered)).astype(np.int64)

@@ -1,0 +1,120 @@
+"""When each source was due and was not heard, and when that was the recording's fault."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from statistics import median
+
+import numpy as np
+
+from sensorshark import limits
+from sensorshark.decoding.batch import Batch
+from sensorshark.readings.calendar import Calendar
+from sensorshark.series.breaks import Breaks, Due
+from sensorshark.series.facts import GAP, Attendance, Facts, Hearings, Origin, SourceKey, Spell, Trouble, source_of_loss
+from sensorshark.series.intervals import Intervals
+from sensorshark.series.keeper import Intake, Keeper
+from sensorshark.series.longest import SHORTEST_GAP, Longest
+from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
+from sensorshark_layers.core.columns import Ints
+
+_FEWEST_PEERS = 3
+
+
+class _Source:
+    """The hearings of one source so far."""
+
+    def __init__(self) -> None:
+        self.first: Origin | None = None
+        self.last = Origin(0, 0, 0, False)
+        self.intervals, self.gaps = Intervals(), Longest(GAP, limits.GAPS_KEPT)
+
+    def hear(self, hearings: Hearings, frames: Ints, losses: list[tuple[int, int]]) -> None:
+        """Take the next hearings with their frames, and the times and sizes of the losses that came to light there."""
+        _, time, gap, passes = hearings
+        self.first = self.first or Origin(frames.item(0), time.item(0), time.item(0), passes.item(0))
+        self.last = Origin(frames.item(-1), time.item(-1), time.item(-1), passes.item(-1))
+        self.intervals.add(gap)
+        gaps = np.zeros(len(time), GAP)
+        gaps["start"], gaps["end"], gaps["passes"] = time - gap, time, passes
+        for when, messages in losses:
+            gaps["lost"][min(int(np.searchsorted(time, when)), len(time) - 1)] += messages
+        self.gaps.add(gaps[gap >= SHORTEST_GAP])
+
+
+class Roll(Keeper):
+    """Calls the roll of the sources: which of their reports are missing, and when the whole recording broke off.
+
+    It works on the hearings that `Silences` has found, so it must come after that keeper. Its facts rest on the whole
+    capture, and so are all pending.
+    """
+
+    def __init__(self, calendar: Calendar) -> None:
+        self._sources: defaultdict[SourceKey, _Source] = defaultdict(_Source)
+        self._breaks = Breaks()
+        super().__init__(calendar)
+
+    def start_afresh(self, facts: Facts) -> None:
+        """Do nothing, since the first hearings after a fresh start come without a gap."""
+
+    def add(self, intake: Intake, facts: Facts) -> None:
+        frames = intake.batch.frames
+        clock = np.maximum.accumulate(frames.micros)
+        losses = _losses(intake.batch, clock)
+        for hearings in facts.hearings:
+            numbers = frames.number_of(np.minimum(np.searchsorted(clock, hearings.time), len(clock) - 1))
+            self._sources[hearings.source].hear(hearings, numbers, losses.get(hearings.source, []))
+        self._breaks.add(intake.batch, clock, facts.hearings)
+
+    def wait_until(self, now: int, facts: Facts) -> None:
+        self._breaks.now = max(self._breaks.now, now)
+
+    def pending(self, facts: Facts) -> None:
+        dues, regular = [], {}
+        for key, source in self._sources.items():
+            gaps, (beat, is_regular) = source.gaps.all(), source.intervals.beat() or (None, False)
+            facts.attendance.append(Attendance(key, beat if is_regular else None, gaps))
+            if beat and is_regular:
+                regular[key] = beat
+            if beat:
+                dues.append(Due(beat if is_regular else INTERVALS_MISSED * beat, gaps, source.last.arrival))
+        facts.spells += self._breaks.spells(dues)
+        facts.spells += self._late_starts(regular)
+        facts.spells += self._early_ends(regular)
+
+    def _late_starts(self, regular: Mapping[SourceKey, int]) -> Iterator[Spell]:
+        start = self._breaks.start
+        for key, beat in regular.items():
+            first = self._sources[key].first
+            if first and (waited := first.arrival - start) > max(INTERVALS_MISSED * beat, SHORTEST_SILENCE):
+                origin = first._replace(time=start, arrival=start)
+                yield Spell(origin, (*key, ""), Trouble.NOT_YET_HEARD, waited, True, beat)
+
+    def _early_ends(self, regular: Mapping[SourceKey, int]) -> Iterator[Spell]:
+        """Yield the silences of sources that stopped too soon to show a rhythm, if most of their peers share one."""
+        by_protocol: defaultdict[str, list[SourceKey]] = defaultdict(list)
+        for key in self._sources:
+            by_protocol[key[0]].append(key)
+        for keys in by_protocol.values():
+            beats = [regular[key] for key in keys if key in regular]
+            if len(beats) < max(_FEWEST_PEERS, len(keys) / 2):
+                continue
+            usual = median(beats)
+            if sum(math.isclose(beat, usual, rel_tol=0.5) for beat in beats) < len(keys) / 2:
+                continue
+            for key in keys:
+                source = self._sources[key]
+                if key not in regular and source.intervals.beat() is None:
+                    quiet, own = self._breaks.now - source.last.arrival, source.intervals.median or 0
+                    if quiet > max(INTERVALS_MISSED * max(usual, own), SHORTEST_SILENCE):
+                        yield Spell(source.last, (*key, ""), Trouble.SILENT, quiet, False, usual, text="its peers")
+
+
+def _losses(batch: Batch, clock: Ints) -> dict[SourceKey, list[tuple[int, int]]]:
+    """Return for each source the time at which each loss came to light, and how many messages it was."""
+    found: defaultdict[SourceKey, list[tuple[int, int]]] = defaultdict(list)
+    for problem, frames in batch.problems:
+        if problem.loss:
+            times = clock[batch.frames.row_of(np.asarray(frames))].tolist()
+            found[source_of_loss(problem)] += [(time, problem.loss.packets) for time in times]
+    return found

@@ -1,0 +1,117 @@
+"""Simulated sites with planted faults: a flood-warning network, and a test aircraft. They build their own bytes."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from random import Random
+
+from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
+from tests.series.gauges import HOUR, MINUTE, receiver_line
+from tests.series.substation import write_frames
+from tests.support import NOON, udp
+
+START = int(datetime(2026, 6, 1, tzinfo=UTC).timestamp())
+NAMES = """protocol,source,name,label,scale,unit,low,high
+alert2,*,sensor0,Rain,0.2,mm,,
+alert2,*,sensor7,Stage,0.01,m,,4
+alert2,*,sensor8,Battery,0.1,V,11.5,
+"""
+NEVER = (0, 0)
+
+
+@dataclass
+class Station:
+    """One station's faults. Each pair is the hour at which a fault begins and the hour at which it ends."""
+
+    silent: tuple = NEVER
+    without_stage: tuple = NEVER
+    stuck: tuple = NEVER
+    flat_battery: tuple = NEVER
+    flood: tuple = NEVER
+    loses_every: int = 0
+    clock_ahead: float = 0
+    gains_a_day: float = 0
+
+
+@dataclass
+class FloodNetwork:
+    """Stations that report stage, battery and rain once an hour, and each minute in which their gauges tip."""
+
+    seed: int = 1
+    stations: int = 12
+    hours: int = 72
+    faults: dict = field(default_factory=dict)
+    unrecorded: tuple = ()
+    """The pairs of hours between which the recorder is down."""
+    has_ids: bool = True
+    spread: int = 3500
+    """The stations' timed reports lie within so many seconds after the hour."""
+
+    def __post_init__(self):
+        self.random, self.tips = Random(self.seed), {}
+        lines = (line for address in range(1001, 1001 + self.stations) for line in self._lines(address))
+        self.lines = sorted(line for line in lines if not any(_during(gap, line.received) for gap in self.unrecorded))
+
+    def write(self, path, lines=None):
+        path.write_text("".join(line.text for line in (self.lines if lines is None else lines)))
+        return path
+
+    def _storm(self):
+        """Return the times of the tips of one storm in the middle of the span."""
+        time, tips = START + (self.hours // 2) * HOUR + self.random.randrange(HOUR), []
+        for _ in range(self.random.randrange(10, 60)):
+            tips.append(time := time + 1 + int(self.random.expovariate(1 / 200)))
+        return tips
+
+    def _lines(self, address):
+        random, station = self.random, self.faults.get(address, Station())
+        slot = (address - 1001) * self.spread // self.stations + 1
+        self.tips[address], reports = self._storm(), {START + hour * HOUR + slot: [] for hour in range(self.hours)}
+        timed = set(reports)
+        for tip in self.tips[address]:
+            reports.setdefault(tip + (slot - tip) % MINUTE, []).append(tip)
+        count = random.randrange(1000)
+        for number, (time, tips) in enumerate(sorted(reports.items())):
+            count += len(tips)
+            rain = bytes([0, 0x12]) + count.to_bytes(2) + bytes(time - tip for tip in tips)
+            body = bytes([2, len(rain)]) + rain + (self._levels(station, time) if time in timed else b"")
+            stamp = round(time + station.clock_ahead + station.gains_a_day * (time - START) / (24 * HOUR))
+            header = bytes([(number % 7 if self.has_ids else 7) << 4 | 4]) + (stamp % (12 * HOUR)).to_bytes(2)
+            is_lost = station.loses_every and number % station.loses_every == 1
+            if not (is_lost or _during(station.silent, time)):
+                yield receiver_line(time + random.uniform(0.1, 0.4), address, header + body, is_repeated=False)
+
+    def _levels(self, station, time):
+        """Return a general report of the battery in tenths of a volt, and the stage in centimetres."""
+        day = (time - START) / (24 * HOUR)
+        battery = round(128 + 5 * math.sin(2 * math.pi * day))
+        stage = round(80 + 10 * math.sin(day) + self.random.gauss(0, 2))
+        values = bytes([8, 0x11, 106 if _during(station.flat_battery, time) else battery])
+        if not _during(station.without_stage, time):
+            stage = 150 if _during(station.stuck, time) else stage + 400 * _during(station.flood, time)
+            values += bytes([7, 0x12]) + stage.to_bytes(2)
+        return bytes([1, len(values)]) + values
+
+
+def _during(hours, time):
+    return START + hours[0] * HOUR <= time < START + hours[1] * HOUR
+
+
+def flight(path, parameters=20, seconds=40, missing=None, stuck=None, lost=(), start=0):
+    """Write a flight of ten packets a second. `missing` and `stuck` give parameters with their pairs of seconds."""
+    random, frames = Random(1), []
+    for counter in range(10 * seconds):
+        second, values = counter / 10, {}
+        for name in (f"P{number}" for number in range(parameters)):
+            first, end = (stuck or {}).get(name, NEVER)
+            value = 5.0 if first <= second < end else random.gauss(100, 10)
+            first, end = (missing or {}).get(name, NEVER)
+            if not first <= second < end:
+                values[name] = UlyssixParameter(samples=[value])
+        minutes, rest = divmod(10 * start + counter, 600)
+        time = PacketTime(60, 12, minutes, rest // 10, rest % 10 * 100_000)
+        packet = Ulyssix(counter=counter, timestamp=time, named=1, names=list(values), parameters=list(values.values()))
+        if counter not in lost:
+            frames.append((NOON + start * SECOND + counter * SECOND // 10, udp(packet)))
+    return write_frames(path, frames)
