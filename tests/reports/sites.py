@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from random import Random
 
-from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.times import SECOND, to_datetime
 from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
 from tests.series.gauges import HOUR, MINUTE, receiver_line
 from tests.series.substation import write_frames
@@ -100,18 +100,28 @@ def _during(hours, time):
 
 def flight(path, parameters=20, seconds=40, missing=None, stuck=None, lost=(), start=0):
     """Write a flight of ten packets a second. `missing` and `stuck` give parameters with their pairs of seconds."""
-    random, frames = Random(1), []
-    for counter in range(10 * seconds):
-        second, values = counter / 10, {}
-        for name in (f"P{number}" for number in range(parameters)):
-            first, end = (stuck or {}).get(name, NEVER)
-            value = 5.0 if first <= second < end else random.gauss(100, 10)
-            first, end = (missing or {}).get(name, NEVER)
-            if not first <= second < end:
-                values[name] = UlyssixParameter(samples=[value])
-        minutes, rest = divmod(10 * start + counter, 600)
-        time = PacketTime(60, 12, minutes, rest // 10, rest % 10 * 100_000)
-        packet = Ulyssix(counter=counter, timestamp=time, named=1, names=list(values), parameters=list(values.values()))
-        if counter not in lost:
-            frames.append((NOON + start * SECOND + counter * SECOND // 10, udp(packet)))
+    random = Random(1)
+
+    def packet(second):
+        def has(fault, name):
+            first, end = (fault or {}).get(name, NEVER)
+            return first <= second < end
+
+        names = [f"P{number}" for number in range(parameters)]
+        return {name: 5.0 if has(stuck, name) else random.gauss(100, 10) for name in names if not has(missing, name)}
+
+    packets = (None if counter in lost else packet(counter / 10) for counter in range(10 * seconds))
+    return write_flight(path, packets, NOON + start * SECOND, SECOND // 10)
+
+
+def write_flight(path, packets, start, step):
+    """Write Ulyssix packets, each given as its parameters' values by name, or as None if it is lost."""
+    frames = []
+    for counter, values in enumerate(packets):
+        if values is not None:
+            sent = to_datetime(start + counter * step)
+            time = PacketTime(sent.timetuple().tm_yday, sent.hour, sent.minute, sent.second, sent.microsecond)
+            parameters = [UlyssixParameter(samples=[value]) for value in values.values()]
+            packet = Ulyssix(counter=counter, timestamp=time, named=1, names=list(values), parameters=parameters)
+            frames.append((start + counter * step, udp(packet)))
     return write_frames(path, frames)
