@@ -119,7 +119,10 @@ def test_the_report_does_not_depend_on_batches_or_files(report, monkeypatch):
 def test_a_flight_names_the_parameters_that_dropped_out_or_stuck(report):
     assert report([flight(Path("good.pcapng"))])["findings"] == []
     path = flight(
-        Path("bad.pcapng"), missing={"P3": (25, 99), "P4": (10, 15)}, stuck={"P7": (20, 30)}, lost=range(50, 55)
+        Path("bad.pcapng"),
+        missing={"P3": (25, 99), "P4": (10, 15)},
+        stuck={"P7": (20, 30), "P8": (0, 10)},
+        lost=range(50, 55),
     )
     found = report([path])
     assert [(one["name"], one["text"]) for one in found["findings"]] == [

@@ -36,6 +36,7 @@ class _Runs:
     """The longest runs of one series, and the one that it is in."""
 
     series: Series
+    first_frame: int
     current: _Run | None = None
     readings: int = 0
     changes: int = 0
@@ -62,6 +63,7 @@ class _Runs:
         habit = runs[-1].readings if len(runs) == _RUNS_KEPT else 0
         stuck = [run for run in runs if run.readings >= max(FEWEST_ALIKE, _TIMES_LONGER * habit)]
         others = self.readings - sum(run.readings for run in stuck)
+        stuck = [run for run in stuck if run.first.frame > self.first_frame]  # an engine may not have started yet
         return stuck if self.changes >= max(_FEWEST_CHANGES, _LEAST_SHARE_OF_CHANGES * others) else []
 
 
@@ -95,7 +97,8 @@ class Stuck(Keeper):
         )
         for key, first, last, count, low, high in zip(groups.keys, *(one.tolist() for one in columns), strict=True):
             if (runs := self._series.get(key)) is None:
-                runs = self._series[key] = _Runs(entries.series_at(groups.rows[starts[first]]))
+                row = groups.rows.item(starts[first])
+                runs = self._series[key] = _Runs(entries.series_at(row), entries.table.frame.item(row))
             runs.readings += count
             runs.add(_run(entries, groups.rows, starts, first))
             if last > first:
