@@ -13,6 +13,7 @@ import click
 
 from sensorshark.cli.console import report_end, report_hint, say, warn
 from sensorshark.cli.flags import Callback, add_flags
+from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.wording import listed
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _FLAGS = (
     click.option(
         "-o", "options", multiple=True, metavar="NAME:VALUE", help="A format's option; see `fields --options`."
     ),
-    click.option("--names", type=Path, metavar="FILE", help="A CSV or a workbook of labels, calibrations and limits."),
+    click.option("--names", metavar="FILE", help="A CSV or a workbook of labels, calibrations, formulas and limits."),
     click.option("--names-encoding", metavar="NAME", help="Its code page, if not Unicode or Windows Western."),
     click.option("--time-zone", metavar="ZONE", help="Of a log's times, if not this machine's: UTC, Europe/Oslo."),
     click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Of a log's dates, such as 03/01/2026."),
@@ -90,7 +91,7 @@ def with_setup(command: Callback) -> Callback:
     def call(
         rules: list[str],
         options: list[str],
-        names: Path | None,
+        names: str | None,
         names_encoding: str | None,
         time_zone: str | None,
         date_order: str | None,
@@ -98,18 +99,17 @@ def with_setup(command: Callback) -> Callback:
         **rest: Any,
     ) -> Any:
         from sensorshark.formats.choices import Choices
-        from sensorshark.readings.names import Names
         from sensorshark.settings.file import Settings
 
         settings = Settings.load(config)
         settings.choices += Choices.parse(rules, options, time_zone, date_order)
         files: list[str | Path] = [settings.path, *settings.choices.files]
-        labels = Names()
-        if names:
-            from sensorshark.readings.names_file import read_names  # imports the readers of workbooks
-
-            labels = read_names(names, names_encoding, warn)
-            files.append(names)
-        return command(setup=Setup(settings, labels, files), **rest)
+        files += [path for path in (settings.names, names) if path]
+        if names is not None:
+            settings.names, settings.names_encoding = Path(names) if names else None, None
+        elif settings.names and not settings.names.exists():
+            raise SensorsharkError(f"{settings.path}: there is no names file {settings.names}")
+        settings.names_encoding = names_encoding or settings.names_encoding
+        return command(setup=Setup(settings, settings.read_names(warn), files), **rest)
 
     return add_flags(_FLAGS, call)

@@ -1,7 +1,8 @@
 """The settings file."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from sensorshark.errors import SensorsharkError, explain, suggestion
 from sensorshark.fields.registry import require_field
 from sensorshark.formats import registry
 from sensorshark.formats.choices import Choices
+from sensorshark.readings.names import Names
 from sensorshark.settings import keys
 
 _log = logging.getLogger(__name__)
@@ -29,6 +31,8 @@ _SHAPES = {
     "decode_as": list,
     "columns": list,
     "hidden_columns": list,
+    "names": str,
+    "names_encoding": str,
     "theme": str,
     "time_format": str,
     "options": dict,
@@ -60,6 +64,9 @@ class Settings:
     """The keys that replace the usual ones, by the names in `keys.BY_NAME`."""
     hidden_columns: list[str] | None = None
     """The standard columns that are hidden. With None, the width of the screen decides."""
+    names: Path | None = None
+    """The names file."""
+    names_encoding: str | None = None
 
     @classmethod
     def load(cls, path: Path | None = None) -> "Settings":
@@ -100,7 +107,21 @@ class Settings:
         options = [*_options(stored.get("options", {})), *_options(stored.get("keys", {}))]
         choices = Choices.parse(stored.get("decode_as", ()), options)
         columns = [name if name.startswith(SENSOR) else require_field(name).name for name in stored.get("columns", ())]
-        return cls(path, choices, columns, stored.get("theme"), time_format, bindings, stored.get("hidden_columns"))
+        settings = cls(path, choices, columns, stored.get("theme"), time_format, bindings, stored.get("hidden_columns"))
+        if names := stored.get("names"):
+            settings.names = path.parent / os.path.expanduser(names)  # noqa: PTH111 - Path's raises for an unknown user
+            settings.names_encoding = stored.get("names_encoding")
+            if not settings.names.name or "\0" in names:
+                raise SensorsharkError("names must be the path of a file")
+        return settings
+
+    def read_names(self, warn: Callable[[str], None]) -> Names:
+        """Read the names file as it is now. Without one, return names that change nothing."""
+        if not self.names:
+            return Names()
+        from sensorshark.readings.names_file import read_names  # imports the readers of workbooks
+
+        return read_names(self.names, self.names_encoding, warn)
 
     def save(self) -> None:
         """Write the settings to `path`. Only the owner can read the file, because it may hold secret keys."""
@@ -120,6 +141,10 @@ class Settings:
         }
         if self.hidden_columns is not None:
             stored["hidden_columns"] = self.hidden_columns
+        if self.names:
+            stored["names"] = _as_seen_from(self.path.parent, self.names)
+            if self.names_encoding:
+                stored["names_encoding"] = self.names_encoding
         if self.theme:
             stored["theme"] = self.theme
         for title, table in tables.items():
@@ -131,6 +156,12 @@ class Settings:
             raise SensorsharkError(f"cannot make {self.path.parent}: {explain(error)}") from error
         with whole_file(self.path, private=True) as file:
             tomli_w.dump(stored, file)
+
+
+def _as_seen_from(folder: Path, file: Path) -> str:
+    """Return a file's path: a relative one if it lies in the folder, so that the two can move together."""
+    folder, file = folder.resolve(), file.parent.resolve() / file.name
+    return str(file.relative_to(folder) if file.is_relative_to(folder) else file)
 
 
 def _all_text(values: list[Any]) -> bool:
