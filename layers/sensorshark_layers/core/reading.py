@@ -79,6 +79,13 @@ class Series(NamedTuple):
     traits: Traits | None = None
     wire_name: str | None = None
     """The name that the format gave it, if a label has replaced that."""
+    wire_source: str | None = None
+    """The source that the format gave it, if the label of its device has replaced that."""
+
+    @property
+    def address(self) -> str:
+        """The source as the format gave it."""
+        return self.wire_source or self.source
 
     @property
     def kind(self) -> Kind:

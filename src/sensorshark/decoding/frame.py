@@ -122,17 +122,27 @@ class Frame:
         return printable(named or ""), ""
 
     @property
+    def shown_addresses(self) -> tuple[str, str]:
+        """The source and the destination, each replaced by its label if it is a device that has one."""
+        source, destination = self.addresses
+        return self._labelled(source), self._labelled(destination)
+
+    def _labelled(self, address: str) -> str:
+        if not (self.names.devices and self.decoded):
+            return address
+        return printable(self.names.devices.shown(self.decoded[-1].route.format.name, address))
+
+    @property
     def sender(self) -> str:
         """The name of the device that sent the frame, such as a station rather than the receiver that relays it."""
         source, destination = self.addresses
-        named = self.readings[0].series.source if self.readings else None
-        if not named and self.decoded:
-            named = self.decoded[-1].summary.source
-        if not named:
-            return source
+        if self.readings and (named := self.readings[0].series.source):
+            return printable(named)
+        if not (address := self.decoded[-1].summary.source if self.decoded else None):
+            return self._labelled(source)
         # A request names the device that it is sent to.
-        names_destination = destination and named.lstrip("[").startswith(destination) and not self.readings
-        return source if names_destination else printable(named)
+        names_destination = destination and address.lstrip("[").startswith(destination)
+        return self._labelled(source if names_destination else printable(address))
 
     @property
     def protocol(self) -> str:

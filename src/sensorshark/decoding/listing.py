@@ -23,7 +23,7 @@ def listing(batch: Batch, rows: Ints) -> Iterator[Listed]:
     for row in rows.tolist():
         if (listed := in_bulk.get(row)) is None:
             frame = batch.frame(row)
-            listed = frame.addresses, frame.protocol, frame.info
+            listed = frame.shown_addresses, frame.protocol, frame.info
         yield listed
 
 
@@ -41,7 +41,7 @@ def _listed_from_headers(batch: Batch, wanted: Ints) -> Iterator[tuple[int, List
 
 
 def _listed_in_bulk(batch: Batch, wanted: Ints) -> Iterator[tuple[int, Listed]]:
-    frames = batch.frames
+    frames, devices = batch.frames, batch.names.devices
     for route, reader, rows, datagrams in batch.in_bulk(batch.mask_of(wanted)):
         table = batch.names.apply_to_table(_latest(reader.interpret(datagrams).readings))
         leads, suffixes = [f"{series.name}=" for series in table.series], [series.suffix for series in table.series]
@@ -61,7 +61,10 @@ def _listed_in_bulk(batch: Batch, wanted: Ints) -> Iterator[tuple[int, Listed]]:
         ranges = pairwise([*firsts.tolist(), len(table)])
         for row, headline, (start, stop) in zip(rows[measured].tolist(), headlines, ranges, strict=True):
             info = with_readings(headline, values[start : min(stop, start + MOST_SERIES_IN_INFO)], stop - start)
-            addresses = frames.addresses(row) or (printable(table.series[keys[start]].source), "")
+            addresses = frames.addresses(row) or (printable(table.series[keys[start]].address), "")
+            if devices:
+                source, destination = (printable(devices.shown(route.format.name, one)) for one in addresses)
+                addresses = source, destination
             yield row, (addresses, route.format.title, printable(info))
 
 

@@ -46,6 +46,7 @@ class Predicate(NamedTuple):
     compares: bool
     """Whether the filter has a value to compare with, and does not only ask for the field or one of its bits."""
     has_mask: bool
+    relation: str = "exists"
 
     def passes(self, value: Value) -> bool:
         assert self.of_value

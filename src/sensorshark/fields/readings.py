@@ -110,6 +110,19 @@ class _SeriesField(ReadingField):
         return text_cells(texts[table.key].tolist(), bounds)
 
 
+class _SourceField(_SeriesField):
+    """The device of a reading. A filter finds a labelled one by its address too."""
+
+    def test_readings(self, predicate: Predicate, table: ReadingTable) -> tuple[Mask, Mask]:
+        present, by_label = super().test_readings(predicate, table)
+        if not any(series.wire_source for series in table.series):
+            return present, by_label
+        by_address = _test_texts(predicate, [series.address for series in table.series])[1][table.key]
+        if predicate.relation in ("<", "<=", ">", ">="):
+            return present, by_address
+        return present, by_label & by_address if predicate.relation in ("!=", "!==") else by_label | by_address
+
+
 def _test_texts(predicate: Predicate, texts: list[str | None]) -> tuple[Mask, Mask]:
     verdicts = {text: text is not None and predicate.passes(Value(text)) for text in set(texts)}
     return np.array([text is not None for text in texts], bool), np.array([verdicts[text] for text in texts], bool)
@@ -119,7 +132,7 @@ FIELDS = (
     _SeriesField("reading", "Any reading", "name"),
     _ReadingTime("reading.time", "When it was measured"),
     _SeriesField("reading.protocol", "Its format", "protocol"),
-    _SeriesField("reading.source", "The device", "source"),
+    _SourceField("reading.source", "The device", "source"),
     _SeriesField("reading.name", "The series within the device", "name"),
     _ReadingNumber("reading.value", "The number"),
     _ReadingText("reading.text", "A label, a string, bits or octets"),

@@ -27,8 +27,8 @@ def _relative_time(frame: Frame) -> str:
 _COLUMNS: list[tuple[str, tuple[str, str], Callable[[Frame], str | int]]] = [
     ("number", ("No.", "number"), attrgetter("number")),
     ("time", ("Time", "cls_time"), _relative_time),
-    ("source", ("Source", "def_src"), lambda frame: frame.addresses[0]),
-    ("destination", ("Destination", "def_dst"), lambda frame: frame.addresses[1]),
+    ("source", ("Source", "def_src"), lambda frame: frame.shown_addresses[0]),
+    ("destination", ("Destination", "def_dst"), lambda frame: frame.shown_addresses[1]),
     ("protocol", ("Protocol", "protocol"), attrgetter("protocol")),
     ("length", ("Length", "packet_length"), attrgetter("length")),
     ("info", ("Info", "info"), attrgetter("info")),

@@ -48,7 +48,9 @@ def predicate_for(test: Comparison, field: DisplayField) -> Predicate:
             of_value = value_predicate(test)
         case _:
             of_column = _column_predicate(test, field)
-    return Predicate(of_value, of_column, compares=test.relation != "exists", has_mask=bool(test.mask))
+    return Predicate(
+        of_value, of_column, compares=test.relation != "exists", has_mask=bool(test.mask), relation=test.relation
+    )
 
 
 def _column_predicate(test: Comparison, field: DisplayField) -> Callable[[np.ndarray], Mask]:

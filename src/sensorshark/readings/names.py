@@ -1,6 +1,5 @@
 """Labels and calibration for series."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,17 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensorshark.readings.addresses import ANY, Devices, loose_source
+from sensorshark.readings.rounding import rounded
+from sensorshark.readings.spellings import NameKey, loose_names
 from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.reading import Kind, Reading, Series, Traits
 
-ANY = "*"
-NameKey = tuple[str, str, str]
-"""A row's protocol, in lower case, and its source and name, as they are written."""
 _ROWS_NAMED = 10
-_WHOLE_NUMBER = re.compile(r"(\d{1,30})(?:[.,]0+)?", re.ASCII)
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]000")
-_DIGITS = 15
-"""Calibrated values are rounded to this many digits, so that 3 tips of 0.2 mm are 0.6, not 0.6000000000000001."""
 
 
 class Calibration(NamedTuple):
@@ -73,11 +68,7 @@ class Calibration(NamedTuple):
         """Return `offset + scale * x + square * x**2 + cube * x**3` for each value, or NaN where that is not finite."""
         with np.errstate(all="ignore"):
             gain = self.scale + values * (self.square + values * self.cube) if self.square or self.cube else self.scale
-            exact = values * gain + self.offset
-            magnitude = np.ceil(np.log10(np.maximum(np.abs(exact), abs(self.offset))))
-            power = 10.0 ** (_DIGITS - magnitude)
-            rounded = np.where((magnitude > -8) & (magnitude < _DIGITS), np.rint(exact * power) / power, exact)
-        return np.where(np.isfinite(rounded), rounded, np.nan)
+            return rounded(values * gain + self.offset, self.offset)
 
 
 def _listed(items: list[str]) -> str:
@@ -85,35 +76,26 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_ROWS_NAMED]) + more
 
 
-def _loose_source(source: str) -> str:
-    """Return a source without its letter case, and without leading zeros, which spreadsheets add and drop."""
-    return source.lstrip("0") if source.isdigit() else source.casefold()
-
-
-def _loose_names(name: str) -> set[str]:
-    """Return the names, in lower case, that a row's name may stand for. Spreadsheets turn 734 into 0734 or 734.0."""
-    number = _WHOLE_NUMBER.fullmatch(name)
-    if number and not _MAYBE_THOUSANDS.fullmatch(name):
-        return {name, str(int(number[1]))}
-    return {name.casefold()}
-
-
 class Names:
     """The calibrations of a names file, by protocol, source and name. A source of `*` stands for any.
 
     A row applies whatever its letter case and leading zeros, unless another row spells the series exactly. The
-    `places`, such as "row 6", say where in the file each calibration stands.
+    `places`, such as "row 6", say where in the file each row stands. That of a device has an empty name.
     """
 
     def __init__(
-        self, calibrations: Mapping[NameKey, Calibration] | None = None, places: Mapping[NameKey, str] | None = None
+        self,
+        calibrations: Mapping[NameKey, Calibration] | None = None,
+        places: Mapping[NameKey, str] | None = None,
+        devices: Devices | None = None,
     ) -> None:
+        self.devices = devices or Devices()
         self._calibrations = calibrations or {}
         self._places = places or {}
         self._by_loose_key: dict[NameKey, list[NameKey]] = {}
         for key in self._calibrations:
-            for name in _loose_names(key[2]):
-                self._by_loose_key.setdefault((key[0], _loose_source(key[1]), name), []).append(key)
+            for name in loose_names(key[2]):
+                self._by_loose_key.setdefault((key[0], loose_source(key[1]), name), []).append(key)
         self._told_apart: set[tuple[str, str]] = set()
         """The protocols and names that the file tells from a similar name, such as P from p."""
         for keys in self._by_loose_key.values():
@@ -132,8 +114,10 @@ class Names:
     def _find(self, series: Series) -> Calibration | None:
         """Return the calibration for a series, trying its own source before `*`, and its name before its alias."""
         spellings = [series[1:3], series.alias] if series.alias else [series[1:3]]
+        if self.devices and (label := self.devices.shown(*series[:2])) != series.source:
+            spellings += [(label, name) for _, name in spellings]
         for source, name in (*spellings, *((ANY, name) for _, name in spellings)):
-            keys = self._by_loose_key.get((series.protocol, _loose_source(source), name.casefold()), [])
+            keys = self._by_loose_key.get((series.protocol, loose_source(source), name.casefold()), [])
             if keys and (series.protocol, name) in self._told_apart:
                 keys = [key for key in keys if key[2] == name]
             if keys:
@@ -141,7 +125,7 @@ class Names:
         return None
 
     def __bool__(self) -> bool:
-        return bool(self._calibrations)
+        return bool(self._calibrations or self.devices)
 
     def _choose(self, keys: list[NameKey], source: str, name: str) -> Calibration | None:
         """Return the calibration of the row that spells a series best, or None if equally good rows differ."""
@@ -156,12 +140,13 @@ class Names:
         return self._calibrations[keys[0]]
 
     def __repr__(self) -> str:
-        return repr(self._calibrations)
+        return repr((self._calibrations, self.devices.labels) if self.devices else self._calibrations)
 
     def note_used_by(self, other: "Names") -> None:
         """Add the matches that a copy of these names has made in another process."""
         self._matched |= other._matched
         self._undecided |= other._undecided
+        self.devices.used |= other.devices.used
 
     def unused_rows(self) -> str | None:
         """Return a line that says which rows have matched nothing so far and which matches are in doubt, or None."""
@@ -169,7 +154,7 @@ class Names:
         for key, source, name in sorted(self._matched):
             spellings[key].append(name if source == ANY else f"{source}/{name}")
         undecided = sorted(self._undecided)
-        accounted_for = set(spellings).union(*undecided)
+        accounted_for = set(spellings).union(*undecided, ((*device, "") for device in self.devices.used))
         unused = [self._describe(key) for key in self._places if key not in accounted_for]
         remarks = [f"nothing matched {_listed(unused)}"] if unused else []
         remarks += [
@@ -184,23 +169,27 @@ class Names:
         return f"in the names file, {'; '.join(remarks)}" if remarks else None
 
     def _describe(self, key: NameKey) -> str:
-        return f"{self._places.get(key, 'the row')} ({' '.join(key)})"
+        return f"{self._places.get(key, 'the row')} ({' '.join(key).rstrip()})"
 
     def rename(self, series: Series) -> Series:
-        """Return a series with the label, unit and traits of its row, or as it is if it has no row."""
+        """Return a series with the label, unit and traits of its row, and with its device's label."""
         calibration = self._find(series) if self._calibrations else None
-        return calibration.rename(series) if calibration else series
+        return self._renamed(series, calibration)
+
+    def _renamed(self, series: Series, calibration: Calibration | None) -> Series:
+        named = calibration.rename(series) if calibration else series
+        return self.devices.label(named) if self.devices else named
 
     def apply(self, readings: list[Reading]) -> list[Reading]:
         """Return the readings with their rows' labels and conversions applied."""
-        if not self._calibrations or not any(self._find(series) for series in {one.series for one in readings}):
+        if not self or not (self.devices or any(map(self._find, {one.series for one in readings}))):
             return readings
         named = self.apply_to_table(ReadingTable.of([0] * len(readings), readings))
         return [new._replace(layer=old.layer) for old, (_, new) in zip(readings, named, strict=True)]
 
     def apply_to_table(self, table: ReadingTable) -> ReadingTable:
         """Return a table of readings with their rows' labels and conversions applied."""
-        if not self._calibrations:
+        if not self:
             return table
         found = [self._find(series) for series in table.series]
         value = table.value.copy()
@@ -222,5 +211,4 @@ class Names:
                 if text is None:
                     text = table.texts()
                 text[rows[raw == state]] = label
-        series = [one.rename(series) if one else series for one, series in zip(found, table.series, strict=True)]
-        return replace(table, series=series, value=value, text=text)
+        return replace(table, series=list(map(self._renamed, table.series, found)), value=value, text=text)

@@ -8,10 +8,12 @@ from typing import Any
 
 from sensorshark.errors import suggestion
 from sensorshark.formats import registry
+from sensorshark.readings.addresses import ANY, DeviceKey, Devices, loose_source
 from sensorshark.readings.durations import parse_duration
-from sensorshark.readings.names import ANY, Calibration, NameKey, Names
+from sensorshark.readings.names import Calibration, Names
 from sensorshark.readings.names_tables import COLUMNS as COLUMNS
 from sensorshark.readings.names_tables import KEYS, NUMBERS, NamesTable, read_tables
+from sensorshark.readings.spellings import NameKey
 from sensorshark.readings.spreadsheets.cells import Cell
 from sensorshark_layers.core.reading import Kind
 from sensorshark_layers.core.wording import printable
@@ -40,13 +42,19 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
         warn(f"{path}: the kind '{printable(strange)}' is ignored; the kinds are {', '.join(Kind)}")
     calibrations: dict[NameKey, Calibration] = {}
     places: dict[NameKey, str] = {}
+    device_rows: dict[DeviceKey, NameKey] = {}
     for table in tables:
         decimal_mark = _decimal_mark(table)
         for number, row in table.rows.items():
             try:
                 key, calibration = _key(row), _calibration(row, decimal_mark)
+                if not key[2]:
+                    _check_device(key, calibration)
+                    if not calibration.label:
+                        continue
+                    key = device_rows.setdefault((key[0], loose_source(key[1])), key)
                 if calibrations.setdefault(key, calibration) != calibration:
-                    raise _RowError(f"{' '.join(key)} is given differently in {places[key]}")
+                    raise _RowError(f"{' '.join(key).rstrip()} is given differently in {places[key]}")
             except _RowError as error:
                 raise table.refusal(path, error, number) from None
             places.setdefault(key, table.place(number) if len(tables) > 1 else f"row {number}")
@@ -55,7 +63,20 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
             f"{path}: the column '{printable(ignored)}' is ignored, but units are applied; "
             "if it converts, call it scale or offset"
         )
-    return Names(calibrations, places)
+    labels = {key[:2]: calibrations.pop(key).label or "" for key in device_rows.values()}
+    devices = Devices(labels)
+    if shared := next((key for key, label in labels.items() if devices.labels[key] != label), None):
+        example = f"{labels[shared]}, so each is shown with its address: {devices.labels[shared]}"
+        warn(f"{path}: several devices have the label {printable(example)}")
+    return Names(calibrations, places, devices)
+
+
+def _check_device(key: NameKey, calibration: Calibration) -> None:
+    """Refuse a row without a name, unless it is one that can label a device."""
+    if key[1] == ANY:
+        raise _RowError("the name is empty; to label a device, give its source")
+    if calibration != Calibration(calibration.label):
+        raise _RowError("the name is empty; a row for a whole device takes only a label")
 
 
 def _ignored_numbers(rows: list[Row]) -> str | None:
@@ -70,8 +91,8 @@ def _ignored_numbers(rows: list[Row]) -> str | None:
 def _key(row: Row) -> NameKey:
     protocol, source, name = (row[column].text for column in KEYS)
     protocol = protocol.casefold()
-    if not protocol or not name:
-        raise _RowError(f"the {'name' if protocol else 'protocol'} is empty")
+    if not protocol:
+        raise _RowError("the protocol is empty")
     if protocol not in registry.formats():
         raise _RowError(f"unknown protocol '{protocol}'{suggestion(protocol, registry.formats())}")
     return protocol, _source(source) or ANY, name

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 
 @lru_cache(maxsize=2**14)
-def matching(patterns: tuple[str, ...], source: str, name: str) -> tuple[str, ...]:
-    """Return the patterns that match a series' `name` or its `source/name`, in any letter case."""
-    spellings = (name.casefold(), f"{source}/{name}".casefold())
+def matching(patterns: tuple[str, ...], source: str, name: str, address: str | None = None) -> tuple[str, ...]:
+    """Return the patterns that match a series' `name`, its `source/name` or its `address/name`, in any letter case."""
+    spellings = (name.casefold(), f"{source}/{name}".casefold(), f"{address or source}/{name}".casefold())
     return tuple(
         pattern
         for pattern in patterns

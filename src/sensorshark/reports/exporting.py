@@ -133,16 +133,20 @@ class Export:
             return table
         name_of_string = self._account.catalogue.name_in_filters
         bits = selected.bits.where(
-            lambda bit: self._is_named(bit) and not matching(self._shape.series, bit.source, name_of_string(bit[:3]))
+            lambda bit: (
+                self._is_named(bit)
+                and not matching(self._shape.series, bit.source, name_of_string(bit[:3]), bit.address)
+            )
         )
         return ReadingTable.merge([table.where(self._is_named), bits])
 
     def _is_named(self, series: Series) -> bool:
-        return not self._shape.series or bool(matching(self._shape.series, series.source, series.name))
+        return not self._shape.series or bool(matching(self._shape.series, series.source, series.name, series.address))
 
     def _increases(self, facts: Facts) -> list[Increases]:
         """Return the increases of the chosen series, and note the doubts about them."""
         for alarm in facts.alarms:
-            if not self._shape.series or alarm.key == WHOLE_CAPTURE or matching(self._shape.series, *alarm.key[1:]):
+            address = self._analysis.names.devices.address_of(*alarm.key[:2])
+            if alarm.key == WHOLE_CAPTURE or self._is_named(Series(*alarm.key, wire_source=address)):
                 self.omissions.add_alarm(alarm)
         return [one for one in facts.increases if self._is_named(one.series)]

@@ -79,7 +79,7 @@ class Omissions:
         if self.patterns or batch.names:  # looking at the bits also marks their rows of the names file as used
             readings = selected.readings.series if self.patterns else ()
             for series in (*readings, *selected.bits.series):
-                self._matched.update(matching(self.patterns, series.source, series.name))
+                self._matched.update(matching(self.patterns, series.source, series.name, series.address))
         if self.period and not self.kept and len(times := batch.readings.time):
             self._widen_extent([int(times.min()), int(times.max())])
 

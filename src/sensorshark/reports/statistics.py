@@ -87,7 +87,7 @@ class Statistics:
         self._add_sources(selected)
         for problem, frames in batch.problems:
             if problem.loss and (count := int(shown[batch.frames.row_of(np.asarray(frames))].sum())):
-                activity = self.sources[source_of_loss(problem)]
+                activity = self.sources[source_of_loss(problem, batch.names.devices)]
                 activity.lost = (activity.lost or 0) + problem.loss.packets * count
 
     def _add_sources(self, selected: Selected) -> None:
@@ -96,7 +96,8 @@ class Statistics:
             if count:
                 activity = self.sources[series[:2]]
                 activity.readings += count
-                if activity.lost is None and any(route.decoder.counts_losses(*series[:2]) for route in routes):
+                device = series.protocol, series.address
+                if activity.lost is None and any(route.decoder.counts_losses(*device) for route in routes):
                     activity.lost = 0
         for hearings in selected.facts.hearings:
             self.sources[hearings.source].hear(hearings)

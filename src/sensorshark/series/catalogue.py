@@ -83,7 +83,7 @@ class Catalogue:
         for number in range(len(bits) + 1, count + 1):
             name = f"{parent.wire_name or parent.name}.bit{number}"
             alias = (parent.alias[0], f"{parent.alias[1]}.bit{number}") if parent.alias else None
-            bits.append(Series(parent.protocol, parent.source, name, None, parent.quality, alias, traits=STATE))
+            bits.append(Series(parent.protocol, parent.address, name, None, parent.quality, alias, traits=STATE))
             self._parents[bits[-1][:3]] = parent
         return bits[:count]
 

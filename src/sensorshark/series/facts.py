@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensorshark.readings.addresses import Devices
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.problem import Problem
 from sensorshark_layers.core.reading import Kind, Series
@@ -28,10 +29,11 @@ def sensor_key(series: Series) -> SensorKey:
     return series.protocol, series.source, name
 
 
-def source_of_loss(problem: Problem) -> SourceKey:
+def source_of_loss(problem: Problem, devices: Devices) -> SourceKey:
     """Return the source whose messages a problem reports as lost."""
     assert problem.loss
-    return problem.code.partition(".")[0], problem.loss.source
+    protocol = problem.code.partition(".")[0]
+    return protocol, devices.shown(protocol, problem.loss.source)
 
 
 class Code(StrEnum):

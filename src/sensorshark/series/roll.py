@@ -116,5 +116,5 @@ def _losses(batch: Batch, clock: Ints) -> dict[SourceKey, list[tuple[int, int]]]
     for problem, frames in batch.problems:
         if problem.loss:
             times = clock[batch.frames.row_of(np.asarray(frames))].tolist()
-            found[source_of_loss(problem)] += [(time, problem.loss.packets) for time in times]
+            found[source_of_loss(problem, batch.names.devices)] += [(time, problem.loss.packets) for time in times]
     return found

@@ -113,7 +113,7 @@ class PacketRows:
         return Row(cells, edition, frame.severity, _colour_of(protocol) if frame.decoded else None)
 
     def _cells(self, frame: Frame, protocol: str, *details: str) -> list[str]:
-        ends = (frame.sender, frame.addresses[1])
+        ends = (frame.sender, frame.shown_addresses[1])
         return [str(frame.number), self._time(frame), *ends, protocol, str(frame.length), *details]
 
     def _time(self, frame: Frame) -> str:
