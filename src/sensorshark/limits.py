@@ -55,6 +55,11 @@ PIPE_UNDATED_TEXT = 64 * MIB
 
 GAPS_KEPT = 1024
 """The report weighs this many of the longest gaps of each source, and of the whole recording."""
+PAGE_FINDINGS = 500
+PAGE_DRAWINGS = 50
+PAGE_ROWS = 300
+PAGE_TEXT = 300
+"""The report's page has at most so many findings, drawings of them, rows in each table and characters in each text."""
 
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64

@@ -17,12 +17,18 @@ if TYPE_CHECKING:
 
 def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter) -> Summaries:
     """Read the whole capture once, and return these parts of the summaries of what passes the filter."""
-    from sensorshark.reports.survey import Summaries
+    from sensorshark.reports.survey import Summaries, Topic
+    from sensorshark.series.lookout import Lookout
 
     display_filter = display_filter.pinned_to(analysis.capture)
     summaries = Summaries(analysis, parts, display_filter)
-    for batch in analysis.batches(once=True, cursor=display_filter.cursor(analysis)):
+    cursor, is_replayed = display_filter.cursor(analysis), Topic.PLOTS in parts
+    if is_replayed and isinstance(cursor, Lookout):
+        cursor.on_problem = analysis.add_problem  # so that frames that are read again pass the filter again
+    for batch in analysis.batches(once=not is_replayed, cursor=cursor):
         summaries.add(batch)
+        if is_replayed and not summaries.replay.needs_frames:
+            analysis.forget_messages_before(batch.frames.last + 1)
     summaries.finish()
     return summaries
 
@@ -49,5 +55,10 @@ def table_lines(table: Table, with_titles: bool = True) -> list[str]:
     return lines
 
 
+def titled_lines(table: Table) -> list[str]:
+    """Return a table's title, its lines indented, and an empty line."""
+    return [table.title, *(f"  {line}".rstrip() for line in table_lines(table)), ""]
+
+
 def print_table(table: Table) -> None:
-    print(table.title, *(f"  {line}".rstrip() for line in table_lines(table)), "", sep="\n")
+    print(*titled_lines(table), sep="\n")

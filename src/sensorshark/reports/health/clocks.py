@@ -55,6 +55,11 @@ class _Leads:
         stretch = seen[1] // self._width
         self._greatest[stretch] = max(seen, self._greatest.get(stretch, seen))
 
+    def over(self, other: _Clock) -> tuple[tuple[int, float], ...]:
+        """Return the time of each lead, with how far it is ahead of another clock."""
+        seen = sorted(self._greatest.values(), key=itemgetter(1))
+        return tuple((time, lead - other.lead - other.drift * (time - other.time)) for lead, time in seen)
+
     def clock(self) -> _Clock | None:
         """Return the state of the clock, or None if the source's times say nothing of one."""
         lead, time = np.array(sorted(self._greatest.values(), key=itemgetter(1)), np.float64).T
@@ -114,7 +119,8 @@ class DeviceClocks:
             if text := _fault_of(own):
                 is_off = abs(own.lead) >= _LARGEST_OFFSET
                 severity = Severity.WARNING if is_off or abs(own.drift) * DAY >= _LARGEST_OFFSET / 6 else Severity.NOTE
-                yield Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
+                finding = Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
+                yield finding._replace(leads=self._leads[key].over(common))
 
 
 def _fault_of(clock: _Clock) -> str | None:

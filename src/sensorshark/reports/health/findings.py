@@ -48,6 +48,8 @@ class Finding(NamedTuple):
     """A frame that shows it."""
     weight: float = 0
     """How bad it is beside others of its subject and severity."""
+    leads: tuple[tuple[int, float], ...] = ()
+    """For a clock that is off, some times and how far it was ahead at each."""
 
     @property
     def rank(self) -> tuple[object, ...]:
