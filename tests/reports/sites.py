@@ -1,12 +1,16 @@
 """Simulated sites with planted faults: a flood-warning network, and a test aircraft. They build their own bytes."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import cycle
 from random import Random
 
 from sensorshark_layers.core.times import SECOND, to_datetime
 from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
+from tests.reports.radio import lines as radio_lines
 from tests.series.gauges import HOUR, MINUTE, receiver_line
 from tests.series.substation import write_frames
 from tests.support import NOON, udp
@@ -32,6 +36,31 @@ class Station:
     loses_every: int = 0
     clock_ahead: float = 0
     gains_a_day: float = 0
+    paths: tuple = ((),)
+    """The paths by which it is heard, each as its repeaters. This and what follows need a `Radio`."""
+    loses_direct_path: tuple = NEVER
+    place: float | None = None
+    """Its second in the TDMA frame, if that is not the planned one."""
+    moved: tuple = NEVER
+    moves_by: float | None = None
+    """How far it is from its place while it has `moved`. With None it transmits at random."""
+    errors: tuple = ((),)
+    """The symbols corrected in the blocks of its transmissions, which take these in turn."""
+
+
+@dataclass
+class Radio:
+    """A TDMA plan of one frame a minute, with half a second for each station and five for each repeater."""
+
+    repeaters: dict = field(default_factory=lambda: {4601: 50, 4602: 55, 4603: 45})
+    """Each repeater's second in the frame."""
+    down: dict = field(default_factory=dict)
+    """By repeater, the pair of hours in which it is dead."""
+    has_p_lines: bool = False
+    has_paths: bool = True
+    jitter: float = 0.004
+    clock: Callable = lambda _: 0
+    """How far the receiver's clock is ahead at each hour."""
 
 
 @dataclass
@@ -47,10 +76,12 @@ class FloodNetwork:
     has_ids: bool = True
     spread: int = 3500
     """The stations' timed reports lie within so many seconds after the hour."""
+    radio: Radio | None = None
 
     def __post_init__(self):
         self.random, self.tips = Random(self.seed), {}
-        lines = (line for address in range(1001, 1001 + self.stations) for line in self._lines(address))
+        sent = (one for address in range(1001, 1001 + self.stations) for one in self._reports(address))
+        lines = self._by_radio(list(sent)) if self.radio else (self._line(*one) for one in sent)
         self.lines = sorted(line for line in lines if not any(_during(gap, line.received) for gap in self.unrecorded))
 
     def write(self, path, lines=None):
@@ -64,7 +95,33 @@ class FloodNetwork:
             tips.append(time := time + 1 + int(self.random.expovariate(1 / 200)))
         return tips
 
-    def _lines(self, address):
+    def _line(self, time, address, pdu):
+        return receiver_line(time + self.random.uniform(0.1, 0.4), address, pdu, is_repeated=False)
+
+    def _by_radio(self, sent):
+        """Yield the lines of the reports, each sent in its station's next slot and passed on in its repeaters'."""
+        plan, transmissions = self.radio, defaultdict(list)
+        for time, address, pdu in sent:
+            station = self.faults.get(address, Station())
+            place = (address - 1001) / 2 if station.place is None else station.place
+            if _during(station.moved, time):
+                place += self.random.uniform(0, MINUTE) if station.moves_by is None else station.moves_by
+            for path in station.paths:
+                heard = time + (place - time) % MINUTE
+                for repeater in path:
+                    heard += (plan.repeaters[repeater] - heard) % MINUTE
+                outages = [plan.down.get(repeater, NEVER) for repeater in path] or [station.loses_direct_path]
+                if not any(_during(hours, heard) for hours in outages):
+                    sender = path[-1] if path else address
+                    transmissions[round(heard, 3), sender].append((address, path if plan.has_paths else None, pdu))
+        turns = {address: cycle(station.errors) for address, station in self.faults.items()}
+        for (time, sender), pdus in sorted(transmissions.items()):
+            received = time + 0.09 + self.random.uniform(0, plan.jitter) + plan.clock((time - START) / HOUR)
+            errors = next(turns[sender]) if sender in turns else ()
+            yield radio_lines(received, pdus, errors if plan.has_p_lines else None)
+
+    def _reports(self, address):
+        """Yield the time, the address and the PDU of each report that a station gets out."""
         random, station = self.random, self.faults.get(address, Station())
         slot = (address - 1001) * self.spread // self.stations + 1
         self.tips[address], reports = self._storm(), {START + hour * HOUR + slot: [] for hour in range(self.hours)}
@@ -80,7 +137,7 @@ class FloodNetwork:
             header = bytes([(number % 7 if self.has_ids else 7) << 4 | 4]) + (stamp % (12 * HOUR)).to_bytes(2)
             is_lost = station.loses_every and number % station.loses_every == 1
             if not (is_lost or _during(station.silent, time)):
-                yield receiver_line(time + random.uniform(0.1, 0.4), address, header + body, is_repeated=False)
+                yield time, address, header + body
 
     def _levels(self, station, time):
         """Return a general report of the battery in tenths of a volt, and the stage in centimetres."""

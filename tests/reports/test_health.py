@@ -162,5 +162,5 @@ def test_the_text_has_a_line_for_each_finding_and_the_status_serves_a_cron_job(c
     assert done.stdout.splitlines()[:3] == [
         "3 sources, 9 series, 2026-06-01 00:00 to 2026-06-02 05:38 UTC",
         "0 errors and 1 warning, at 1 of 3 sources",
-        "warning  1002           06-01 07:19  silent for 7.0 h; due every 60.0 min",
+        "warning  1002                  06-01 07:19  silent for 7.0 h; due every 60.0 min",
     ]

@@ -20,7 +20,7 @@ PREFIX = re.compile(rb"AL22b|ALERT2(?!A,)")
 MAX_NESTING = 8
 
 IND_ADDRESS, MANT_HEADER, MANT_PAYLOAD, RECEIVE_TIME = 0x18, 0x400, 0x401, 0x402
-_KEY, _RSSI, _MANT_ERROR_TEXT, _AIRLINK_ERROR_TEXT = 0x85, 0x1C2F, 0x406, 0x455
+_KEY, RSSI, _MANT_ERROR_TEXT, _AIRLINK_ERROR_TEXT = 0x85, 0x1C2F, 0x406, 0x455
 _CONTAINERS = {0x02, 0x0A, 0x10, 0x14, 0x15}
 _TEXTS = {0x77, 0x96, _MANT_ERROR_TEXT, _AIRLINK_ERROR_TEXT}
 
@@ -76,7 +76,7 @@ TYPES = {
     0x453: "PDUs decoded",
     0x454: "AirLink error",
     _AIRLINK_ERROR_TEXT: "AirLink error text",
-    _RSSI: "RSSI",
+    RSSI: "RSSI",
 }
 
 
@@ -136,7 +136,7 @@ class _TLVValueField(OctetsField):
         if isinstance(x, bytes) and pkt.tlv_type in _TEXTS:
             return printable(decode_text(x))
         if isinstance(x, bytes) and 0 < len(x) <= 4 and pkt.tlv_type in TYPES:
-            return f"{int.from_bytes(x, signed=True)} dBm" if pkt.tlv_type == _RSSI else str(int.from_bytes(x))
+            return f"{int.from_bytes(x, signed=True)} dBm" if pkt.tlv_type == RSSI else str(int.from_bytes(x))
         return super().i2repr(pkt, x)
 
 

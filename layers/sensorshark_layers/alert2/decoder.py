@@ -15,6 +15,7 @@ from sensorshark_layers.alert2.readings import LEGACY, LEGACY_ASCII, historical_
 from sensorshark_layers.alert2.reports import GeneralReport
 from sensorshark_layers.alert2.state import ReceiverState, Stations
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary, Tally
+from sensorshark_layers.core.inspector import Inspector
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
@@ -80,6 +81,11 @@ class PDUDecoder(Decoder):
         if not rows:
             return []
         return [Tally("Repeater paths", ("Station", "Path", "Heard", "Missed", "Clock ahead, s"), 2, rows)]
+
+    def inspector(self) -> Inspector:
+        from sensorshark_layers.alert2.radio.inspector import RadioInspector  # only a report needs it
+
+        return RadioInspector(self.options.get("alert2.tdma_frame"))
 
     def counts_losses(self, protocol: str, source: str) -> bool:
         return protocol == "alert2" and source in self.state.stations and self.state.stations[source].counts_losses

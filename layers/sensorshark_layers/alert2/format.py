@@ -1,5 +1,7 @@
 """ALERT2, as the analyser sees it."""
 
+import re
+
 from sensorshark_layers.alert2 import application, binary, decoder, framing, legacy, lines, logs, mant, reports
 from sensorshark_layers.alert2.layers import DEFAULT_PORT
 from sensorshark_layers.alert2.simulator import storm
@@ -7,9 +9,23 @@ from sensorshark_layers.core.clues import Clues
 from sensorshark_layers.core.format import Format, LogDialect
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.options import Option
+from sensorshark_layers.core.times import SECOND
 
 _ANY = frozenset({Carrier.UDP, Carrier.TCP, Carrier.SERIAL})
 _DATAGRAMS = frozenset({Carrier.UDP})
+_SECONDS = re.compile(r"(\d{1,4}(?:\.\d{1,3})?) ?s?", re.ASCII)
+_SHORTEST_FRAME, _LONGEST_FRAME = 5 * SECOND, 3600 * SECOND
+
+
+def _tdma_frame(text: str) -> int:
+    """Return the microseconds of a TDMA frame that is given in seconds, if an IND could be set to it."""
+    found = _SECONDS.fullmatch(text)
+    length = round(float(found[1]) * SECOND) if found else 0
+    if not _SHORTEST_FRAME <= length <= _LONGEST_FRAME or reports.HALF_DAY_SECONDS * SECOND % length:
+        raise ValueError("expected seconds from 5 to 3600 that divide 12 hours, such as 15 or 120")
+    return length
+
 
 FORMATS = [
     Format(
@@ -22,6 +38,14 @@ FORMATS = [
             "alert2.time": "A timestamp as a full date",
             "alert2.repeats": "The frame that first carried this PDU",
         },
+        options=[
+            Option(
+                "alert2.tdma_frame",
+                "The TDMA frame's length in seconds, for the report to check the stations' places",
+                _tdma_frame,
+                is_for_report=True,
+            )
+        ],
         ports=[(Carrier.TCP, DEFAULT_PORT), (Carrier.UDP, DEFAULT_PORT)],
         recognises=lambda data, _: framing.first_message(data) is not None,
         clues=framing.CLUES,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from scapy.fields import Field
 from scapy.packet import Packet
 
-from sensorshark_layers.alert2.mant import FIXED_SIZE, MANT, RELIABLE, AirLink
+from sensorshark_layers.alert2.mant import FIRST_BLOCK, FIXED_SIZE, LATER_BLOCK, MANT, RELIABLE, AirLink
 from sensorshark_layers.core.fields import DecodeError, Location, VirtualField
 from sensorshark_layers.core.text_layer import excerpt, split_ending
 from sensorshark_layers.core.times import from_calendar, in_utc, iso
@@ -23,7 +23,6 @@ _HEX_BYTES = re.compile(rb"(?:[0-9A-Fa-f][0-9A-Fa-f],)*+(?:[0-9A-Fa-f]{2}$)?")
 # Widths in bits of the MANT header's fields, as an N line lists them.
 _MANT_WIDTHS = (2, 3, 1, 1, 1, 4, 3, 1, 1, 3, 12, 16)
 _FIXED_TOKENS = re.compile(rb"[^,]*+," * len(_MANT_WIDTHS))
-_FIRST_BLOCK, _LATER_BLOCKS = 24, 32
 
 
 @lru_cache(maxsize=16)
@@ -214,8 +213,8 @@ class AirLinkBlocksField(_TranscodedField):
         return text + ending, AirLink.parse(data, pkt)
 
     def addfield(self, pkt: Packet, s: bytes, val: AirLink | None) -> bytes:
-        data = bytes(val or AirLink()).ljust(_FIRST_BLOCK, b"\x55")
-        starts = [0, *range(_FIRST_BLOCK, len(data), _LATER_BLOCKS)]
+        data = bytes(val or AirLink()).ljust(FIRST_BLOCK, b"\x55")
+        starts = [0, *range(FIRST_BLOCK, len(data), LATER_BLOCK)]
         errors: Sequence[int] = [*pkt.symbol_errors, *[0] * len(starts)]
         for start, end, count in zip(starts, [*starts[1:], len(data)], errors, strict=False):
             s += b"%d,%s%d," % (end - start, _hex_tokens(data[start:end]), count)

@@ -16,6 +16,8 @@ from sensorshark_layers.core.view import NO_PAYLOAD
 
 FIXED_SIZE = 6
 RELIABLE = 1
+FIRST_BLOCK, LATER_BLOCK = 24, 32
+"""The data bytes in the blocks of an AirLink frame, in FEC mode 0."""
 PORTS = {0: "self-report", 1: "concentration", 8: "configuration"}
 
 

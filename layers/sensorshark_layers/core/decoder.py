@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from sensorshark_layers.core.bulk import BulkReader
+from sensorshark_layers.core.inspector import Inspector
+from sensorshark_layers.core.inspector import Tally as Tally
 from sensorshark_layers.core.memory import UNSURE, Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
@@ -71,15 +73,6 @@ class Control(NamedTuple):
     """The value that was sent, as a number and as the format shows it. A names file may convert or label it."""
     has_failed: bool = False
     """Whether the command was refused or went unanswered, which the report then tells."""
-
-
-class Tally(NamedTuple):
-    """A format's own table for the statistics. Its first `texts` columns hold text, and the rest numbers."""
-
-    title: str
-    columns: Sequence[str]
-    texts: int
-    rows: Sequence[Sequence[str | float]]
 
 
 Boundary = tuple[int, int]
@@ -225,6 +218,10 @@ class Decoder(ABC):
     def tallies(self) -> Sequence[Tally]:
         """Return the format's own tables for the statistics, covering all messages that have been followed."""
         return ()
+
+    def inspector(self) -> Inspector | None:
+        """Return a new `Inspector`, if the format has something of its own to add to the report on a site."""
+        return None
 
     def needs(self, message: Message) -> Iterable[int]:
         """Yield the other frames that this message's meaning rests on, so that a saved selection brings them along."""

@@ -23,6 +23,8 @@ class Option:
     """Whether the value is a key, which is never shown or saved in a capture."""
     is_file: bool = False
     """Whether the user gives a path, in which case `parse` gets the file's text."""
+    is_for_report: bool = False
+    """Whether it serves the format's `Inspector`, so that `report --help` lists it."""
 
 
 def one_of(*choices: str) -> Callable[[str], str]:

@@ -28,13 +28,24 @@ _OTHER_ENDINGS = ".pdf .png .svg .jpg .doc .docx .odt .xml .csv .tsv .jsonl .par
 """The endings that promise what no report is."""
 
 
-@click.command(context_settings=CONTEXT)
+class _ReportCommand(click.Command):
+    """Lists in its help the formats' options that serve the report. The formats are loaded only to show the help."""
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from sensorshark.formats import registry
+
+        options = (option for option in registry.options().values() if option.is_for_report)
+        with formatter.section("The formats' options for the report"):
+            formatter.write_dl([(f"-o {option.name}:VALUE", option.help) for option in options], col_max=40)
+
+
+@click.command(cls=_ReportCommand, context_settings=CONTEXT)
 @click.argument("files", nargs=-1, required=True)
 @click.option("-w", "output", default="-", metavar="FILE", help="Write to a file, such as report.html for a page.")
 @click.option(
     "--format", "style", type=click.Choice(["text", "json", "html"]), help="By default as -w's name ends, or text."
 )
-@click.option("--all", "with_tables", is_flag=True, help="Add tables of every source and every total.")
+@click.option("--all", "with_tables", is_flag=True, help="Add tables of the sources, the totals and the links.")
 @click.option(
     "--fail-on",
     type=click.Choice([str(severity) for severity in Severity]),
@@ -113,11 +124,13 @@ def _page(
 
 def _lines(site: Report, calendar: Calendar, with_tables: bool) -> Iterator[str]:
     from sensorshark.reports.health import printing
+    from sensorshark.reports.tables import tally_table
 
     yield from printing.heading(site, calendar)
     yield from table_lines(printing.findings_table(site, calendar), with_titles=False)
     if with_tables:
         yield ""
-        for table in (printing.sources_table(site, calendar), printing.totals_table(site)):
+        tables = [printing.sources_table(site, calendar), printing.totals_table(site), *map(tally_table, site.tables)]
+        for table in tables:
             if table.keys:
                 yield from titled_lines(table)

@@ -148,7 +148,7 @@ def names(setup: Setup, period: Period, files: tuple[str, ...], output: str) -> 
     file_format = format_for(output)
     with replace(setup, names=Names()).read(files) as analysis, whole_file(output) as file:
         account = Account(analysis, DisplayFilter("", period).pinned_to(analysis.capture), keepers=())
-        sheet = starter_sheet(account.add(batch).with_bits for batch in analysis.batches(once=True))
+        sheet = starter_sheet(analysis, (account.add(batch).with_bits for batch in analysis.batches(once=True)))
         if analysis.capture.is_unreadable:
             analysis.capture.raise_if_unreadable()
         write_sheet(sheet, file, file_format, bom=output != "-")

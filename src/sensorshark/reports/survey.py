@@ -76,13 +76,15 @@ class Summaries:
         """How many frames were selected, and the time of the last frame that has one."""
         self._capture, self._parts = analysis.capture, parts
         self._events, self._problems = Events(most_events), ProblemGroups()
-        self._totals, self._examination = Totals(), Examination(analysis.capture, selector.period)
+        self._totals, self._examination = Totals(), Examination(analysis.capture, selector.period, analysis.names)
         self._jumped: set[SourceKey] = set()
         self._missed: dict[SensorKey, int] = {}
         """The latest deadline that each series has missed. The key of a whole source has an empty name."""
 
     def add(self, batch: Batch) -> Facts:
         """Take the next batch, and return the chosen facts that came of it."""
+        if Topic.HEALTH in self._parts:
+            self._examination.prepare(batch)
         selected = self.account.add(batch)
         if len(times := batch.frames.micros[batch.frames.micros > 0]):
             self.last_frame_time = times.item(-1)

@@ -12,8 +12,10 @@ from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.durations import duration
 from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark.reports.survey import Summaries
+from sensorshark.reports.tallies import joined
 from sensorshark.series.facts import COMMAND, Event, SensorKey
 from sensorshark_layers.core.columns import Floats
+from sensorshark_layers.core.inspector import Tally
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.reading import Kind
 from sensorshark_layers.core.wording import number, plural, printable
@@ -124,18 +126,15 @@ def sources_table(found: Summaries) -> Table:
 
 def tally_tables(analysis: Analysis, is_filtered: bool) -> list[Table]:
     """Return the formats' own tables. They count all frames, and their titles say so if there is a filter."""
-    found: dict[tuple[str, tuple[str, ...], int], list[tuple[str, ...]]] = {}
-    for route in list(analysis.router.routes):
-        for tally in route.decoder.tallies():
-            # Routes of one format give tallies with the same heading, and those share a table.
-            rows = found.setdefault((tally.title, tuple(tally.columns), tally.texts), [])
-            for row in tally.rows:
-                rows.append(tuple(cell if isinstance(cell, str) else Figure.of(cell) for cell in row))
+    tallies = (tally for route in list(analysis.router.routes) for tally in route.decoder.tallies())
     suffix = ", of all frames" if is_filtered else ""
-    return [
-        Table(title + suffix, _columns(columns[:texts], columns[texts:]), rows, tuple)
-        for (title, columns, texts), rows in found.items()
-    ]
+    return [table._replace(title=table.title + suffix) for table in map(tally_table, joined(tallies))]
+
+
+def tally_table(tally: Tally) -> Table:
+    title, columns, texts, rows = tally
+    cells = [tuple(cell if isinstance(cell, str) else Figure.of(cell) for cell in row) for row in rows]
+    return Table(title, _columns(columns[:texts], columns[texts:]), cells, tuple)
 
 
 def sensors_table(found: Summaries, now: int) -> Table:

@@ -94,7 +94,7 @@ class Breaks:
         lulls = np.concatenate([self._lulls.all(), latest[latest["end"] > latest["start"]]])
         missed, missing = np.zeros((2, len(lulls)))
         for source in sources:
-            own = _missed_in(lulls, source)
+            own = _missed_in(lulls, source, self.now)
             missed, missing = missed + own, missing + (own > 0)
         is_beyond_chance = _loss_rate(sources, self._hearings) ** missed * self._hearings < _CHANCE_ALLOWED
         is_shared = (missing >= _FEWEST_SOURCES) & (missed >= _FEWEST_MISSED) & is_beyond_chance
@@ -114,14 +114,18 @@ def _not_recorded(start: Origin, end: int, is_over: bool) -> Spell:
     return Spell(start, WHOLE_CAPTURE, Trouble.NOT_RECORDED, end - start.arrival, is_over)
 
 
-def _missed_in(lulls: np.ndarray, source: Due) -> np.ndarray:
-    """Return how many of a source's reports were due in each lull. A source that was already silent has none due."""
+def _missed_in(lulls: np.ndarray, source: Due, now: int) -> np.ndarray:
+    """Return how many of a source's reports were due in each lull.
+
+    None were if the source was already silent, or stayed so afterwards, as those behind a dead repeater do.
+    """
     heard = np.append(source.gaps["start"], source.last_heard)
     returns = np.append(source.gaps["end"], np.iinfo(np.int64).max)
     around = np.searchsorted(heard, lulls["start"], "right") - 1
     before, until = ((lulls[edge] - heard[around]) / source.every for edge in ("start", "end"))
     was_alive = (around >= 0) & (returns[around] >= lulls["end"]) & (before < INTERVALS_MISSED)
-    return np.where(was_alive, np.maximum(np.floor(until - _LEEWAY) - np.floor(before), 0), 0)
+    is_back = np.minimum(returns[around], now) - lulls["end"] <= (1 + _LEEWAY) * source.every
+    return np.where(was_alive & is_back, np.maximum(np.floor(until - _LEEWAY) - np.floor(before), 0), 0)
 
 
 def _loss_rate(sources: Sequence[Due], hearings: int) -> float:

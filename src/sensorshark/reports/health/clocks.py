@@ -1,6 +1,6 @@
 """Findings about the devices' clocks: how far they are from the capture's, and how fast they drift."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from operator import itemgetter
 from statistics import median
 from typing import NamedTuple
@@ -99,14 +99,17 @@ class DeviceClocks:
                 self._leads[key] = _Leads()
             self._leads[key].add(leads[own].tolist(), arrival[rows[firsts[own]]].tolist())
 
-    def findings(self) -> Iterator[Finding]:
-        """Yield the clocks that are off. What most clocks have in common is laid to the capture's own."""
+    def findings(self, delays: Mapping[SourceKey, int]) -> Iterator[Finding]:
+        """Yield the clocks that are off. What most clocks have in common is laid to the capture's own.
+
+        `delays` says how long a source's messages may wait on their way, which makes its clock seem behind.
+        """
         clocks = {key: clock for key, leads in self._leads.items() if (clock := leads.clock())}
         common = _Clock(0, 0, 0)
         if len(clocks) >= _FEWEST_PEERS:
             leads, drifts, times = zip(*clocks.values(), strict=True)
             shared = _Clock(median(leads), median(drifts), max(times))
-            if text := _fault_of(shared):
+            if text := _fault_of(shared, -median(delays.get(key, 0) for key in clocks)):
                 common = shared
                 yield Finding(
                     Severity.NOTE,
@@ -116,17 +119,25 @@ class DeviceClocks:
                 )
         for key, clock in clocks.items():
             own = _Clock(clock.lead - common.lead, clock.drift - common.drift if clock.drift else 0, clock.time)
-            if text := _fault_of(own):
-                is_off = abs(own.lead) >= _LARGEST_OFFSET
+            delay = delays.get(key, 0)
+            # What the clocks have in common includes their delays, so a prompt source then seems ahead.
+            excused = delay if own.lead > 0 and common.lead < 0 else -delay
+            if text := _fault_of(own, excused):
+                is_off = _is_off(own, excused)
                 severity = Severity.WARNING if is_off or abs(own.drift) * DAY >= _LARGEST_OFFSET / 6 else Severity.NOTE
                 finding = Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
                 yield finding._replace(leads=self._leads[key].over(common))
 
 
-def _fault_of(clock: _Clock) -> str | None:
+def _is_off(clock: _Clock, excused: float) -> bool:
+    """Return whether a clock's lead is far from all between 0 and `excused`, which delays on the way would explain."""
+    return not min(excused, 0) - _LARGEST_OFFSET < clock.lead < max(excused, 0) + _LARGEST_OFFSET
+
+
+def _fault_of(clock: _Clock, excused: float) -> str | None:
     """Return the words for a clock's offset and drift, or None if neither is worth telling."""
     drifts = abs(clock.drift) >= _LEAST_DRIFT
-    if abs(clock.lead) < _LARGEST_OFFSET and not drifts:
+    if not (drifts or _is_off(clock, excused)):
         return None
     text = f"{duration(abs(clock.lead))} {'ahead' if clock.lead > 0 else 'behind'}"
     return (

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 from sensorshark.capture.capture import Capture
+from sensorshark.decoding.batch import Batch
+from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.reports.health.clocks import DeviceClocks
 from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
 from sensorshark.reports.health.findings import Report, Total
+from sensorshark.reports.health.inspections import Inspections
 from sensorshark.reports.health.presence import ABSENCES, Presence
 from sensorshark.reports.health.problems import Problems
 from sensorshark.reports.health.values import constant_findings, total_findings, value_finding
@@ -19,13 +22,18 @@ from sensorshark.series.facts import Facts, Spell, Trouble
 class Examination:
     """Collects the chosen facts of a pass. It can draw up the report at any time, as if the capture ended there."""
 
-    def __init__(self, capture: Capture, period: Period) -> None:
+    def __init__(self, capture: Capture, period: Period, names: Names) -> None:
         self._capture, self._period = capture, period
         self._clocks, self._problems = DeviceClocks(), Problems()
+        self._inspections = Inspections(names)
         self._episodes: EpisodesByKey = {}
         self._absences: list[Spell] = []
         """They are kept one by one, because only the whole capture shows which are the recording's fault."""
         self._first_time = self._last_time = 0
+
+    def prepare(self, batch: Batch) -> None:
+        """Take the next batch before it is interpreted, so that none of its messages is dissected twice."""
+        self._inspections.dissect(batch)
 
     def add(self, selected: Selected) -> None:
         """Take what was chosen of the next batch, apart from its facts."""
@@ -34,6 +42,7 @@ class Examination:
             self._first_time, self._last_time = self._first_time or times.item(0), times.item(-1)
         self._clocks.add(selected)
         self._problems.add(selected)
+        self._inspections.add(selected)
 
     def add_facts(self, facts: Facts) -> None:
         self._absences += _absences(facts.spells)
@@ -52,16 +61,30 @@ class Examination:
         spells = [one if one.is_over else _until(one, self._last_time) for one in _absences(pending.spells)]
         presence = Presence((start, end), [*self._absences, *spells], statistics.sources, pending.attendance)
         episodes = add_spells(dict(self._episodes), _troubles_of_values(pending.spells))
+        series = [sensors[key].last.series for key in sensors.keys()]  # noqa: SIM118 - it is no dictionary
+        inspected = self._inspections.report(presence.absences, end)
         findings = [
-            *presence.findings(),
+            *presence.findings(inspected.explained),
+            *inspected.findings,
             *map(value_finding, episodes.values()),
             *constant_findings([spell for spell in pending.spells if spell.trouble is Trouble.CONSTANT], sensors),
-            *self._clocks.findings(),
-            *self._problems.findings(pending.alarms),
+            *self._clocks.findings(self._inspections.delays(series)),
+            *self._problems.findings(pending.alarms, self._inspections.codes),
             *total_findings(totals),
         ]
         findings.sort(key=lambda finding: finding.rank)
-        return Report(start or None, end or None, len(sensors), findings, presence.sources, presence.breaks, totals)
+        described = self._inspections.descriptions(series)
+        return Report(
+            start or None,
+            end or None,
+            len(sensors),
+            findings,
+            presence.sources,
+            presence.breaks,
+            totals,
+            inspected.tables,
+            described,
+        )
 
 
 def _until(spell: Spell, now: int) -> Spell:

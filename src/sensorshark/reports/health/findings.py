@@ -1,7 +1,7 @@
 """The report on a site, and its parts. Times are in microseconds since 1970."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -106,6 +106,12 @@ class Report:
     totals: Sequence[Total]
     tables: Sequence[Tally] = ()
     """The formats' own tables."""
+    descriptions: Mapping[SensorKey, str] = field(default_factory=dict)
+    """What a format says that a series without a label measures."""
+
+    def series_name(self, key: SensorKey) -> str:
+        """Return the name of a series as the report shows it, such as "sensor8 (battery voltage)"."""
+        return f"{key[2]} ({self.descriptions[key]})" if key in self.descriptions else key[2]
 
     @property
     def worst(self) -> Severity | None:

@@ -1,7 +1,7 @@
 """Findings about who was heard: silent sources, series that dropped out, losses, and breaks in the recording."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sensorshark.readings.durations import duration
 from sensorshark.reports.health.episodes import Episodes, add_spells
 from sensorshark.reports.health.findings import Finding, SourceHealth, Span, Subject, percent
 from sensorshark.reports.statistics import SourceActivity
-from sensorshark.series.facts import GAP, Attendance, SourceKey, Spell, Trouble
+from sensorshark.series.facts import GAP, Attendance, SensorKey, SourceKey, Spell, Trouble
 from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
 from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.problem import Severity
@@ -40,9 +40,9 @@ class Presence:
         self._all_breaks = _joined((spell.origin.arrival, spell.end) for spell in self._breaks)
         # The ledger may tell of one silence twice, by the source's own rhythm and by that of its peers.
         own = {(one.key, one.origin.arrival): one for one in reversed(spells) if one.trouble not in _BREAKS}
-        self._absences = [spell for spell in reversed(own.values()) if not self._is_excused(spell)]
+        self.absences = [spell for spell in reversed(own.values()) if not self._is_excused(spell)]
         of_sources: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
-        for spell in self._absences:
+        for spell in self.absences:
             if not spell.key[2]:
                 of_sources[spell.key[:2]].append(spell)
         known = {one.source: one for one in attendance}
@@ -84,8 +84,10 @@ class Presence:
         usual = usual or activity.intervals.median
         return SourceHealth(key, activity.hearings, lost, float(availability), last_heard, usual, silences, losses)
 
-    def findings(self) -> Iterator[Finding]:
-        for episodes in add_spells({}, [*self._breaks, *self._absences]).values():
+    def findings(self, explained: Container[tuple[SensorKey, int]]) -> Iterator[Finding]:
+        """Yield the findings, but for the silences that others explain, which are given by their key and start."""
+        unexplained = (spell for spell in self.absences if (spell.key, spell.origin.arrival) not in explained)
+        for episodes in add_spells({}, [*self._breaks, *unexplained]).values():
             yield _absence_finding(episodes)
         lossy = [source for source in self.sources if source.lost]
         minor = [source for source in lossy if not _has_lost_much(source)]

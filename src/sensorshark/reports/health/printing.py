@@ -1,11 +1,11 @@
 """The report as lines of text, as a table and as JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.durations import duration
-from sensorshark.reports.health.findings import Finding, Report, SourceHealth, Span, percent
+from sensorshark.reports.health.findings import Finding, Report, SourceHealth, Span, Total, percent
 from sensorshark.reports.tables import Column, Figure, Table
 from sensorshark_layers.core.times import DAY, HOUR, SECOND
 from sensorshark_layers.core.wording import number, plural
@@ -38,7 +38,8 @@ def time_in(report: Report, time: int, calendar: Calendar) -> str:
 def findings_table(report: Report, calendar: Calendar) -> Table:
     def row(finding: Finding) -> list[str]:
         when = Figure.of(finding.time, lambda time: time_in(report, time, calendar))
-        return [Figure.of(-finding.severity, lambda _: str(finding.severity)), *finding.key[1:], when, finding.text]
+        level = Figure.of(-finding.severity, lambda _: str(finding.severity))
+        return [level, finding.key[1], report.series_name(finding.key), when, finding.text]
 
     return Table("Findings", [*map(Column, ("Level", "Source", "Series", "Time", "What"))], report.findings, row)
 
@@ -62,10 +63,11 @@ def sources_table(report: Report, calendar: Calendar) -> Table:
 
 
 def totals_table(report: Report) -> Table:
+    def row(total: Total) -> list[str]:
+        return [total.key[1], report.series_name(total.key), Figure.of(total.amount, number), total.unit or ""]
+
     columns = [Column("Source"), Column("Series"), Column("Total", numeric=True), Column("Unit")]
-    return Table(
-        "Totals", columns, report.totals, lambda one: [*one.key[1:], Figure.of(one.amount, number), one.unit or ""]
-    )
+    return Table("Totals", columns, report.totals, row)
 
 
 def as_json(report: Report, calendar: Calendar) -> dict[str, Any]:
@@ -80,9 +82,13 @@ def as_json(report: Report, calendar: Calendar) -> dict[str, Any]:
     def whose(key: tuple[str, ...]) -> dict[str, Any]:
         return {title: part or None for title, part in zip(("protocol", "source", "name"), key, strict=False)}
 
+    def cells(columns: Sequence[str], row: Sequence[str | float]) -> dict[str, Any]:
+        return {title: None if cell == "" else cell for title, cell in zip(columns, row, strict=True)}
+
     findings = [
         {"severity": str(one.severity), "subject": one.subject, **whose(one.key), "time": time(one.time)}
         | {"seconds": one.lasted / SECOND, "frame": one.frame, "text": one.text}
+        | {"description": report.descriptions.get(one.key)}
         for one in report.findings
     ]
     sources = [
@@ -99,5 +105,5 @@ def as_json(report: Report, calendar: Calendar) -> dict[str, Any]:
         "sources": sources,
         "breaks": list(map(span, report.breaks)),
         "totals": [{**whose(one.key), "total": one.amount, "unit": one.unit} for one in report.totals],
-        "tables": {one.title: [dict(zip(one.columns, row, strict=True)) for row in one.rows] for one in report.tables},
+        "tables": {one.title: [cells(one.columns, row) for row in one.rows] for one in report.tables},
     }

@@ -1,7 +1,7 @@
 """Findings from the problems that `check` lists one by one: damaged frames, doubtful counts and jumps of clocks."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,8 +60,11 @@ class Problems:
     def add_alarms(self, alarms: Iterable[Alarm]) -> None:
         _add_doubts(self._doubts, alarms)
 
-    def findings(self, pending: Iterable[Alarm]) -> Iterator[Finding]:
+    def findings(self, pending: Iterable[Alarm], told: Container[str]) -> Iterator[Finding]:
+        """Yield the findings, but for the problems with the codes that a format has `told` of itself."""
         for code, damage in self._damage.items():
+            if code in told:
+                continue
             senders = [sender for sender, _ in damage.senders.most_common() if sender]
             is_one = len(senders) == 1 and damage.count <= _SENDERS_COUNTED
             whose = f", from {listed('', senders, most=3)}" if senders and not is_one else ""
