@@ -160,7 +160,7 @@ def test_wire_text_stays_text_and_nothing_is_loaded(page):
     assert found.find("title")[0].text.endswith("a&lt;b.pcapng")
     assert not {one.tag for one in found.find()} & {"script", "img", "link", "iframe", "a"}
     assert not {name for one in found.find() for name in one.attributes} & {"src", "href", "style"}
-    assert re.findall(r"url\(.*?\)|@import", found.find("style")[0].text) == ["url(#hatch)"]
+    assert not re.search(r"url\(|@import", found.find("style")[0].text)
     assert found.find("meta")[1]["content"].startswith("default-src 'none';")
 
 

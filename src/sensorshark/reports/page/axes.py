@@ -44,6 +44,7 @@ def percent_along(span: Span, instant: int) -> float:
 def time_ticks(span: Span, calendar: Calendar) -> list[Tick]:
     """Return a few ticks at round times of the user's clock."""
     start, end = span
+    start -= (end - start) // 1000  # a recording that begins just after midnight still gets its first date
 
     def offset(instant: int) -> int:
         return (calendar.local(instant).utcoffset() or timedelta()) // timedelta(microseconds=1)

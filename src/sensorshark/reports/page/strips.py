@@ -18,6 +18,7 @@ class Strip(NamedTuple):
     recorded: str
     silent: str
     lost: str
+    has_breaks: bool
 
 
 def strip_of(span: Span, breaks: Sequence[Span], silences: Sequence[Span] = (), losses: Sequence[Span] = ()) -> Strip:
@@ -27,7 +28,8 @@ def strip_of(span: Span, breaks: Sequence[Span], silences: Sequence[Span] = (), 
     that it fills.
     """
     silent = _cells(span, silences) & ~_cells(span, breaks, only_filled=True)
-    return Strip(_path(~_cells(span, breaks)), _path(silent), _path(_cells(span, losses) & ~silent))
+    lost = _cells(span, losses) & ~silent
+    return Strip(_path(~_cells(span, breaks)), _path(silent), _path(lost), bool(breaks))
 
 
 def _cells(span: Span, parts: Sequence[Span], only_filled: bool = False) -> Mask:
