@@ -82,8 +82,9 @@ def runs(path):
     return [(int(first), int(stop)) for first, stop in re.findall(r"M(\d+) 0H(\d+)", path)]
 
 
-def hours_of(element, part, hours=72):
-    return [hours * cell / CELLS for path in element.find(f"path.{part}") for run in runs(path["d"]) for cell in run]
+def edges_of(element, part, length):
+    """Return where a part of a strip begins and ends, if the whole strip has this length."""
+    return [length * cell / CELLS for path in element.find(f"path.{part}") for run in runs(path["d"]) for cell in run]
 
 
 def percent(text):
@@ -108,10 +109,20 @@ def test_strips_tell_silences_losses_and_breaks_apart(page):
     rows = {row.find("th")[0].text: row for row in found.find("tbody")[0].find("tr")}
     assert list(rows) == ["1003", "1005", "1001", "1002", "1004", "1006"]
     for row in rows.values():  # the last reports before the break are at hour 19, and the last of all at hour 71
-        assert hours_of(row, "recorded", 71) == pytest.approx([0, 19, 24, 71], abs=0.2)
-    assert hours_of(rows["1003"], "silent", 71) == pytest.approx([9, 19, 24, 30], abs=0.2)
-    assert hours_of(rows["1005"], "lost", 71)[:2] == pytest.approx([0, 2], abs=0.2)
+        assert edges_of(row, "recorded", 71) == pytest.approx([0, 19, 24, 71], abs=0.2)
+    assert edges_of(rows["1003"], "silent", 71) == pytest.approx([9, 19, 24, 30], abs=0.2)
+    assert edges_of(rows["1005"], "lost", 71)[:2] == pytest.approx([0, 2], abs=0.2)
     assert [name for name, row in rows.items() if row.find(".silent") or row.find(".lost")] == ["1003", "1005"]
+
+
+def test_one_lost_packet_of_a_fast_source_is_on_its_strip(page):
+    (article,) = page(flight(Path("run.pcapng"), 1, 10, lost=[25])).find("article")
+    assert edges_of(article, "lost", 9.9) == pytest.approx([2.4, 2.6], abs=0.03)
+
+
+def test_a_refused_command_is_marked_on_its_sources_strip(page):
+    (article,) = page(SAMPLES / "gpayload.pcapng").find("article")
+    assert percent(article.find(".strip")[0].find(".onset")[0]["x1"]) == pytest.approx(100 * 12.4 / 59, abs=1)
 
 
 def test_a_strip_shows_the_shortest_gap_and_stays_small():
@@ -182,7 +193,7 @@ def test_a_large_site_is_cut_down_and_the_page_says_so(page, monkeypatch):
 def test_a_long_name_is_cut_short(page):
     Path("long.csv").write_text(f"protocol,source,name,label,high\nulyssix,*,P0,{'x' * 1000},0\n")
     found = page(flight(Path("run.pcapng"), 1, 2), "--names", "long.csv")
-    assert found.find("h3")[0].find(".series")[0].text == "x" * limits.PAGE_TEXT + "…"
+    assert found.find("h3")[0].find("bdi")[1].text == "x" * limits.PAGE_TEXT + "…"
 
 
 def test_the_page_says_how_it_was_narrowed_and_why_it_is_empty(page):

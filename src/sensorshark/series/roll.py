@@ -39,7 +39,7 @@ class _Source:
         gaps["start"], gaps["end"], gaps["passes"] = time - gap, time, passes
         for when, messages in losses:
             gaps["lost"][min(int(np.searchsorted(time, when)), len(time) - 1)] += messages
-        self.gaps.add(gaps[gap >= SHORTEST_GAP])
+        self.gaps.add(gaps[(gap >= SHORTEST_GAP) | (gaps["lost"] > 0)])
 
 
 class Roll(Keeper):

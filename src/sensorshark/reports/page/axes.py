@@ -17,7 +17,7 @@ _TIME_STEPS = (
     *(count * DAY for count in (1, 2, 4)),
     *(2**doublings * 7 * DAY for doublings in range(20)),
 )
-_EDGE = 7
+_EDGE = 5
 """A time's label that is centred within so many percent of an end would stick out."""
 
 
@@ -51,11 +51,12 @@ def time_ticks(span: Span, calendar: Calendar) -> list[Tick]:
 
     step = next(step for step in _TIME_STEPS if end - start < _MOST_TIMES * step)
     first_offset = offset(start)
-    on_the_clock = range(-(-(start + first_offset) // step) * step, end + first_offset + 1, step)
-    instants = {shown - offset(shown - first_offset) for shown in on_the_clock}  # summer time may begin or end
+    instants = list(range(start + (-start - first_offset) % step, end + 1, step))
+    if step > HOUR:  # the times stay round when summer time begins or ends
+        instants = [instant + first_offset - offset(instant) for instant in instants]
     return [
         Tick(percent_along(span, instant), _time_label(calendar.local(instant), step))
-        for instant in sorted(instants)
+        for instant in instants
         if start <= instant <= end
     ]
 

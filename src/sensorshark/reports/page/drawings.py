@@ -14,7 +14,7 @@ from sensorshark.reports.page.strips import Strip, strip_of
 from sensorshark.reports.replay import Replay
 from sensorshark.reports.sensors import Sensor
 from sensorshark.reports.survey import Summaries
-from sensorshark.series.facts import COMMAND, SensorKey, sensor_key
+from sensorshark.series.facts import SensorKey, sensor_key
 from sensorshark_layers.core.columns import factorize
 from sensorshark_layers.core.times import SECOND
 
@@ -44,9 +44,9 @@ def drawings_of(
     """Return a drawing for each finding, or None where there is nothing to draw. `found` needs `Topic.PLOTS`."""
     outlines: dict[int, tuple[Outline, Span]] = {}
     for index, finding in enumerate(findings):
-        if key := _series_of(finding, found):
-            span = _span_around(finding, found.sensors[key], report)
-            outlines[index] = Outline(key, *span), span
+        if finding.key in found.sensors:
+            span = _span_around(finding, found.sensors[finding.key], report)
+            outlines[index] = Outline(finding.key, *span), span
     _fill([*outlines.values()], found.replay)
     return [
         _series_drawing(finding, *outlines[index], calendar)
@@ -54,12 +54,6 @@ def drawings_of(
         else _source_drawing(finding, report, calendar)
         for index, finding in enumerate(findings)
     ]
-
-
-def _series_of(finding: Finding, found: Summaries) -> SensorKey | None:
-    """Return the series that a finding is about, if it has readings. A failed command may have only its own."""
-    protocol, source, name = finding.key
-    return next((key for key in (finding.key, (protocol, source, name + COMMAND)) if key in found.sensors), None)
 
 
 def _span_around(finding: Finding, sensor: Sensor, report: Report) -> Span:
@@ -104,15 +98,18 @@ def _series_drawing(finding: Finding, outline: Outline, span: Span, calendar: Ca
 
 
 def _source_drawing(finding: Finding, report: Report, calendar: Calendar) -> Drawing | None:
-    """Return the drawing for a finding about a whole source, or about the recording."""
-    if finding.key[2] or not (span := span_of(report)):
+    """Return the drawing for a finding about a whole source, or the recording, or a moment in either."""
+    is_moment = finding.subject in (Subject.CONTROL, Subject.FRAMES)
+    if (finding.key[2] and not is_moment) or not (span := span_of(report)):
         return None
     times = time_ticks(span, calendar)
     if finding.leads:
         return Drawing("Clock ahead by [s]", times, plot=clock_plot(finding.leads, span))
     if source := next((source for source in report.sources if source.key == finding.key[:2]), None):
         strip = strip_of(span, report.breaks, source.silences, source.losses)
-        return Drawing("Availability", times, strip=strip)
+        # A strip shows silences and losses by itself, so only other findings are marked on it.
+        spell = None if finding.subject in (Subject.SILENT, Subject.LOSS) else _spell(finding, span)
+        return Drawing("Availability, with this time marked" if spell else "Availability", times, spell, strip=strip)
     if finding.subject is Subject.RECORDING:
         return Drawing("The recording", times, strip=strip_of(span, report.breaks))
     if finding.subject is Subject.FRAMES and (first := _spell(finding, span)):
