@@ -61,6 +61,9 @@ PAGE_ROWS = 300
 PAGE_TEXT = 300
 """The report's page has at most so many findings, drawings of them, rows in each table and characters in each text."""
 
+OVERLAID_FILES = 6
+LINES_IN_A_STRIP = 9
+
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64
 FILTER_PAIRS = 1_000_000

@@ -35,7 +35,7 @@ def dissected(monkeypatch):
 def drawn(monkeypatch):
     """The outlines that a plot was to draw."""
     outlines = []
-    monkeypatch.setattr(picture, "write_picture", lambda envelopes, *_: outlines.extend(envelopes))
+    monkeypatch.setattr(picture, "write_picture", lambda plot, *_: outlines.extend(plot.outlines_of(0)))
     return outlines
 
 

@@ -87,6 +87,17 @@ class Period:
             f"{word} {self._spell(bound)}" for word, bound in (("from", self.since), ("until", self.until)) if bound
         )
 
+    @property
+    def brief(self) -> str:
+        """The period in few characters for a status line: within one day, just the times of day."""
+        if not (self.since and self.until) or self.is_relative:
+            return str(self)
+        since, until = self.calendar.local(self.since.micros), self.calendar.local(self.until.micros)
+        if since.date() != until.date():
+            return str(self)
+        down_to = "milliseconds" if until - since < timedelta(minutes=1) else "seconds"
+        return f"{since.time().isoformat(down_to)} to {until.time().isoformat(down_to)}"
+
     def _spell(self, bound: Bound) -> str:
         is_relative = bound.basis in (Basis.CAPTURE_START, Basis.CAPTURE_END)
         return f"{bound.micros / 1e6:+g}s" if is_relative else self.calendar.spell(bound.micros)

@@ -8,7 +8,7 @@ import numpy as np
 from sensorshark.reports.sensors import Sensor
 from sensorshark.series.facts import SensorKey, sensor_key
 from sensorshark.series.rhythm import INTERVALS_MISSED
-from sensorshark_layers.core.columns import Floats, Ints, Mask, ReadingTable
+from sensorshark_layers.core.columns import Floats, Ints, ReadingTable
 from sensorshark_layers.core.reading import DUPLICATE, Kind, Series, Traits
 from sensorshark_layers.core.wording import number, printable
 
@@ -129,6 +129,15 @@ class Outline:
             return label
         return number(value) if self.is_state else self.series.spell(value)
 
+    def value_at(self, time: int) -> float | None:
+        """Return the latest value at a time, or None if it is too old. Nothing is known between two readings."""
+        points = self.points
+        if (at := int(np.searchsorted(points.time, time, "right")) - 1) < 0:
+            return self.held
+        if not self.is_state and time - points.time.item(at) > self._longest_step(points.time):
+            return None
+        return points.value.item(at)
+
     def line(self) -> tuple[Floats, Floats]:
         """Return the line to draw, as microseconds from the start and values. A NaN marks each break in it."""
         points = self.points  # once, since another thread may replace them
@@ -144,18 +153,23 @@ class Outline:
             breaks = np.where(until < np.append(time[1:], np.inf), np.nan, value)
             return np.column_stack([time, until, until]).ravel(), np.column_stack([value, value, breaks]).ravel()
         # The line breaks at each long gap, and wherever an invalid reading lies between two points.
-        after = np.flatnonzero(self._gaps(time) | (np.diff(np.searchsorted(invalid[:-1], time)) > 0)) + 1
+        after = (
+            np.flatnonzero(
+                (np.diff(time) > self._longest_step(time)) | (np.diff(np.searchsorted(invalid[:-1], time)) > 0)
+            )
+            + 1
+        )
         time, value = np.insert(time, after, time[after - 1]), np.insert(value, after, np.nan)
         return (np.repeat(time, 2)[1:], np.repeat(value, 2)[:-1]) if self.is_stepped else (time, value)
 
-    def _gaps(self, time: Floats) -> Mask:
-        """Return which intervals between neighbouring points are too long to draw a line across."""
+    def _longest_step(self, time: Floats | Ints) -> float:
+        """Return the longest interval that a line is drawn across, given the times of the points."""
         steps, traits = np.diff(time), self.series.traits or Traits()
         if self.is_stepped and not traits.every:  # counters and commands come when something happens
-            return np.zeros(len(steps), bool)
+            return np.inf
         usual: float = traits.every or 0
         if not usual and (steps > 0).any():
             usual = np.quantile(steps[steps > 0], 0.75, method="lower")
         if self._is_thinned:  # thinning itself leaves gaps of up to a slice
             usual = max(usual, self._slice)
-        return steps > INTERVALS_MISSED * usual
+        return INTERVALS_MISSED * usual

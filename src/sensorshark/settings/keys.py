@@ -85,6 +85,12 @@ KEYS = {
         "zoom_reset": Key("0", "All", "Show the whole series"),
         "highest": Key("right_square_bracket", "Max", "Move to the highest point"),
         "lowest": Key("left_square_bracket", "Min", "Move to the lowest point"),
+        "window": Key("W", "Window", "Make the plot's span the window of all views; elsewhere, clear it"),
+        "share_axes": Key("u", "Share", "Let the series of one unit share an axis, or part them"),
+        "overlay": Key("O", "Overlay", "Draw the files over one another, or on the time of day"),
+        "add_file": Key("A", "Add file", "Add a file to the overlay"),
+        "align": Key("a", "Align", "Overlay the files from the first match of a filter"),
+        "compare": Key("c", "Compare", "Show the series in which the files differ, or the chosen ones"),
     },
     "Device page": {
         "show_all": Key("v", "Advanced", "Show advanced, development and hidden parts too"),

@@ -155,7 +155,7 @@ class SensorsharkApp(App[None]):
     @on(WriteRequest)
     @work
     async def _write_for_view(self, request: WriteRequest) -> None:
-        await self._saver.write(request)
+        await self._saver.write(request, request.name)
 
     # Settings and help
 

@@ -41,7 +41,7 @@ class Jumper:
             left_period = document.leave_period_for(number)
             self._filter.clear()
             if left_period:
-                notice = f"Frame {number:,} lies outside --from and --until, so all times are now shown"
+                notice = f"Frame {number:,} lies outside the window, so all times are now shown"
             else:
                 notice = f"The filter hid frame {number:,}, so it was cleared; / and Up bring it back"
             tell_briefly(self._packets, notice)

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import import_module
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from textual.cache import LRUCache
 
@@ -21,6 +21,9 @@ from sensorshark.readings.period import Period
 from sensorshark.series.facts import COMMAND, SensorKey
 from sensorshark.tui.model.jobs import Filtering, Job, Marking, Survey
 from sensorshark_layers.core.reading import Reading
+
+if TYPE_CHECKING:
+    from sensorshark.tui.model.overlay import Overlay
 
 J = TypeVar("J", bound=Job)
 
@@ -68,6 +71,8 @@ class Document:
         self._survey: Survey | None = None
         self.picked: list[SensorKey] = []
         """The series that the user has picked in the sensors view."""
+        self.overlay: Overlay | None = None
+        """The files that plots draw over one another, once a plot has opened them."""
         self._names_seen: set[str] = set()
         self._sources_seen: set[str] = set()
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
@@ -76,7 +81,7 @@ class Document:
         self._busy_until = self._working_until = 0.0
         self._closing = threading.Event()
         self.period = display_filter.period
-        """The time that `--from` and `--until` chose. Every later filter is limited to it too."""
+        """The window that `--from` and `--until` or a plot chose. Every later filter is limited to it too."""
         self.apply(display_filter)
         if analysis.names.has_limits:
             self.start(Marking(analysis, first))
@@ -96,6 +101,11 @@ class Document:
         self._survey = None
         display_filter = DisplayFilter(display_filter.text, self.period)
         self.filtering = self.start(Filtering(self.analysis, self.first, display_filter)) if display_filter else None
+
+    def set_window(self, period: Period | None) -> None:
+        """Limit every view to a period, or with None to no period, and filter afresh."""
+        self.period = period or Period(calendar=self.period.calendar)
+        self.apply(self.filter)
 
     def leave_period_for(self, number: int) -> bool:
         """Give up the period if a frame lies outside it, and return whether it did. `apply` must follow."""
@@ -205,9 +215,13 @@ class Document:
     def stand_back(self) -> None:
         """Make the thread pause briefly, so that the answer to a key is drawn quickly."""
         self._busy_until = time.monotonic() + _YIELD_SECONDS
+        for document in self.overlay.own_documents if self.overlay else ():
+            document.stand_back()
 
     def stop(self) -> None:
         """End the thread and wait for it. The analysis stays open, so that another document can take it over."""
+        if self.overlay:
+            self.overlay.close()
         self._closing.set()
         self._thread.join()
 

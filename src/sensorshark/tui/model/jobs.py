@@ -10,12 +10,13 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
+from sensorshark.reports.differences import Comparison, Profile
 from sensorshark.reports.outline import Outline
 from sensorshark.reports.replay import Stretch
+from sensorshark.reports.runs import Zero
 from sensorshark.reports.survey import Summaries, Topic
-from sensorshark.series.facts import Facts
+from sensorshark.series.facts import Facts, SensorKey
 from sensorshark.series.lookout import Lookout
-from sensorshark_layers.core.reading import Kind
 from sensorshark_layers.core.times import DAY
 
 _MOST_EVENTS = 100_000
@@ -143,19 +144,22 @@ class Survey(Pass):
 class Plotting(Job):
     """A job that fills the outlines of a plot, from just the stretches of the survey whose readings lie in its time."""
 
-    def __init__(self, survey: Survey, envelopes: Sequence[Outline], start: int, end: int) -> None:
-        self.envelopes = envelopes
+    def __init__(
+        self, survey: Survey, takers: Sequence[Outline | Profile], start: int, end: int, has_states: bool = False
+    ) -> None:
+        self._takers, self._has_states = takers, has_states
         self.done = 0
         """How many of the survey's stretches have been read or skipped."""
         self._survey, self._replay, self._start, self._end = survey, survey.found.replay, start, end
-        sensors = survey.found.sensors
-        self._has_states = any(
-            sensors[one.key].last.series.kind is Kind.STATE for one in envelopes if one.key in sensors
-        )
 
     @property
     def progress(self) -> float:
-        return self._survey.progress * self.done / (len(self._replay.stretches) or 1)
+        stretches = len(self._replay.stretches)
+        return self._survey.progress * (self.done / stretches if stretches else 1)
+
+    @property
+    def caught_up(self) -> bool:
+        return self.done == len(self._replay.stretches)
 
     def step(self) -> bool:
         stretches = self._replay.stretches
@@ -171,14 +175,46 @@ class Plotting(Job):
             last = stretch.last
             taken += 1
         table = self._replay.readings(first, last)
-        for envelope in self.envelopes:
-            envelope.add(table)
+        for taker in self._takers:
+            taker.add(table)
         self.done += taken
         return True
 
     def _is_shown(self, stretch: Stretch) -> bool:
         """Return whether the plot needs a stretch. A state needs all earlier ones, as it may have been set in any."""
         return stretch.earliest <= self._end and (stretch.latest >= self._start or self._has_states)
+
+
+class Aligning(Pass):
+    """A pass that finds the zero of an overlaid file's time, and ends there."""
+
+    def __init__(self, analysis: Analysis, first: int, event: DisplayFilter, zero: Zero) -> None:
+        super().__init__(analysis, first, event)
+        self.zero = zero
+
+    @property
+    def is_over(self) -> bool:
+        return self.cancelled or (self._cursor.finished and self.seen == self._cursor.position)
+
+    def take(self, batch: Batch) -> None:
+        self.zero.add(batch)
+        self.cancelled |= self.zero.is_settled
+
+
+class Comparing(Job):
+    """A job that finds how overlaid files differ, once the jobs that fill the comparison's profiles have caught up."""
+
+    def __init__(self, comparison: Comparison, filling: Sequence[Plotting]) -> None:
+        self.differences: dict[SensorKey, str] | None = None
+        self._comparison, self._filling = comparison, filling
+
+    def step(self) -> bool:
+        if not all(job.caught_up or job.cancelled for job in self._filling):
+            return False
+        for job in self._filling:
+            job.cancelled = True
+        self.differences, self.cancelled = self._comparison.differences(), True
+        return True
 
 
 Matcher = Callable[[Batch, Sequence[int]], int | None]

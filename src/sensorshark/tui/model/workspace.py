@@ -102,7 +102,10 @@ class Workspace:
 
     @property
     def files(self) -> list[str]:
-        return self.document.capture.paths if self.document else []
+        if not (document := self.document):
+            return []
+        overlaid = document.overlay.own_documents if document.overlay else []
+        return [path for one in (document, *overlaid) for path in one.capture.paths]
 
     def status(self) -> tuple[str, str]:
         """Return the status bar's two texts: what is open, and how many packets it has."""
@@ -114,7 +117,7 @@ class Workspace:
         if document.first > 1 and not self.recording:
             counts += f", the first {document.first - 1:,} dropped"
         if document.period:
-            name += f" {document.period}"
+            name = f"{document.period.brief} (W clears)  ·  {name}"
         if document.filtering:
             counts += f", {len(document.displayed):,} displayed"
         if document.marks:

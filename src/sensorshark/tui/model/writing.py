@@ -12,7 +12,9 @@ from sensorshark.capture.files.output import block_writer, whole_file
 from sensorshark.capture.saving import FrameWriter
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.needs import Selection
+from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.readings.file_formats import format_for
+from sensorshark.readings.period import Period
 from sensorshark.reports.exporting import Export, Shape
 from sensorshark.reports.overwriting import refuse_capture
 from sensorshark.tui.model.document import Document
@@ -33,6 +35,8 @@ class WriteRequest(Message):
     write: Callable[[Path, Inputs, Progress], str]
     """Writes the file, and returns what to tell the user."""
     hint: str = ""
+    name: str | None = None
+    """The file's name, if the user has given it already."""
 
 
 def save_packets(document: Document, numbers: Sequence[int], path: Path, inputs: Inputs, progress: Progress) -> str:
@@ -62,14 +66,23 @@ def save_packets(document: Document, numbers: Sequence[int], path: Path, inputs:
     return "; ".join(filter(None, (f"Saved {plural(writer.count, 'packet')} to {path}", added)))
 
 
-def export_readings(document: Document, shape: Shape, bom: bool, path: Path, inputs: Inputs, progress: Progress) -> str:
+def export_readings(
+    document: Document,
+    shape: Shape,
+    bom: bool,
+    path: Path,
+    inputs: Inputs,
+    progress: Progress,
+    period: Period | None = None,
+) -> str:
     """Write the readings that pass the document's filter, and return what to tell the user.
 
-    Of a live capture, it writes the readings that have come so far.
+    A `period` takes the place of the document's window. Of a live capture, it writes what has come so far.
     """
     refuse_capture(path, inputs)
     file_format = format_for(path)
-    analysis, capture, display_filter = document.analysis, document.capture, document.filter
+    analysis, capture = document.analysis, document.capture
+    display_filter = DisplayFilter(document.filter.text, period) if period else document.filter
     export = Export(analysis, display_filter, shape)
 
     def batches() -> Iterator[Batch]:

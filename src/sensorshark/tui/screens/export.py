@@ -32,8 +32,9 @@ class _Tick(Checkbox):
 
 
 class ExportDialog(Dialog[Wanted]):
-    def __init__(self, series: str = "") -> None:
-        super().__init__("Export readings")
+    def __init__(self, series: str = "", scope: str = "") -> None:
+        """`scope` says in the title which file or time the readings come from, if not from all."""
+        super().__init__(f"Export readings {scope}".strip())
         self._file = Input("readings.csv", compact=True)
         self._every = Input(placeholder="100ms or 1h, for a wide row an interval", compact=True)
         self._series = Input(series, placeholder="all, or such as EGT, Rain*", compact=True)

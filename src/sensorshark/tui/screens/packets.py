@@ -14,6 +14,7 @@ from sensorshark.tui.actions.finding import Finder
 from sensorshark.tui.actions.jumping import Jumper
 from sensorshark.tui.actions.selected_field import SelectedField
 from sensorshark.tui.actions.views import ViewOpener
+from sensorshark.tui.actions.window import clear_window
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.events import EventsView
@@ -38,7 +39,7 @@ class PacketsScreen(Screen[None]):
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
         *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow", "devices", "events")),
-        *map(bind, ("stream", "columns", "go_back")),
+        *map(bind, ("stream", "columns", "go_back", "window")),
         bind("grow", "resize(2)"),
         bind("shrink", "resize(-2)"),
         *map(bind, ("copy_bytes", "next_source")),
@@ -113,6 +114,11 @@ class PacketsScreen(Screen[None]):
 
     def action_follow(self) -> None:
         self._list_filter.follow_conversation(self.panes.frame)
+
+    def action_window(self) -> None:
+        selected = self.panes.packets.selected
+        if self.document and clear_window(self, self.document):
+            self._list_filter.show(self.document, selected)
 
     # Searching
 

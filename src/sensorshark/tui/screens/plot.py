@@ -1,46 +1,54 @@
 """Series over time, with a cursor that leads to the packet."""
 
+import asyncio
+import glob
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-from textual import events
+from textual import events, work
 from textual.app import ComposeResult
 
 from sensorshark.capture.files.output import whole_file
-from sensorshark.readings.durations import duration
-from sensorshark.reports.outline import Outline, Points, window_of
+from sensorshark.errors import SensorsharkError
+from sensorshark.filters.display_filter import DisplayFilter
+from sensorshark.filters.syntax import FilterError, quote
 from sensorshark.reports.picture import picture_format, write_picture
-from sensorshark.series.facts import SensorKey
+from sensorshark.reports.runs import lie_far_apart
+from sensorshark.series.facts import COMMAND, SensorKey
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
-from sensorshark.tui.model.jobs import Plotting
-from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest
+from sensorshark.tui.model.overlay import Overlay
+from sensorshark.tui.model.plot_cursor import PlotCursor, Point
+from sensorshark.tui.model.plotter import Plotter
+from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest, export_readings
+from sensorshark.tui.notices import tell, tell_briefly
+from sensorshark.tui.screens.dialogs import Prompt
 from sensorshark.tui.screens.view import Destination, ViewScreen
 from sensorshark.tui.widgets.chart import Chart, Drawing
 from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark.tui.widgets.strips import GUTTER
-from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import number
 
 _ZOOM = 4
 _NARROWEST = 100
 """The shortest time that zooming in shows, in microseconds."""
-
-
-class _Point(NamedTuple):
-    time: int
-    value: float
-    frame: int
+_SOON_SECONDS = 0.05
+"""How often the view looks again while it has nothing to draw yet."""
 
 
 class PlotView(ViewScreen):
-    """A view with a strip for each series. The cursor moves along the points of one of them."""
+    """A view with a strip for each series. The cursor moves along the points of one of its lines."""
 
     BINDINGS = [
         bind("choose", show=True, label="Packet"),
         bind("zoom_in", show=True),
+        bind("compare", show=True),
+        bind("align", show=True),
+        bind("window", show=True),
+        bind("share_axes", show=True),
+        bind("overlay", show=True),
+        bind("add_file"),
         bind("zoom_out", show=True),
         bind("zoom_reset"),
         bind("highest", "extreme(1)", show=True),
@@ -54,171 +62,106 @@ class PlotView(ViewScreen):
         bind("page_down", "pan(1)"),
         bind("first", "step(-10000)"),
         bind("last", "step(10000)"),
-        bind("up", "next_series(-1)"),
-        bind("down", "next_series(1)"),
+        bind("up", "next_trace(-1)"),
+        bind("down", "next_trace(1)"),
     ]
 
-    def __init__(self, document: Document, keys: Sequence[SensorKey]) -> None:
+    def __init__(self, document: Document, keys: Sequence[SensorKey], at: int | None = None) -> None:
+        """With `at`, in microseconds since 1970, the cursor begins on the reading that is nearest to that time."""
         super().__init__(document, "Plot")
         self.chart = Chart()
-        self._keys = keys
-        self._current = 0
-        """The index of the series that the cursor is on."""
-        self._second: int | None = None
-        """The time of the second cursor, if it is set."""
-        self._zoomed = False
+        self._plotter, self._cursor = Plotter(document, keys), PlotCursor(at)
+        self._may_overlay_unasked = at is None and not document.period
         self._origin: int | None = None
         """The time from which the axis counts seconds, or None while it shows the time of day."""
-        self.window = (0, 0)
-        """The first and the last time shown."""
-        self.cursor_time: int | None = None
-        """The cursor is on the point nearest to this time. With None, it keeps to the last point."""
-        self._tie = 0
-        """Which of the points that share a time the cursor is on."""
-        self._job: Plotting | None = None
         self._drawn: object = None
-        self._last_point: _Point | None = None
+        self._last_point: Point | None = None
+        self._will_look_soon = False
 
     def body(self) -> ComposeResult:
         yield self.chart
 
     def on_unmount(self) -> None:
-        self._cancel_job()
+        self._plotter.close()
 
-    def _cancel_job(self) -> None:
-        if self._job:
-            self._job.cancelled = True
+    def start_afresh(self) -> None:
+        self._last_point = None
+        self._plotter.start_afresh()
 
     # The time shown
 
-    def _whole(self) -> tuple[int, int] | None:
-        """Return the time that all readings of the series span so far, or None if they have none."""
-        sensors = self.document.survey.found.sensors
-        with self.document.lock:
-            known = [sensors[key] for key in self._keys if key in sensors]
-        return window_of(known) if known else None
-
-    def _show_window(self, start: int, end: int) -> None:
-        self._cancel_job()
-        self.window = (start, end)
-        envelopes = [Outline(key, start, end) for key in self._keys]
-        with self.document.lock:
-            self._job = self.document.start(Plotting(self.document.survey, envelopes, start, end))
-
-    def _follow_whole(self) -> None:
-        """Show the whole of the series, once a file has been surveyed or as a live capture grows."""
-        survey, capture = self.document.survey, self.document.capture
-        growing = capture.live and not capture.complete
-        if not (survey.caught_up or growing) or not (whole := self._whole()):
-            return
-        start, end = whole
-        if growing and not (self.window[0] <= start and end <= self.window[1]):
-            self._show_window(start, end + max((end - start) // 2, 10 * SECOND))  # room to grow into
-        elif not growing and self.window != whole:
-            self._show_window(start, end)
+    @property
+    def window(self) -> tuple[int, int]:
+        """The first and the last place on the time axis."""
+        return self._plotter.plot.window
 
     def _zoom_to(self, width: int, centre: int) -> None:
-        if not (whole := self._whole()):
-            return
-        self._zoomed = width < whole[1] - whole[0]
-        if self._zoomed:
-            start = max(min(centre - width // 2, whole[1] - width), whole[0])
-            self._show_window(start, start + width)
+        self._plotter.zoom_to(width, centre)
         self.catch_up()
 
     def action_zoom_in(self) -> None:
-        point = self._point()
         start, end = self.window
-        centre = point.time if point else (start + end) // 2
+        centre = point.time if (point := self._cursor.point) else (start + end) // 2
         self._zoom_to(max((end - start) // _ZOOM, _NARROWEST), centre)
 
     def action_zoom_out(self) -> None:
         self._zoom_to((self.window[1] - self.window[0]) * _ZOOM, sum(self.window) // 2)
 
     def action_zoom_reset(self) -> None:
-        self._zoomed = False
+        self._plotter.is_zoomed = False
         self.catch_up()
 
     def action_pan(self, direction: int) -> None:
         width = self.window[1] - self.window[0]
         self._zoom_to(width, sum(self.window) // 2 + direction * width // 2)
 
-    # The cursor
-
-    def _points(self) -> Points | None:
-        points = self._job.envelopes[self._current].points if self._job else None
-        return points if points and len(points.time) else None
-
-    def _index(self, points: Points) -> int:
-        """Return the index of the point under the cursor."""
-        if self.cursor_time is None:
-            return len(points.time) - 1
-        distance = np.abs(points.time - self.cursor_time)
-        tied = np.flatnonzero(distance == distance.min())  # readings may share a time
-        return int(tied[min(self._tie, len(tied) - 1)])
-
-    def _point(self) -> _Point | None:
-        if not (points := self._points()):
-            return None
-        index = self._index(points)
-        return _Point(int(points.time[index]), float(points.value[index]), int(points.frame[index]))
-
-    def _move_to(self, points: Points, index: int) -> None:
-        index = max(min(index, len(points.time) - 1), 0)
-        self.cursor_time = int(points.time[index])
-        self._tie = index - int(np.searchsorted(points.time, self.cursor_time))
+    def action_time_format(self) -> None:
+        """Switch the axis between the time of day and the time since the capture's start."""
+        self._origin = (self.document.capture.start_time or 0) // 1000 if self._origin is None else None
         self.catch_up()
 
+    def action_window(self) -> None:
+        """Make the time shown the window of all views. If the plot shows all that there is, clear the window."""
+        plotter, trace = self._plotter, self._cursor.trace
+        if not (trace and plotter.plot.strips and (plotter.is_zoomed or plotter.overlay)):
+            super().action_window()
+        elif plotter.files[trace.run].first_frame is None:
+            tell_briefly(self, "The other views do not have this file; Up and Down choose another line", "warning")
+        else:
+            self.document.set_window(plotter.span_of_frames(trace))
+            self._use(None)
+
+    # The cursor
+
     def action_step(self, steps: int) -> None:
-        """Move the cursor. A step is about one column of the screen, or one point where they are further apart."""
-        if points := self._points():
-            points_a_step = max(len(points.time) // max(self.size.width, 1), 1)
-            self._move_to(points, self._index(points) + steps * points_a_step)
+        self._cursor.step(steps, self.size.width)
+        self.catch_up()
 
     def action_extreme(self, sign: int) -> None:
-        """Move the cursor to the highest (1) or the lowest (-1) point shown."""
-        if points := self._points():
-            self._move_to(points, int((sign * points.value).argmax()))
+        self._cursor.go_to_extreme(sign)
+        self.catch_up()
 
-    def action_next_series(self, step: int) -> None:
-        self._current = (self._current + step) % len(self._keys)
+    def action_next_trace(self, step: int) -> None:
+        if self._plotter.plot.strips:
+            self._cursor.next_trace(step)
         self.catch_up()
 
     def action_second_cursor(self) -> None:
-        """Leave a second cursor where the first one is, or remove it. The captions then give the differences."""
-        point = self._point()
-        self._second = point.time if point and self._second is None else None
+        self._cursor.toggle_second()
         self.catch_up()
-
-    def action_time_format(self) -> None:
-        """Switch the axis between the time of day and seconds since the capture's start."""
-        if self._origin is None:
-            self._origin = (self.document.capture.start_time or 0) // 1000
-        else:
-            self._origin = None
-        self.catch_up()
-
-    def action_save_picture(self) -> None:
-        def write(path: Path, inputs: Inputs, _: Progress) -> str:
-            file_format = picture_format(path)
-            with whole_file(path, inputs) as file:
-                write_picture(drawing.envelopes, drawing.window, drawing.calendar, file, file_format)
-            return f"Saved the plot to {path}"
-
-        if (drawing := self.chart.drawing).envelopes:
-            self.post_message(WriteRequest("Save the plot", "plot.png", write, "End the name in .png, .svg or .pdf."))
-
-    def start_afresh(self) -> None:
-        self.window = (0, 0)
-        self._zoomed = False
 
     def action_choose(self) -> None:
-        if point := self._point() or self._last_point:  # right after a zoom, the new points are still being read
-            self.dismiss(Destination(frame=point.frame))
+        """Go to the packet under the cursor. Right after a zoom, while the points are read, that is the last one."""
+        if not self._plotter.plot.strips or not (point := self._cursor.point or self._last_point):
+            return
+        if (first_frame := self._plotter.files[point.trace.run].first_frame) is None:
+            tell_briefly(self, "The packet list does not have this file; Up and Down choose another line", "warning")
+        else:
+            self.dismiss(Destination(frame=first_frame + point.frame - 1))
 
     def on_click(self, event: events.Click) -> None:
         if self.chart.region.contains_point(event.screen_offset) and event.screen_x >= GUTTER:
-            self.cursor_time, self._tie = self.chart.scale.time(event.screen_x - GUTTER), 0
+            self._cursor.go_to(self.chart.scale.time(event.screen_x - GUTTER))
             self.catch_up()
             if event.chain == 2:
                 self.action_choose()
@@ -229,65 +172,194 @@ class PlotView(ViewScreen):
     def on_mouse_scroll_down(self) -> None:
         self.action_zoom_out()
 
+    # Several lines in a strip
+
+    def action_share_axes(self) -> None:
+        self._plotter.toggle_sharing()
+        self.catch_up()
+
+    def _use(self, overlay: Overlay | None) -> None:
+        """Draw the files of an overlay, or with None the document itself, now and in the plots that follow."""
+        if self.document.overlay:
+            self.document.overlay.is_on = overlay is not None
+        if overlay and self.document.period:
+            self.document.set_window(None)
+            tell_briefly(self, "An overlay shows whole files, so the window was cleared")
+        if overlay or self._plotter.overlay:  # the axis changes its meaning
+            self._cursor.time = self._cursor.second = None
+        self._plotter.overlay, self._may_overlay_unasked = overlay, False
+        self._cursor.run = [file.first_frame is not None for file in self._plotter.files].index(True)
+        self._plotter.wants_differences &= overlay is not None
+        self.start_afresh()
+        self.catch_up()
+
+    def _overlay_unasked(self) -> None:
+        """Go on with the last plot's overlay, or begin one if the files would be mere vertical lines without it."""
+        capture, overlay = self.document.capture, self.document.overlay
+        if overlay or capture.live or capture.complete:
+            self._may_overlay_unasked = False
+        if not overlay and capture.complete and lie_far_apart(capture):
+            overlay = self._own_files()
+        if overlay and overlay.is_on:
+            self._use(overlay)
+
+    def _own_files(self) -> Overlay | None:
+        """Return the document's overlay, which is made at the first call. If that fails, say why and return None."""
+        try:
+            if not (self.document.capture.complete or self.document.capture.live):
+                raise SensorsharkError("Wait until the files are loaded")
+            return self.document.overlay or Overlay(self.document)
+        except SensorsharkError as error:
+            tell(self.app, str(error), "error")
+            return None
+
+    async def _several_files(self, adds_one: bool = False) -> Overlay | None:
+        """Return an overlay of several files, after asking for one more if need be. Return None if none is given."""
+        from sensorshark.tui.screens.picker import Picker
+
+        if not (overlay := self._own_files()) or (len(overlay.files) > 1 and not adds_one):
+            return overlay
+        if len(overlay.files) == 1:
+            overlay.is_on = False
+        beside = Path(self.document.capture.paths[0]).parent
+        if path := await self.app.push_screen_wait(
+            Picker(beside if beside.is_dir() else ".", "Add a file to the plot")
+        ):
+            try:
+                overlay.add(await asyncio.to_thread(overlay.open, path))
+                return overlay
+            except SensorsharkError as error:
+                tell(self.app, str(error), "error")
+        return None
+
+    @work
+    async def action_overlay(self) -> None:
+        if self._plotter.overlay:
+            self._use(None)
+        elif overlay := await self._several_files():
+            self._use(overlay)
+
+    @work
+    async def action_add_file(self) -> None:
+        if overlay := await self._several_files(adds_one=True):
+            self._use(overlay)
+
+    @work
+    async def action_compare(self) -> None:
+        """Show the series in which the overlaid files differ, or else the chosen ones again."""
+        if overlay := await self._several_files():
+            self._plotter.wants_differences = not self._plotter.wants_differences
+            self._use(overlay)
+
+    @work
+    async def action_align(self) -> None:
+        """Ask for the filter from whose first match each file's time counts."""
+        text, hint = self._likely_event(), "Nothing aligns the files at their starts."
+        if not (overlay := await self._several_files()):
+            return
+        while (
+            answer := await self.app.push_screen_wait(Prompt("Align at the first match of", text, hint))
+        ) is not None:
+            try:
+                overlay.event = DisplayFilter(answer).text
+            except FilterError as error:
+                text, hint = answer, f"✗ {error}"
+            else:
+                self._use(overlay)
+                return
+
+    def _likely_event(self) -> str:
+        """Return the filter that aligns the files now, or else one for the cursor's series leaving its first value."""
+        if self.document.overlay and self.document.overlay.event:
+            return self.document.overlay.event
+        if not (trace := self._cursor.trace) or not len(values := trace.outline.points.value):
+            return ""
+        name = self.document.survey.found.account.catalogue.name_in_filters(trace.outline.key).removesuffix(COMMAND)
+        test = "!=" if trace.outline.is_state else ">"
+        return f"reading.name == {quote(name)} and reading.value {test} {number(values.item(0))}"
+
+    # Writing
+
+    def action_save_picture(self) -> None:
+        def write(path: Path, inputs: Inputs, _: Progress) -> str:
+            file_format = picture_format(path)
+            with whole_file(path, inputs) as file:
+                warning = write_picture(plot, file, file_format)
+            return "; ".join(filter(None, (f"Saved the plot to {path}", warning)))
+
+        if (plot := self._plotter.plot).strips:
+            self.post_message(WriteRequest("Save the plot", "plot.png", write, "End the name in .png, .svg or .pdf."))
+
+    @work
+    async def action_export(self) -> None:  # type: ignore[override]
+        """Export the plot's series over the time shown. Of an overlay, that is the file that the cursor is on."""
+        from sensorshark.tui.screens.export import ExportDialog
+
+        plotter = self._plotter
+        if not (plotter.plot.strips and (trace := self._cursor.trace)):
+            super().action_export()
+            return
+        document = plotter.files[trace.run].document
+        period = plotter.span_of_readings(trace) if plotter.is_zoomed else document.period
+        series = ", ".join(_pattern(outline.key) for outline in plotter.plot.outlines_of(trace.run))
+        scope = [f"of {plotter.overlay.names[trace.run]}" if plotter.overlay else "", period.brief]
+        if wanted := await self.app.push_screen_wait(ExportDialog(series, " ".join(filter(None, scope)))):
+            write = partial(export_readings, document, wanted.shape, wanted.bom, period=period)
+            self.post_message(WriteRequest("", "", write, name=wanted.name))
+
     # Drawing
 
     def catch_up(self) -> None:
-        if not self._zoomed:
-            self._follow_whole()
-        job, survey, point = self._job, self.document.survey, self._point()
+        plotter, cursor = self._plotter, self._cursor
+        if self._may_overlay_unasked:
+            self._overlay_unasked()
+        plotter.catch_up()
+        while plotter.news:
+            tell(self.app, plotter.news.pop(0), "warning")
+        cursor.follow(plotter.plot)
+        point = cursor.point if plotter.plot.strips else None
         self._last_point = point or self._last_point
-        progress = job.progress if job else survey.progress
-        busy = progress_text("Reading", progress) if progress < 1 and not self.document.capture.live else ""
-        cursors = []
+        self._show_status(point)
+        state = (plotter.revision, point, cursor.current, cursor.second, self._origin, self.app.theme, self._title())
+        if state != self._drawn:
+            self._drawn = state
+            self.set_heading(self._title())
+            captions = [cursor.caption(trace, point) for trace in plotter.plot.traces]
+            cursors = [time for time in (point.time, cursor.second) if time is not None] if point else []
+            self.chart.draw(Drawing(plotter.plot, captions, cursor.current, cursors, self._origin))
+
+    def _title(self) -> str:
+        plotter = self._plotter
+        parts = ["Plot"]
+        if plotter.differences is not None:
+            parts.append(f"{len(plotter.differences):,} of {plotter.compared:,} series differ")
+        if plotter.overlay:
+            parts.append(f"from {plotter.overlay.event or 'the start of each file (a aligns)'}")
+        return "  ·  ".join(parts)
+
+    def _show_status(self, point: Point | None) -> None:
+        plotter, progress = self._plotter, self._plotter.progress
+        is_reading = progress < 1 and not self.document.capture.live
+        busy = progress_text("Reading", progress) if is_reading else ""
         if point:
-            cursors = [point.time, self._second] if self._second else [point.time]
-        envelope = job.envelopes[self._current] if job else None
-        if point and envelope:
-            self.status.show(self._description(envelope, point), busy)
+            where = f"frame {point.frame}"
+            if plotter.overlay:
+                where += f" of {plotter.overlay.names[point.trace.run]}"
+            self.status.show(self._cursor.description(point, where), busy)
+        elif plotter.is_waiting:
+            self.status.show("Waiting for the first match" if self.document.capture.live else "", busy)
         else:
             self.status.show("" if busy else "No numbers to plot here", busy)
-        state = (job, job and job.done, point, self._current, self._second, self._origin, self.app.theme)
-        if job and state != self._drawn:
-            self._drawn = state
-            captions = [
-                _caption(one, cursors, point.value if point and one is envelope else None) for one in job.envelopes
-            ]
-            calendar = self.document.period.calendar
-            self.chart.draw(
-                Drawing(job.envelopes, captions, self.window, self._current, cursors, self._origin, calendar)
-            )
+        if (is_reading or plotter.is_waiting) and not (point or self._will_look_soon):
+            self._will_look_soon = True
+            self.set_timer(_SOON_SECONDS, self._look_again)
 
-    def _description(self, envelope: Outline, point: _Point) -> str:
-        """Return the status bar's text for the point under the cursor, with its distance from the second cursor."""
-        value = envelope.spell(point.value) + envelope.series.suffix
-        time = self.document.period.calendar.spell(point.time, "microseconds")
-        text = f"{value} at {time} in frame {point.frame}"
-        if self._second:
-            sign = "-" if point.time < self._second else ""
-            text += f"; {sign}{duration(abs(point.time - self._second))} from ┊"
-        return text
+    def _look_again(self) -> None:
+        self._will_look_soon = False
+        self.catch_up()
 
 
-def _value_at(envelope: Outline, time: int) -> float | None:
-    """Return a series' latest value at a time. It does not interpolate, as nothing is known between readings."""
-    points = envelope.points
-    at = int(np.searchsorted(points.time, time, "right")) - 1
-    return points.value.item(at) if at >= 0 else envelope.held
-
-
-def _caption(envelope: Outline, cursors: Sequence[int], value: float | None) -> str:
-    """Return a series' value at the first cursor, and how it differs from that at the second.
-
-    `value` is given for the series that the cursor is on, because several of its readings may share that time.
-    """
-    if value is None and cursors:
-        value = _value_at(envelope, cursors[0])
-    if value is None:
-        return ""
-    other = _value_at(envelope, cursors[1]) if len(cursors) > 1 else None
-    if other is None:
-        return envelope.spell(value)
-    if envelope.is_state:
-        return f"{envelope.spell(value)}  from {envelope.spell(other)}"
-    difference = float(f"{value - other:.7g}")
-    return f"{envelope.spell(value)}  Δ {number(difference)}"
+def _pattern(key: SensorKey) -> str:
+    """Return the pattern that names just this series in the export dialog, where a comma parts two patterns."""
+    _, source, name = key
+    return glob.escape(f"{source}/{name.removesuffix(COMMAND)}").replace(",", "?")

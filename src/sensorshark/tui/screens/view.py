@@ -12,6 +12,7 @@ from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
 from sensorshark.reports.survey import Summaries
 from sensorshark.settings.keys import KEYS
+from sensorshark.tui.actions.window import clear_window
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.dialogs import Prompt
@@ -38,7 +39,7 @@ class ViewScreen(Screen[Destination | None]):
 
     BINDINGS = [
         bind("back", "dismiss(None)", show=True),
-        *map(bind, ("filter", "find", "export")),
+        *map(bind, ("filter", "find", "export", "window")),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
         *(bind(name, f"leave_for('{name}')") for name in (*KEYS["Views"], *_FOR_THE_LIST)),
@@ -81,7 +82,9 @@ class ViewScreen(Screen[Destination | None]):
     def set_heading(self, title: str) -> None:
         """Show a title, followed by the period and the filter if there are any."""
         self._heading_text = title
-        parts = [title, str(self.document.period)]
+        parts = [title]
+        if period := self.document.period:
+            parts.append(f"{period.brief} (W clears)")
         if text := self.document.filter.text:
             parts.append(f"filter: {text}")
         self.heading.update(Text(printable("  ·  ".join(filter(None, parts))), no_wrap=True, overflow="ellipsis"))
@@ -103,6 +106,12 @@ class ViewScreen(Screen[Destination | None]):
                 self.start_afresh()
 
         self.app.push_screen(Prompt("Display filter", self.document.filter.text if text is None else text, hint), apply)
+
+    def action_window(self) -> None:
+        """Clear the window, or say how to set one."""
+        if clear_window(self, self.document):
+            self.start_afresh()
+            self.set_heading(self._heading_text)
 
     def action_export(self) -> None:
         self.app.action_export()  # type: ignore[attr-defined]

@@ -1,22 +1,29 @@
-"""Plots in characters: a strip for each series, on one time axis. It knows nothing of widgets."""
+"""Plots in characters: strips of lines on one time axis. It knows nothing of widgets."""
 
+import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.intervals import Intervals
-from sensorshark.reports.outline import Outline
+from sensorshark.reports.plot import Strip, elapsed_unit
 from sensorshark_layers.core.columns import Floats
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 from sensorshark_layers.core.wording import number
 
-LINE, AXIS, ALARM, CURSOR = "line", "axis", "alarm", "cursor"
-"""The roles of cells, by which the chart colours them."""
+AXIS, ALARM, CURSOR = "axis", "alarm", "cursor"
+"""The roles of cells, by which the chart colours them. Each line has roles of its own besides."""
 GUTTER = 10
 """The width of the value axis and its labels, at the left of each strip."""
 
+_BLANK = (" ", AXIS)
+_MARK_SPACING = 4
+"""The columns between one line's digit and the next line's."""
+_FINEST_SHARE, _SMALLEST = 1e-12, 1e-200
+"""Values get no round ticks if they differ by less than this share of their size, or of the smallest size."""
 _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 """The bit for each dot of a Braille character, which has four rows of two."""
 _STEPS = (
@@ -51,11 +58,26 @@ class Scale(NamedTuple):
         return self.start + (self.end - self.start) * (2 * column + 1) // (2 * self.columns)
 
 
-def strip(envelope: Outline, scale: Scale, height: int, cursors: Sequence[int]) -> list[list[Cell]]:
-    """Return the rows of cells that draw one series, with its value axis, limits, invalid readings and cursors."""
-    offsets, values = envelope.line()
-    shown = np.concatenate([values[~np.isnan(values)], envelope.limits if len(values) else []])
-    low, high = (shown.min(), shown.max()) if len(shown) else (0, 0)
+def mark(index: int) -> str:
+    """Return the digit that tells a strip's line at this index from the others, in the legend and on the line."""
+    return str(index + 1)
+
+
+def line_role(index: int) -> str:
+    return f"line {index}"
+
+
+def mark_role(index: int) -> str:
+    return f"mark {index}"
+
+
+def rows_of(strip: Strip, scale: Scale, height: int, cursors: Sequence[int]) -> list[list[Cell]]:
+    """Return the rows of cells that draw a strip, with its value axis, limits, invalid readings and cursors."""
+    lines = [trace.outline.line() for trace in strip.traces]
+    shown = np.concatenate([values[~np.isnan(values)] for _, values in lines])
+    limits = strip.limits if len(shown) else []
+    levels = _levels(np.append(shown, limits), strip.is_state, height)
+    low, high = (levels[0], levels[-1]) if levels else (0, 0)
 
     def dot_row(value: Floats) -> Floats:
         """Return how many dots below the top each value lies. A flat line runs through the middle."""
@@ -65,22 +87,14 @@ def strip(envelope: Outline, scale: Scale, height: int, cursors: Sequence[int]) 
     def row_of(value: float) -> int:
         return round(float(dot_row(np.array(value)))) // 4
 
-    codes = _rasterised(scale.dots(offsets), dot_row(values), scale.columns, height)
-    rows = [[(chr(0x2800 + code), LINE) if code else (" ", AXIS) for code in row] for row in codes.tolist()]
-    levels: list[float] = []
-    limits: list[float] = []
-    if len(shown):
-        limits = envelope.limits
-        if envelope.is_state:
-            levels = np.unique(shown).tolist()
-        else:
-            levels = np.linspace(high, low, 3 if height > 4 else 2).tolist()
-    labels = {row_of(mark): _label(envelope, mark, high - low) for mark in (*levels, *limits)}
+    rows = _cells([_rasterised(scale.dots(times), dot_row(values), scale.columns, height) for times, values in lines])
+    labels = {row_of(level): _label(strip, level) for level in (*levels, *limits)}
     for limit in limits:
         row = rows[row_of(limit)]
-        row[:] = [cell if cell[1] == LINE else ("╌", ALARM) for cell in row]
-    for column in {scale.column(time) for time in envelope.invalid.time.tolist()}:
-        rows[-1][column] = ("×", ALARM)
+        row[:] = [("╌", ALARM) if cell == _BLANK else cell for cell in row]
+    for trace in strip.traces:
+        for column in {scale.column(time - trace.zero) for time in trace.outline.invalid.time.tolist()}:
+            rows[-1][column] = ("×", ALARM)
     for time, bar in zip(cursors, "│┊", strict=False):
         if 0 <= (column := scale.column(time)) < scale.columns:
             for row in rows:
@@ -89,15 +103,50 @@ def strip(envelope: Outline, scale: Scale, height: int, cursors: Sequence[int]) 
     return [[(gutter, AXIS), *row] for gutter, row in zip(gutters, rows, strict=True)]
 
 
-def _label(envelope: Outline, value: float, span: float) -> str:
-    """Return a value as text that fits the gutter, with more digits the smaller the axis's `span` is beside it."""
-    if envelope.is_state:
-        text = envelope.spell(value)
+def _cells(rasters: Sequence[np.ndarray]) -> list[list[Cell]]:
+    """Return the cells that show all these lines, each given as Braille codes.
+
+    Several lines each carry their digit at intervals, so that they can be told apart without colour.
+    """
+    codes, topmost = np.bitwise_or.reduce(rasters), np.zeros(rasters[0].shape, int)
+    for index, raster in enumerate(rasters):
+        topmost[raster > 0] = index
+    roles = list(map(line_role, range(len(rasters))))
+    rows = [
+        [(chr(0x2800 + code), roles[index]) if code else _BLANK for code, index in zip(row, owners, strict=True)]
+        for row, owners in zip(codes.tolist(), topmost.tolist(), strict=True)
+    ]
+    for index, raster in enumerate(rasters if len(rasters) > 1 else ()):
+        columns = np.flatnonzero(raster.any(axis=0))
+        is_its_turn = columns % (_MARK_SPACING * len(rasters)) == _MARK_SPACING * index + 1
+        for column in columns[is_its_turn] if is_its_turn.any() else columns[:1]:
+            crossed = np.flatnonzero(raster[:, column])
+            rows[crossed[len(crossed) // 2]][column] = (mark(index), mark_role(index))
+    return rows
+
+
+def _levels(values: Floats, are_states: bool, height: int) -> list[float]:
+    """Return the values that an axis of this height labels, in rising order. They enclose all `values`."""
+    if are_states or not len(values):
+        return list(np.unique(values).tolist())
+    low, high = float(values.min()), float(values.max())
+    if high - low <= max(abs(low), abs(high), _SMALLEST) * _FINEST_SHARE:
+        return [low, high]
+    least_step = Decimal(high - low) / min(max(height // 2, 5), 10)
+    power = Decimal(10) ** least_step.adjusted()
+    step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least_step)
+    first, last = math.floor(Decimal(repr(low)) / step), math.ceil(Decimal(repr(high)) / step)
+    steps, most = last - first, max((height - 1) // 2, 1)
+    stride = next(stride for stride in range(1, steps + 1) if steps % stride == 0 and steps // stride <= most)
+    return [float(count * step) for count in range(first, last + 1, stride)]
+
+
+def _label(strip: Strip, value: float) -> str:
+    """Return a value as text that fits the gutter."""
+    if strip.is_state:
+        text = strip.spell(value)
         return text if len(text) < GUTTER else f"{text[: GUTTER - 2]}…"
-    digits = 6
-    if span and value:
-        digits = 3 + max(int(np.log10(abs(value) / span)), 0)
-    texts = (number(float(f"{value:.{fewer}g}")) for fewer in range(min(digits + 1, 9), 0, -1))
+    texts = (number(float(f"{value:.{digits}g}")) for digits in range(GUTTER - 1, 0, -1))
     return next((text for text in texts if len(text) < GUTTER), f"{value:.2g}")
 
 
@@ -121,16 +170,18 @@ def _rasterised(x: Floats, y: Floats, columns: int, height: int) -> np.ndarray:
 
 
 def time_axis(scale: Scale, calendar: Calendar, origin: int | None = None) -> list[str]:
-    """Return the rule and its labels, on round times: in the calendar's zone, or in seconds from an origin."""
+    """Return the rule and its labels, on round times: in the calendar's zone, or as the time from an origin."""
     most_ticks = max(scale.columns // 14, 1)
     step = next((step for step in _STEPS if (scale.end - scale.start) / step <= most_ticks), _STEPS[-1])
-    unit = "s" if origin is not None else calendar.local(scale.start).tzname() or ""
+    unit, unit_size = elapsed_unit(step)
+    if origin is None:
+        unit = calendar.local(scale.start).tzname() or ""
     labels = unit[-GUTTER + 4 :].rjust(GUTTER - 6)
     rule = ["─"] * scale.columns
     for time in _round_times(scale, step, calendar, origin):
         column = scale.column(time)
         rule[column] = "┬"
-        text = _tick_label(time, step, calendar) if origin is None else number((time - origin) / SECOND)
+        text = _tick_label(time, step, calendar) if origin is None else number((time - origin) / unit_size)
         at = min(GUTTER + column - len(text) // 2, GUTTER + scale.columns - len(text))
         if at > len(labels):  # a label that would touch the one before it is left out
             labels = labels.ljust(at) + text
