@@ -112,6 +112,19 @@ def test_one_path_that_stopped_is_found(report):
     assert (direct[1], direct[3], relayed[1], relayed[3]) == ("direct", 10, "4601", 0)
 
 
+def test_a_line_with_a_wild_time_hides_no_later_outage(report):
+    site = network(behind(BOTH), down={4601: (30, FOR_GOOD)})
+    at = next(at for at, line in enumerate(site.lines) if ",1002,1,4601," in line.text)
+    site.lines[at] = site.lines[at]._replace(text=site.lines[at].text.replace("2026", "2027", 1))
+    assert ("error", "4601") in [one[:2] for one in told(report(site))]
+
+
+def test_two_receivers_logs_of_one_time_stop_no_path(cli):
+    files = [network(behind(paths)).write(Path(f"{len(paths[0])}.log")) for paths in (((),), VIA)]
+    findings = json.loads(cli("report", *files, "--format", "json", *TDMA).stdout)["findings"]
+    assert [one for one in findings if one["subject"] == "link"] == []
+
+
 def test_the_window_and_the_filter_choose_what_is_inspected(report):
     site = network(behind(VIA), down={4601: (30, FOR_GOOD)})
     early = report(site, "--until", "2026-06-01 12:00", "-Y", "mant.source == 1002")

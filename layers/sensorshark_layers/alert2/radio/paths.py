@@ -14,7 +14,7 @@ Path = tuple[int, ...]
 """The repeaters that a PDU has passed, earliest first. It is empty for one that is heard directly."""
 
 LAPSES_KEPT = 16
-_SAME_TRANSMISSION = 2 * SECOND
+_SAME_TRANSMISSION, _SET_BACK = 2 * SECOND, MINUTE
 _FEWEST_REPORTS, _RELIABLE_SHARE = 8, 0.8
 """A path has stopped if it misses so many reports in a row, after bringing as many, and this share of all."""
 _FEWEST_WITNESSES = 2
@@ -41,7 +41,7 @@ class Lapse(NamedTuple):
 class _Way:
     """The hearings of one station by one path."""
 
-    __slots__ = ("due", "first", "frame", "heard", "lapses", "last", "report")
+    __slots__ = ("due", "first", "frame", "heard", "is_current", "lapses", "last", "report")
 
     def __init__(self, time: int, frame: int, report: int) -> None:
         self.first = self.last = time
@@ -49,6 +49,8 @@ class _Way:
         """The latest frame that came this way, and the number of the station's report in it."""
         self.heard = self.due = 1
         """How many reports it has brought, and how many the station has sent meanwhile, outside the lapses."""
+        self.is_current = True
+        """Whether it has been heard since the clock last went back, as it does where a second receiver's log begins."""
         self.lapses: deque[Lapse] = deque(maxlen=LAPSES_KEPT)
 
     def hear(self, time: int, frame: int, report: int) -> None:
@@ -58,12 +60,12 @@ class _Way:
         else:
             self.due += report - self.report
         self.heard += 1
-        self.last, self.frame, self.report = time, frame, report
+        self.last, self.frame, self.report, self.is_current = time, frame, report, True
 
     def has_stopped(self, reports: int) -> bool:
         """Return whether the path used to be reliable, and has missed the latest of the station's reports."""
         was_reliable = self.heard >= max(_FEWEST_REPORTS, _RELIABLE_SHARE * self.due)
-        return was_reliable and reports - self.report >= _FEWEST_REPORTS
+        return was_reliable and self.is_current and reports - self.report >= _FEWEST_REPORTS
 
 
 class _Station:
@@ -77,12 +79,13 @@ class _Station:
         """How often it has reported, and when last. A new report begins when a path that brought one brings another."""
 
     def hear(self, path: Path, time: int, frame: int) -> None:
-        if time < self.last - MINUTE:  # a second receiver's log goes over the same time again
-            return
-        self.last = max(self.last, time)
+        if time < self.last - _SET_BACK:
+            for known in self.ways.values():
+                known.is_current = False
+        self.last = time
         if (way := self.ways.get(path)) is None:
             self.ways[path] = _Way(time, frame, self.reports)
-        elif time - way.last >= _SAME_TRANSMISSION:
+        elif abs(time - way.last) >= _SAME_TRANSMISSION:
             if way.report == self.reports:
                 self.reports += 1
             way.hear(time, frame, self.reports)
@@ -101,7 +104,7 @@ class _Repeater:
         self.pauses: list[Lapse] = []
 
     def hear(self, time: int, frame: int) -> None:
-        if (lasted := time - self.last) <= 0:
+        if -_SET_BACK <= (lasted := time - self.last) <= 0:
             return
         if len(self.pauses) < LAPSES_KEPT:
             heapq.heappush(self.pauses, Lapse(lasted, self.last, self.frame, is_over=True))

@@ -88,7 +88,7 @@ class Survey:
         return Remark(Severity.WARNING, str(sender), text, f"heard {where}", time, lasted, absence.is_over, first.frame)
 
     def _overlap_remark(self, group: list[tuple[int, Place]], site: Site) -> Remark:
-        senders, offset = [sender for sender, _ in group], group[0][1].offset
+        senders, offset = sorted({sender for sender, _ in group}), group[0][1].offset
         # Stations that come through one repeater all show its place, unless their PDUs carry a path.
         may_be_relayed = self._pathless.issuperset(senders) and all(
             abs(apart(one.offset, other.offset, self._frame)) <= max(one.spread, other.spread, SECOND // 100)
