@@ -10,7 +10,7 @@ from tests.support import ROOT
 FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
     *("errors", "limits", "runtime", "storage", "capture", "network", "formats", "simulation", "hosting"),
-    *("readings", "decoding", "series", "fields", "tree", "reports", "filters", "archive", "settings"),
+    *("expressions", "readings", "decoding", "series", "fields", "tree", "reports", "filters", "archive", "settings"),
     *("api", "tui", "cli"),
 ]
 """Each may import those before it."""

@@ -64,6 +64,12 @@ PAGE_TEXT = 300
 OVERLAID_FILES = 6
 LINES_IN_A_STRIP = 9
 
+FORMULA_WAIT_SECONDS = 60
+FORMULA_WAIT_FRAMES = 4096
+"""How long, and for how many frames, a formula waits for the other readings of one time."""
+FORMULA_REPORTS = 16
+"""How many of a series' last frames a formula looks back on."""
+
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64
 FILTER_PAIRS = 1_000_000

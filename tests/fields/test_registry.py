@@ -2,10 +2,10 @@
 
 import pytest
 
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.fields.field import Cost
 from sensorshark.fields.registry import all_fields, find_field
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError
 from sensorshark.series.facts import Code
 
 

@@ -1,9 +1,9 @@
 import pytest
 
 from sensorshark import SensorsharkError, limits
+from sensorshark.expressions.parser import parse
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.parser import parse
-from sensorshark.filters.syntax import FilterError
 from sensorshark_layers.alert2 import MANT
 from tests.layers.alert2.samples import FIGURE_4_1
 from tests.support import analyse, udp, ulyssix

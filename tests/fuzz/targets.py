@@ -19,8 +19,8 @@ from sensorshark.capture.opening import as_container
 from sensorshark.capture.records import LinkType
 from sensorshark.capture.wrapping import mqtt_publish
 from sensorshark.errors import SensorsharkError
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError
 from sensorshark.formats import registry
 from sensorshark.simulation.traffic import Simulation, as_pcapng
 from sensorshark.storage.source import Spool

@@ -134,6 +134,7 @@ def _batches(analysis: Analysis, cursor: Cursor) -> Iterator[Batch]:
     yield from analysis.batches(cursor=cursor)
     if cut_short := analysis.capture.raise_if_unreadable():
         warn(cut_short, stacklevel=3)
+    analysis.names.refuse_faulty_formulas()
 
 
 def open_capture(

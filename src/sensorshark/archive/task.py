@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from sensorshark.archive.checkpoints import BLANK, CheckedAnalysis, digest
+from sensorshark.archive.held import HeldValues
 from sensorshark.archive.identity import head_of
 from sensorshark.archive.lead_in import Evidence, LeadIn, Reach
 from sensorshark.archive.parts import new_draft
@@ -28,6 +29,7 @@ from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.reports.exporting import Export, Shape
 from sensorshark.reports.omissions import Omissions
+from sensorshark.series.deriving.cursor import Deriving
 from sensorshark.storage.source import EndsEarlyError
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.wording import valid_text
@@ -136,7 +138,10 @@ class _Writer:
         self._stamps = {name: stamp_of(name) for name in task.inputs[max(task.first - 1, 0) : task.stop + 1]}
         self._filter = DisplayFilter(task.job.filter_text, task.job.period)
         self._tail_start = lead_in.frames_of_evidence
-        self._batches = analysis.batches(once=True, cursor=self._filter.cursor(analysis))
+        cursor = self._filter.cursor(analysis)
+        # Any other cursor of formulas serves a filter that needs the whole past, and its parts are not checked.
+        self._held = HeldValues(cursor) if isinstance(cursor, Deriving) else None
+        self._batches = analysis.batches(once=True, cursor=cursor)
         if self._tail_start:
             analysis.skip_to(self._tail_start)
         self._batch = next(self._batches, None)
@@ -195,8 +200,12 @@ class _Writer:
         assumed = None
         if ending.is_sure:
             assumed = dict.fromkeys(learnt) | opening.bearing_on(flows)
+        if self._held:
+            held_before, held_after = self._held.around(first, last)
+            learnt |= held_after
+            assumed = None if assumed is None else {**assumed, **held_before}
         read = [inputs[index]]
-        if not ending.is_decided:
+        if not ending.is_decided or analysis.names.formulas:  # a formula waits for later frames
             read += inputs[index + 1 : self._input_of(analysis.followed) + 1]
             if analysis.finished:
                 read.append(END)

@@ -39,6 +39,8 @@ def export_archive(job: ArchivePlan, paths: Sequence[str], jobs: int | None, sch
         with progress_bar("Exporting") as show_progress:
             export.run(show_progress)
     _report(export, job)
+    if not export.kept:
+        job.names.refuse_faulty_formulas()
     return _SPOILED if export.failures else 0
 
 

@@ -82,6 +82,7 @@ class Setup:
             yield analysis
             report_hint(analysis)
             report_end(capture)
+            self.names.refuse_faulty_formulas()
 
 
 def with_setup(command: Callback) -> Callback:

@@ -87,6 +87,8 @@ def read_file(
         if printer:
             printer.finish()
         report_end(capture)
+        if not count:  # a few frames do not show which series there are
+            setup.names.refuse_faulty_formulas()
 
 
 def capture_live(

@@ -17,6 +17,7 @@ from sensorshark.capture.logs.recognition import LogHints
 from sensorshark.capture.opening import open_capture
 from sensorshark.capture.time_order import in_time_order
 from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.derived import DerivedReadings
 from sensorshark.decoding.follower import Follower
 from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.journal_entries import JournalEntry
@@ -103,6 +104,7 @@ class Analysis:
         """Whether the capture has ended, and every frame has been followed and decided."""
         self.problems_added = 0
         """How many problems `add_problem` has attached."""
+        self.derived = DerivedReadings()
         self._memory, self._late = Memory(), LateEntries()
         self._memory.keep(self._late)
         self.reader = FrameReader(capture, self._memory, self._late.add)
@@ -148,6 +150,7 @@ class Analysis:
 
     def close(self) -> None:
         self._journal.close()
+        self.derived.close()
         self._store.close()
         self.reader.close()
 
@@ -219,6 +222,7 @@ class Analysis:
             bulk = bulk * np.array([flow is not None for flow in frames.payloads.flows])[frames.payloads.flow]
         batch = Batch(frames, self.router, bulk, self._journal.between(frames.first, frames.last), self.names)
         batch.add_late(self._late)
+        batch.derived = self.derived.between(frames.first, frames.last)
         return batch
 
     def peek(self, first: int, last: int) -> Batch:
@@ -270,6 +274,7 @@ class Analysis:
     def forget_before(self, frame: int) -> None:
         """Free all that is kept about earlier frames. Freeing the memory is costly, so it waits until half can go."""
         self._journal.forget_before(frame)
+        self.derived.forget_before(frame)
         self.capture.forget_before(frame)
         going, kept = frame - self._first_kept, self.followed - self._first_kept + 1
         if going > kept - going:

@@ -56,6 +56,8 @@ class Batch:
         self.bulk_routes = bulk_routes
         self.journal = journal
         self.names = names
+        self.derived: ReadingTable | None = None
+        """The readings that formulas have made for these frames. It must be set before `readings` is asked for."""
         self._whole: Interpreted | None = None
 
     def __len__(self) -> int:
@@ -64,7 +66,7 @@ class Batch:
     # Frame by frame
 
     def frame(self, row: int) -> Frame:
-        return Frame(
+        frame = Frame(
             self.frames,
             row,
             self.names,
@@ -72,6 +74,11 @@ class Batch:
             self.journal.get(self.frames.number_of(row), ()),
             self.router,
         )
+        if self.derived:
+            frame.derived = self.derived.take(
+                np.arange(*np.searchsorted(self.derived.frame, [frame.number, frame.number + 1]))
+            )
+        return frame
 
     def decoded(self, row: int) -> list[DecodedMessage]:
         """Return the messages of a row, without those that their format declines."""
@@ -152,8 +159,23 @@ class Batch:
                 yield rows[column.done], column._replace(row=rows[column.row])
 
     @property
-    def readings(self) -> ReadingTable:
+    def measured(self) -> ReadingTable:
+        """The readings that the frames themselves hold."""
         return self._interpreted.readings
+
+    @property
+    def readings(self) -> ReadingTable:
+        """The measured and the derived readings."""
+        return self._merged if self.derived else self.measured
+
+    @cached_property
+    def _merged(self) -> ReadingTable:
+        return self._with_derived(self.measured, np.ones(len(self), bool))
+
+    def _with_derived(self, table: ReadingTable, wanted: Mask) -> ReadingTable:
+        if not self.derived:
+            return table
+        return ReadingTable.merge([table, self.derived.take(wanted[self.frames.row_of(self.derived.frame)])])
 
     @property
     def problems(self) -> list[Flagged]:
@@ -162,7 +184,7 @@ class Batch:
     def readings_in(self, wanted: Mask) -> ReadingTable:
         """Return the readings of the wanted rows, without interpreting the others."""
         if self._whole is None:
-            return self._interpret(wanted).readings
+            return self._with_derived(self._interpret(wanted).readings, wanted)
         return self.readings.take(wanted[self.frames.row_of(self.readings.frame)])
 
     @property
@@ -177,7 +199,8 @@ class Batch:
         table = ReadingTable.merge(tables)
         for _, frames in flagged:
             table = table.take(~np.isin(table.frame, frames))
-        return self.names.apply_to_table(table)
+        table = self.names.apply_to_table(table)
+        return self._with_derived(table, self.mask_of(self.frames.row_of(table.frame))) if self.derived else table
 
     def _interpret(self, wanted: Mask) -> Interpreted:
         tables, flagged, left = self._interpret_in_bulk(wanted)

@@ -12,6 +12,7 @@ from sensorshark.decoding.message import DecodedMessage
 from sensorshark.formats.routing import Route, Router
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.names import Names
+from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.problem import Problem, Severity
 from sensorshark_layers.core.reading import Reading
@@ -44,6 +45,9 @@ class Frame:
 
     A frame that is made without `decoded` and `entries` knows only what its carriers' headers say.
     """
+
+    derived: ReadingTable | None = None
+    """The readings that formulas have made for the frame."""
 
     def __init__(
         self,
@@ -93,7 +97,8 @@ class Frame:
 
     @cached_property
     def readings(self) -> list[Reading]:
-        return self.names.apply([reading for one in self.decoded for reading in one.readings])
+        measured = self.names.apply([reading for one in self.decoded for reading in one.readings])
+        return measured + [reading for _, reading in self.derived] if self.derived else measured
 
     @property
     def problems(self) -> list[Problem]:

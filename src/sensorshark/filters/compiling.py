@@ -1,12 +1,12 @@
 """Turning a filter's syntax tree into conditions."""
 
+from sensorshark.expressions import syntax
+from sensorshark.expressions.syntax import quote
 from sensorshark.fields.readings import ReadingField
 from sensorshark.fields.registry import find_field, unknown_field
-from sensorshark.filters import syntax
 from sensorshark.filters.computations import ComputedCondition, between_fields
 from sensorshark.filters.conditions import AllOf, AnyOf, Condition, FrameCondition, Negation, ReadingCondition
 from sensorshark.filters.literals import as_number
-from sensorshark.filters.syntax import quote
 from sensorshark_layers.core.wording import printable
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sensorshark.expressions.syntax import Arithmetic, Comparison, Computation, FilterError, Literal
 from sensorshark.fields.field import Cost, DisplayField
 from sensorshark.fields.problems import PROBLEM_CODE
 from sensorshark.fields.readings import ReadingField
@@ -17,7 +18,6 @@ from sensorshark.fields.value import Plain, Value
 from sensorshark.filters import terms
 from sensorshark.filters.conditions import FieldsCondition, frames_by_readings
 from sensorshark.filters.predicates import ORDERINGS, holds_for_all, value_predicate
-from sensorshark.filters.syntax import Arithmetic, Comparison, Computation, FilterError, Literal
 from sensorshark_layers.core.columns import Mask
 from sensorshark_layers.core.reading import Reading
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from sensorshark.expressions.syntax import Comparison
 from sensorshark.fields.field import Cost, DisplayField, Need
 from sensorshark.fields.readings import ReadingField
 from sensorshark.fields.scope import Scope
 from sensorshark.filters.predicates import holds_for_all, predicate_for
-from sensorshark.filters.syntax import Comparison
 from sensorshark.series.facts import Code
 from sensorshark_layers.core.columns import Mask
 

@@ -8,11 +8,11 @@ import numpy as np
 from sensorshark.capture.capture import Capture
 from sensorshark.decoding.analysis import Analysis, Cursor
 from sensorshark.decoding.batch import Batch
+from sensorshark.expressions.syntax import in_zone, quote
 from sensorshark.fields.field import Cost, Need
 from sensorshark.fields.scope import Scope
 from sensorshark.fields.value import Value
 from sensorshark.filters.conditions import Condition, Everything
-from sensorshark.filters.syntax import in_zone, quote
 from sensorshark.readings.period import Period
 from sensorshark.series.facts import Code
 from sensorshark_layers.core.columns import Ints, Mask
@@ -28,8 +28,8 @@ class DisplayFilter:
         self.text, self.period = text.strip(), Period() if period is None else period
         self._condition: Condition = Everything()
         if self.text:
+            from sensorshark.expressions.parser import parse  # importing lark would delay every start
             from sensorshark.filters.compiling import compile_expression
-            from sensorshark.filters.parser import parse  # importing lark would delay every start
 
             self._condition = compile_expression(in_zone(parse(text), self.period.calendar.zone))
         self.series_codes: Collection[Code] = self._condition.series_codes
@@ -64,6 +64,10 @@ class DisplayFilter:
             from sensorshark.series.lookout import Lookout  # imports every keeper
 
             return Lookout(analysis, codes, self.period.calendar, prompt, first)
+        if analysis.names.formulas:
+            from sensorshark.series.deriving.cursor import cursor_with_derived
+
+            return cursor_with_derived(analysis, prompt, first)
         return Cursor(analysis, prompt, first)
 
     def rows(self, batch: Batch) -> Ints:

@@ -9,9 +9,9 @@ from typing import Any
 
 from sensorshark import limits
 from sensorshark.capture.records import NANOS
+from sensorshark.expressions.syntax import FilterError, Literal
 from sensorshark.fields.field import DisplayField
 from sensorshark.fields.value import FieldType
-from sensorshark.filters.syntax import FilterError, Literal
 from sensorshark.readings.calendar import Calendar, parse_date
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import printable

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sensorshark.expressions.syntax import Comparison, FilterError, Literal
 from sensorshark.fields.field import DisplayField, Predicate
 from sensorshark.fields.value import FieldType, Value
 from sensorshark.filters import literals
-from sensorshark.filters.syntax import Comparison, FilterError, Literal
 from sensorshark_layers.core.columns import Mask
 
 ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {

@@ -7,11 +7,11 @@ from itertools import product
 from typing import Any
 
 from sensorshark import limits
+from sensorshark.expressions.syntax import Arithmetic, FilterError, FunctionCall, Literal, Slice, Term
 from sensorshark.fields.field import DisplayField
 from sensorshark.fields.registry import find_field, unknown_field
 from sensorshark.fields.value import FieldType, Plain
 from sensorshark.filters import literals
-from sensorshark.filters.syntax import Arithmetic, FilterError, FunctionCall, Literal, Slice, Term
 from sensorshark_layers.core.wording import decode_text, encode_text
 
 Lookup = Callable[[DisplayField, bool], list[Plain]]

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensorshark.errors import SensorsharkError
 from sensorshark.readings.addresses import ANY, Devices, loose_source
+from sensorshark.readings.formulas import Formulas
 from sensorshark.readings.rounding import rounded
 from sensorshark.readings.spellings import NameKey, loose_names
 from sensorshark_layers.core.columns import ReadingTable
@@ -88,8 +90,9 @@ class Names:
         calibrations: Mapping[NameKey, Calibration] | None = None,
         places: Mapping[NameKey, str] | None = None,
         devices: Devices | None = None,
+        formulas: Formulas | None = None,
     ) -> None:
-        self.devices = devices or Devices()
+        self.devices, self.formulas = devices or Devices(), formulas or Formulas()
         self._calibrations = calibrations or {}
         self._places = places or {}
         self._by_loose_key: dict[NameKey, list[NameKey]] = {}
@@ -140,13 +143,19 @@ class Names:
         return self._calibrations[keys[0]]
 
     def __repr__(self) -> str:
-        return repr((self._calibrations, self.devices.labels) if self.devices else self._calibrations)
+        return repr(self._calibrations) + "".join(repr(part) for part in (self.devices.labels, self.formulas) if part)
 
     def note_used_by(self, other: "Names") -> None:
         """Add the matches that a copy of these names has made in another process."""
         self._matched |= other._matched
         self._undecided |= other._undecided
         self.devices.used |= other.devices.used
+        self.formulas.note_used_by(other.formulas)
+
+    def refuse_faulty_formulas(self) -> None:
+        """Raise if a formula has a fault. Call it after a pass, since only the capture tells a formula from a note."""
+        if refusal := self.formulas.refusal():
+            raise SensorsharkError(refusal)
 
     def unused_rows(self) -> str | None:
         """Return a line that says which rows have matched nothing so far and which matches are in doubt, or None."""
@@ -155,12 +164,14 @@ class Names:
             spellings[key].append(name if source == ANY else f"{source}/{name}")
         undecided = sorted(self._undecided)
         accounted_for = set(spellings).union(*undecided, ((*device, "") for device in self.devices.used))
-        unused = [self._describe(key) for key in self._places if key not in accounted_for]
+        of_formulas = dict(self.formulas.remarks())
+        unused = [self._describe(key) for key in self._places if key not in accounted_for and key not in of_formulas]
         remarks = [f"nothing matched {_listed(unused)}"] if unused else []
         remarks += [
             f"{' and '.join(map(self._describe, keys))} fit one series and differ, so none of them is applied to it"
             for keys in undecided[:_ROWS_NAMED]
         ]
+        remarks += [f"{self._describe(key)} {words}" for key, words in list(of_formulas.items())[:_ROWS_NAMED]]
         shared = [(key, found) for key, found in spellings.items() if len(found) > 1]
         remarks += [
             f"{self._describe(key)} was applied to {' and '.join(found)}, which may each need a row"

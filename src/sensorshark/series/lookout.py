@@ -10,6 +10,7 @@ from sensorshark.decoding.late import LateEntries
 from sensorshark.network.frame_range import MOST_FRAMES
 from sensorshark.readings.calendar import Calendar
 from sensorshark.series.catalogue import Catalogue
+from sensorshark.series.deriving.cursor import cursor_with_derived
 from sensorshark.series.entries import Entries
 from sensorshark.series.facts import Code, Facts
 from sensorshark.series.keeper import Intake
@@ -33,7 +34,7 @@ class Lookout(Cursor):
         """A function that is called with the frame's number and the problem, as each is found."""
         self._codes, self._catalogue = codes, Catalogue(analysis.names)
         self._ledger = Ledger((keeper for keeper in KEEPERS if set(keeper.codes) & set(codes)), calendar)
-        self._scout = Cursor(analysis, prompt, first)
+        self._scout = cursor_with_derived(analysis, prompt, first)
         self._found = LateEntries()
         self._scouted: Batch | None = None
         self._decided = self.position

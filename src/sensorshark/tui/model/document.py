@@ -48,6 +48,8 @@ class Edition(NamedTuple):
     """The analysis's revision while later frames may still change this one, and otherwise None."""
     problems_added: int
     """How many problems of series have been attached to frames."""
+    is_derived: bool = False
+    """Whether the formulas of the names file have reached the frame."""
 
 
 class Document:
@@ -67,6 +69,7 @@ class Document:
         """Set once the first rows are drawn. The thread waits for it, as loading the formats would delay them."""
         self.can_decode = first > 1
         """Whether the formats are loaded. Until they are, call `outline` and not `frame`."""
+        self._has_checked_formulas = False
         self._jobs: list[Job] = []
         self._survey: Survey | None = None
         self.picked: list[SensorKey] = []
@@ -76,14 +79,14 @@ class Document:
         self._names_seen: set[str] = set()
         self._sources_seen: set[str] = set()
         self._blocks: LRUCache[tuple[int, int, Edition], Batch] = LRUCache(4)
-        self._revision = self._problems_added = 0
+        self._revision = self._problems_added = self._derived_until = 0
         self._outlines: FrameRange | None = None
         self._busy_until = self._working_until = 0.0
         self._closing = threading.Event()
         self.period = display_filter.period
         """The window that `--from` and `--until` or a plot chose. Every later filter is limited to it too."""
         self.apply(display_filter)
-        if analysis.names.has_limits:
+        if analysis.names.has_limits or analysis.names.formulas:
             self.start(Marking(analysis, first))
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -132,7 +135,9 @@ class Document:
         """Return a frame's edition, with the revision and the count of problems that `refresh` last saw."""
         followed = number <= self.analysis.followed
         may_change = followed and number > self.analysis.decided
-        return Edition(followed, self._revision if may_change else None, self._problems_added)
+        return Edition(
+            followed, self._revision if may_change else None, self._problems_added, number <= self._derived_until
+        )
 
     def outline(self, number: int) -> Frame:
         """Return a frame with only what its carriers' headers say, which is quick and needs no format."""
@@ -184,6 +189,7 @@ class Document:
     def refresh(self) -> None:
         """Bring the frames' editions up to date with the thread's work, so that changed frames are decoded again."""
         self._revision, self._problems_added = self.analysis.revision, self.analysis.problems_added
+        self._derived_until = self.analysis.derived.until
 
     @property
     def progress(self) -> float | None:
@@ -206,6 +212,14 @@ class Document:
             return []
         news, self._survey.news = self._survey.news, []
         return news
+
+    def formula_fault(self) -> str | None:
+        """Return what is wrong with a formula of the names file. It is told once, when the whole capture is read."""
+        analysis = self.analysis
+        if not self._has_checked_formulas and analysis.finished and analysis.derived.until >= analysis.followed:
+            self._has_checked_formulas = True
+            return analysis.names.formulas.refusal()
+        return None
 
     def start(self, job: J) -> J:
         """Hand a job to the thread, which steps it until it is cancelled, and return the job."""

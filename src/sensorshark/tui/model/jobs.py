@@ -77,7 +77,7 @@ class Pass(Job):
 
 
 class Marking(Pass):
-    """A pass that attaches a problem to each frame in which a series crosses a limit."""
+    """A pass that attaches a problem to each frame in which a series crosses a limit, and derives readings."""
 
     def __init__(self, analysis: Analysis, first: int) -> None:
         super().__init__(analysis, first, DisplayFilter(), is_listed=True)

@@ -137,6 +137,7 @@ class Workspace:
             if document.failure:
                 found.append(f"decoding stopped: {document.failure}")
             found += document.silences()
+            found.append(document.formula_fault())
             if document.first > 1 and not recording:
                 found.append("the pipe's oldest packets are dropped as new ones come; to keep all, record with -w")
             if document.capture.is_full and document.analysis.followed == len(document.capture):

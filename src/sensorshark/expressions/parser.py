@@ -1,4 +1,4 @@
-"""Parsing a display filter into a tree."""
+"""Parsing a display filter, or a formula of the names file, into a tree."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from importlib.resources import files
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from sensorshark import limits
-from sensorshark.filters.syntax import (
+from sensorshark.expressions.syntax import (
     And,
     Arithmetic,
     Comparison,
@@ -50,19 +50,44 @@ _ONE_NAME = re.compile(r"(?!not$)[a-z]\w*(?:\.\w+)*")
 
 @cache
 def _parser() -> Lark:
-    return Lark(files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8"), parser="lalr")
+    return Lark(_grammar("grammar.lark"), parser="lalr")
+
+
+@cache
+def _formula_parser() -> Lark:
+    return Lark(_grammar("grammar.lark") + _grammar("formula.lark"), parser="lalr", start="formula")
+
+
+def _grammar(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def parse(text: str) -> Expression:
     """Return the syntax tree of a filter, or raise `FilterError` with the place of the mistake."""
-    if len(text) > limits.FILTER_LENGTH:
-        raise FilterError(f"it is longer than the limit of {limits.FILTER_LENGTH:,} characters", limits.FILTER_LENGTH)
+    _check_length(text)
     if _ONE_NAME.fullmatch(text):  # the commonest filter need not wait for the grammar to be compiled
         return _test(Literal(text, False, 0), "exists")
     try:
         return _expression(_parser().parse(text), depth=0)
     except UnexpectedInput as error:
         raise _explain(text, error) from None
+
+
+def parse_formula(text: str) -> Term:
+    """Return the tree of a formula, in which every name is a quoted literal, or raise `FilterError`."""
+    _check_length(text)
+    try:
+        return _term(_formula_parser().parse(text), depth=0)
+    except UnexpectedCharacters as error:
+        hint = "write a name with signs or spaces in brackets, as in [Oil #2]"
+        raise FilterError(f"unexpected '{printable(error.char)}'; {hint}", error.pos_in_stream or 0) from None
+    except UnexpectedInput as error:
+        raise _explain(text, error) from None
+
+
+def _check_length(text: str) -> None:
+    if len(text) > limits.FILTER_LENGTH:
+        raise FilterError(f"it is longer than the limit of {limits.FILTER_LENGTH:,} characters", limits.FILTER_LENGTH)
 
 
 def _explain(text: str, error: UnexpectedInput) -> FilterError:
@@ -120,11 +145,13 @@ def _term(tree: Tree[Token] | Token, depth: int, escapes: re.Pattern[str] = _ESC
     _check_depth(depth)
     if isinstance(tree, Token):
         return _literal(tree, escapes)
-    sign = tree.children[0 if tree.data == "call" else 1]
+    sign = tree.children[0 if tree.data in ("call", "signed") else 1]
     assert isinstance(sign, Token)
     operands, position = [_term(one, depth + 1) for one in tree.children if one is not sign], sign.start_pos or 0
     if tree.data == "call":
         return FunctionCall(sign[:-1].lower(), operands[0], position)
+    if tree.data == "signed":
+        return Arithmetic("*", Literal(f"{sign}1", False, position), operands[0], position)
     if tree.data == "slice":
         return Slice(operands[0], tuple(_range(part, position) for part in sign[1:-1].split(",")), position)
     return Arithmetic(str(sign), operands[0], operands[1], position)
@@ -156,6 +183,8 @@ def _literal(token: Tree[Token] | Token, escapes: re.Pattern[str] = _ESCAPE) -> 
         if len(character := _ESCAPE.sub(_unescape, token[1:-1])) != 1 or len(octets := _bytes(character)) != 1:
             raise FilterError("single quotes hold one byte; strings take double quotes", position)
         return Literal(f"0x{octets.hex()}", False, position)
+    if token.type in ("NAME", "SLICE"):  # in a formula, brackets enclose a name
+        return Literal(token.removeprefix("[").removesuffix("]").strip(), True, position)
     if token.type != "STRING":
         return Literal(str(token), False, position)
     return Literal(token[2:-1] if token[0] == "r" else escapes.sub(_unescape, token[1:-1]), True, position)

@@ -1,0 +1,1 @@
+"""The syntax that display filters and the names file's formulas share."""

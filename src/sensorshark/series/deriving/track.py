@@ -1,0 +1,123 @@
+"""The recent readings of one series that a formula uses, and its value at any time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sensorshark import limits
+from sensorshark.series.rhythm import INTERVALS_MISSED
+from sensorshark_layers.core.columns import Floats, Ints, Mask
+from sensorshark_layers.core.times import HOUR
+
+_INTERVALS_KEPT = 16
+_FIRST_HOLD = HOUR
+"""How long a value is held if its series has shown no interval yet."""
+_READING = np.dtype([("frame", np.int64), ("time", np.int64), ("value", np.float64), ("hold", np.float64)])
+"""A reading whose `value` is NaN if it has no valid number, and which stands for `hold` microseconds."""
+
+
+class Moments(NamedTuple):
+    """Times for which values are wanted."""
+
+    time: Ints
+    frame: Ints
+    """The frame that brought each time."""
+    horizon: Ints
+    """The last frame whose readings count for each."""
+
+    def take(self, rows: Mask) -> "Moments":
+        return Moments(self.time[rows], self.frame[rows], self.horizon[rows])
+
+
+class Track:
+    """The readings of one series in the order of their arrival. Those that came in one frame are a *report*.
+
+    For a moment, the readings that count are those of the last few reports up to its frame, and of all later ones up
+    to its horizon. So the answer does not depend on how far the track has been filled or trimmed.
+    """
+
+    def __init__(self) -> None:
+        self.readings = np.empty(0, _READING)
+        self._ends = np.empty(0, np.int64)
+        """The latest time in each of the last reports."""
+
+    def add(self, frame: Ints, time: Ints, value: Floats, every: int | None) -> None:
+        """Take the next readings. `every` is the series' interval, if the names file states it."""
+        firsts = np.flatnonzero(np.diff(frame, prepend=0))
+        new = np.empty(len(frame), _READING)
+        new["frame"], new["time"], new["value"] = frame, time, value
+        holds = INTERVALS_MISSED * every if every else self._holds(time, firsts)
+        new["hold"] = np.repeat(np.broadcast_to(holds, len(firsts)), np.diff(firsts, append=len(frame)))
+        self.readings = np.concatenate([self.readings, new])
+
+    def _holds(self, time: Ints, firsts: Ints) -> Floats:
+        """Return how long the values of each new report stand, judging by the intervals that led up to it.
+
+        The usual interval is the second longest, so that neither a burst nor one silence misleads.
+        """
+        if not len(self._ends):  # the first report's own length stands in for the interval before it
+            self._ends = np.full(_INTERVALS_KEPT, np.minimum.reduceat(time, firsts)[0])
+        ends = np.concatenate([self._ends, np.maximum.reduceat(time, firsts)])
+        self._ends = ends[-_INTERVALS_KEPT:]
+        ordered = np.sort(sliding_window_view(np.diff(ends), _INTERVALS_KEPT))
+        usual = np.where(ordered[:, -2] > 0, ordered[:, -2], ordered[:, -1])
+        return np.where(usual > 0, INTERVALS_MISSED * usual, _FIRST_HOLD)
+
+    def trim(self, frame: int) -> None:
+        """Drop the readings that count for no moment of a frame after this one."""
+        self.readings = self.readings[self._starts(np.array([frame])).item() :]
+
+    def rows_in(self, first: int, last: int) -> Ints:
+        """Return the rows of the readings that came in the frames from `first` to `last`."""
+        return np.arange(*np.searchsorted(self.readings["frame"], [first, last + 1]))
+
+    def content(self, rows: Ints) -> bytes:
+        """Return some readings as bytes, which do not depend on the numbers of their frames."""
+        readings = self.readings[rows]
+        readings["frame"] = np.diff(readings["frame"], prepend=0) > 0
+        return readings.tobytes()
+
+    def is_heard(self, moments: Moments) -> Mask:
+        """Return for which moments the series has had any reading that counts."""
+        if not len(self.readings):
+            return np.zeros(len(moments.time), bool)
+        return moments.horizon >= self.readings["frame"][0]
+
+    def rows_at(self, moments: Moments) -> Ints:
+        """Return for each moment the row of the first reading at its time, or else of the last before it, or -1."""
+        time = self.readings["time"]
+        rows = _latest(time, moments.time)
+        starts, stops = self._starts(moments.frame), np.searchsorted(self.readings["frame"], moments.horizon, "right")
+        # The best of all readings nearly always counts. It may not after a clock was set back, or for a very late one.
+        astray = np.flatnonzero((rows >= 0) & ((rows < starts) | (rows >= stops)))
+        for own in np.split(astray, np.flatnonzero(np.diff(moments.frame[astray])) + 1) if len(astray) else ():
+            start, stop = starts[own[0]], stops[own[0]]
+            found = _latest(time[start:stop], moments.time[own])
+            rows[own] = np.where(found >= 0, start + found, -1)
+        return rows
+
+    def values_at(self, rows: Ints, time: Ints) -> Floats:
+        """Return the values of these rows as they stand at these times, with NaN for one that is too old or is -1."""
+        if not len(self.readings):
+            return np.full(len(rows), np.nan)
+        found = self.readings[rows]
+        return np.where((rows >= 0) & (time - found["time"] <= found["hold"]), found["value"], np.nan)
+
+    def _starts(self, frames: Ints) -> Ints:
+        """Return the row of the first reading that counts for a moment of each frame."""
+        own = self.readings["frame"]
+        firsts = np.flatnonzero(np.diff(own, prepend=0))
+        reports_so_far = np.searchsorted(own[firsts], frames, "right")
+        return np.append(firsts, 0)[np.maximum(reports_so_far - limits.FORMULA_REPORTS, 0)]
+
+
+def _latest(time: Ints, wanted: Ints) -> Ints:
+    """Return for each wanted time the index of the first equal time, or else of the last of the latest earlier ones."""
+    if not len(time):
+        return np.full(len(wanted), -1)
+    order = np.argsort(time, kind="stable")
+    ordered = time[order]
+    place = np.searchsorted(ordered, wanted)
+    place -= ordered[np.minimum(place, len(time) - 1)] != wanted
+    return np.where(place >= 0, order[place], -1)
