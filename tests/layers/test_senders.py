@@ -235,19 +235,20 @@ def test_a_command_to_an_old_port_waits_only_if_a_new_port_may_have_replaced_it_
     ],
 )
 def test_packets_are_heard_at_once_only_if_they_can_decide_no_name(packets, ports, last_frame, time, is_steady):
-    assert heard(*packets).is_steady(DEVICE, [one.source for one in ports], last_frame, time) == is_steady
+    unsteady = heard(*packets).hear_steady([(one.source, last_frame, 1) for one in ports], last_frame, time)
+    assert unsteady == (set() if is_steady else {DEVICE})
 
 
 def test_the_hour_of_silence_counts_from_the_new_ports_first_packet():
     senders = heard(A)
     for frame in range(2, 6):
         senders.hear(B, frame, 5 * HOUR)
-    assert senders.is_steady(DEVICE, [B.source], 9, 6 * HOUR - 1)
+    assert not senders.hear_steady([(B.source, 9, 1)], 9, 6 * HOUR - 1)
 
 
 def test_packets_that_are_heard_at_once_count_as_if_they_came_one_by_one():
     senders = heard(A, B, B, B, B)
-    senders.hear_many(B.source, 500, 11)
+    senders.hear_steady([(B.source, 500, 11)], 500, 0)
     senders.hear(B, 1002, HOUR)
     assert (senders.undecided_from(), senders.at(B.source, 2).packets) == (None, 16)
 

@@ -18,6 +18,9 @@ _TRIAL_PACKETS = 4
 _RECENT_RESTARTS = 16
 """A port that returns after more restarts than this was picked again by chance."""
 
+Run = tuple[Endpoint, int, int]
+"""Some packets of one port: the port, the frame of the last, and how many they are."""
+
 
 @dataclass(slots=True, eq=False)
 class Sender:
@@ -132,7 +135,7 @@ class Senders:
         return self._by_port.get(self.main_port(port) if self._sockets else port, ())
 
     def _current(self, port: Endpoint) -> Sender | None:
-        known = self._history(port)
+        known = self._history(port) if self._sockets else self._by_port.get(port)
         return known[-1] if known and not known[-1].is_replaced else None
 
     def expect(self, flow: Flow, frame: int) -> None:
@@ -157,7 +160,7 @@ class Senders:
                 self._waiting.setdefault(port.address, _Queue()).senders.append(sender)
             else:
                 host.named.append(sender)
-        self.hear_many(port, frame, 1)
+        self._count(sender, port.address, frame, 1)
         if queue := self._waiting.get(port.address):
             if copy_of and (other := self._current(copy_of)):
                 _join(sender, other, queue)
@@ -166,24 +169,37 @@ class Senders:
             self._place_waiting(port.address, frame, time)
         return returned
 
-    def hear_many(self, port: Endpoint, last_frame: int, count: int) -> None:
-        """Take many packets of a known port at once, which is right only if its address `is_steady`."""
-        sender = self._history(port)[-1]
-        sender.packets += count
-        self._hosts[port.address].packets += count
+    def hear_steady(self, runs: Sequence[Run], last_frame: int, latest_time: int) -> set[str]:
+        """Take many packets at once, at each address where none up to this frame and time can decide a name.
+
+        Return the other addresses, whose packets must be heard one by one.
+        """
+        senders = [self._current(port) for port, _, _ in runs]
+        unsteady: set[str] = set()
+        contenders: defaultdict[str, list[Sender]] = defaultdict(list)
+        for (port, _, _), sender in zip(runs, senders, strict=True):
+            if sender is None:
+                unsteady.add(port.address)
+            elif port.address in self._waiting:
+                contenders[port.address].append(sender)
+        for address, own in contenders.items():
+            if not self._must_still_wait(self._waiting[address], own, last_frame, latest_time):
+                unsteady.add(address)
+        for (port, frame, count), sender in zip(runs, senders, strict=True):
+            if sender and port.address not in unsteady:
+                self._count(sender, port.address, frame, count)
+        return unsteady
+
+    def _count(self, sender: Sender, address: str, last_frame: int, packets: int) -> None:
+        sender.packets += packets
+        self._hosts[address].packets += packets
         sender.last_frame = max(sender.last_frame, last_frame)
         if sender.main:
             sender.main.last_frame = max(sender.main.last_frame, last_frame)
 
-    def is_steady(self, address: str, ports: Iterable[Endpoint], last_frame: int, latest_time: int) -> bool:
-        """Return whether packets from these ports of an address, up to this frame and time, can decide no name."""
-        senders = []
-        for port in ports:
-            if not (sender := self._current(port)):
-                return False
-            senders.append(sender)
-        if not (queue := self._waiting.get(address)):
-            return True
+    @staticmethod
+    def _must_still_wait(queue: _Queue, senders: Iterable[Sender], last_frame: int, latest_time: int) -> bool:
+        """Return whether no packet of these senders, up to this frame and time, can name any in the queue."""
         first = queue.senders[0]
         return (
             last_frame - first.first_frame < PATIENCE_FRAMES

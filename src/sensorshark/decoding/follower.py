@@ -183,10 +183,11 @@ class Follower:
         payloads, by_interface = frames.payloads, list(frames.capture.saved_rules)
         numbers = {rules: number for number, rules in enumerate(dict.fromkeys(by_interface))}
         rule_sets = list(numbers)
-        keys, of_row = np.arange(len(payloads.flows)), payloads.flow
-        if len(rule_sets) > 1:
-            rule_set = np.array([numbers[rules] for rules in by_interface])[frames.records["interface"]]
-            keys, of_row = np.unique(payloads.flow * len(rule_sets) + rule_set, return_inverse=True)
+        if len(rule_sets) == 1:
+            (rules,) = rule_sets
+            return RangeFlows([self._state(flow, rules) if flow else None for flow in payloads.flows], payloads.flow)
+        rule_set = np.array([numbers[rules] for rules in by_interface])[frames.records["interface"]]
+        keys, of_row = np.unique(payloads.flow * len(rule_sets) + rule_set, return_inverse=True)
         states: list[FlowState | None] = []
         for key in keys.tolist():
             flow, rules = payloads.flows[key // len(rule_sets)], rule_sets[key % len(rule_sets)]

@@ -13,7 +13,7 @@ from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.copies import Original
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Problem, warning
-from sensorshark_layers.core.senders import Sender, Senders
+from sensorshark_layers.core.senders import Run, Sender, Senders
 
 _WITH_SENDERS = (Carrier.UDP, Carrier.TCP)
 
@@ -67,21 +67,19 @@ class SenderWatch:
         counts = np.bincount(flows.of_row[rows], minlength=len(flows.states))
         last = np.zeros(len(flows.states), np.int64)
         np.maximum.at(last, flows.of_row[rows], frames.numbers[rows])
-        hosts: defaultdict[tuple[Senders, str], dict[int, Endpoint]] = defaultdict(dict)
-        for number in np.flatnonzero(counts).tolist():
-            if (state := flows.states[number]) and state.route:
-                port = state.flow.source
-                hosts[state.route.decoder.senders, port.address][number] = port
         renamed = {saved.port.address for waiting in self._saved.values() for _, saved in waiting}
         renamed |= {flow.source.address for flow in self._saved}
-        needs_order, latest_time = np.zeros(len(flows.states), bool), int(frames.micros.max())
-        last_frames, packets, stop = last.tolist(), counts.tolist(), frames.last
-        for (senders, address), ports in hosts.items():
-            if address in renamed or not senders.is_steady(address, ports.values(), stop, latest_time):
-                needs_order[list(ports)] = True
-                continue
-            for number, port in ports.items():
-                senders.hear_many(port, last_frames[number], packets[number])
+        runs: defaultdict[Senders, dict[int, Run]] = defaultdict(dict)
+        needs_order, heard = counts > 0, np.flatnonzero(counts)
+        for number, last_frame, packets in zip(
+            *(one.tolist() for one in (heard, last[heard], counts[heard])), strict=True
+        ):
+            state = flows.states[number]
+            if state and state.route and (port := state.flow.source).address not in renamed:
+                runs[state.route.decoder.senders][number] = (port, last_frame, packets)
+        for senders, own in runs.items():
+            unsteady = senders.hear_steady(list(own.values()), frames.last, int(frames.micros.max()))
+            needs_order[list(own)] = [port.address in unsteady for port, _, _ in own.values()]
         return needs_order
 
     def _restore(self, senders: Senders, flow: Flow, frame: int, time: int) -> None:
