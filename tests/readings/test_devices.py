@@ -105,3 +105,19 @@ def test_a_doubtful_row_is_refused(rows, cause):
 def test_the_starter_file_has_a_row_for_each_device(cli, flight):
     rows = list(csv.DictReader(io.StringIO(cli("names", flight).stdout)))
     assert [(row["source"], row["name"]) for row in rows] == [("192.0.2.1", ""), ("192.0.2.1", "EGT")]
+
+
+def test_a_formats_tally_and_a_plot_know_the_label(cli):
+    flags = names("alert2,1201,,Weir")
+    tally = cli("stats", GAUGES, *flags).stdout.partition("Repeater paths")[2]
+    assert ("Weir" in tally, "1201" in tally) == (True, False)
+    assert cli("plot", GAUGES, *flags, "--series", "1201/sensor0", "-w", "rain.svg").returncode == 0
+
+
+def test_the_report_warns_of_a_labelled_device_that_was_never_heard(cli):
+    def unheard(*flags):
+        printed = cli("report", GAUGES, *names("alert2,01201,,Weir", "alert2,9,,Ford"), *flags).stdout
+        return re.findall(r"warning +(\w+) +never heard", printed)
+
+    assert unheard() == unheard("--from", "2030-01-01") == ["Ford"]
+    assert unheard("-Y", "reading.source == 1201") == []

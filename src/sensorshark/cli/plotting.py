@@ -62,7 +62,7 @@ class Plotter:
         """Return the time of a file's first match of a filter, or raise if it has none."""
 
         def is_plotted(series: Series) -> bool:
-            return not self.patterns or bool(matching(self.patterns, series.source, series.name))
+            return not self.patterns or bool(matching(self.patterns, series.source, series.name, series.address))
 
         zero = Zero(event, is_plotted)
         for batch in analysis.batches(cursor=event.cursor(analysis)):
@@ -118,9 +118,10 @@ class Plotter:
         by_pattern: dict[str, list[SensorKey]] = {pattern: [] for pattern in self.patterns}
         for key in runs.drawable(with_commands=True):
             for index, run in enumerate(runs.all):
-                _, source, name = own_key = runs.own_key(index, key)
+                protocol, source, name = own_key = runs.own_key(index, key)
+                address = self.setup.names.devices.address_of(protocol, source)
                 for spelling in {name, run.found.account.catalogue.name_in_filters(own_key)}:
-                    for pattern in matching(self.patterns, source, spelling):
+                    for pattern in matching(self.patterns, source, spelling, address):
                         by_pattern[pattern].append(key)
         keys = list(dict.fromkeys(key for matches in by_pattern.values() for key in matches))
         if keys and (unmatched := [pattern for pattern, matches in by_pattern.items() if not matches]):

@@ -76,7 +76,8 @@ class Summaries:
         """How many frames were selected, and the time of the last frame that has one."""
         self._capture, self._parts = analysis.capture, parts
         self._events, self._problems = Events(most_events), ProblemGroups()
-        self._totals, self._examination = Totals(), Examination(analysis.capture, selector.period, analysis.names)
+        self._totals = Totals()
+        self._examination = Examination(analysis.capture, selector.period, analysis.names, bool(selector.text))
         self._jumped: set[SourceKey] = set()
         self._missed: dict[SensorKey, int] = {}
         """The latest deadline that each series has missed. The key of a whole source has an empty name."""

@@ -12,7 +12,7 @@ from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.durations import duration
 from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark.reports.survey import Summaries
-from sensorshark.reports.tallies import joined
+from sensorshark.reports.tallies import joined, labelled
 from sensorshark.series.facts import COMMAND, Event, SensorKey
 from sensorshark_layers.core.columns import Floats
 from sensorshark_layers.core.inspector import Tally
@@ -126,7 +126,11 @@ def sources_table(found: Summaries) -> Table:
 
 def tally_tables(analysis: Analysis, is_filtered: bool) -> list[Table]:
     """Return the formats' own tables. They count all frames, and their titles say so if there is a filter."""
-    tallies = (tally for route in list(analysis.router.routes) for tally in route.decoder.tallies())
+    tallies = (
+        labelled(tally, route.format.name, analysis.names.devices)
+        for route in list(analysis.router.routes)
+        for tally in route.decoder.tallies()
+    )
     suffix = ", of all frames" if is_filtered else ""
     return [table._replace(title=table.title + suffix) for table in map(tally_table, joined(tallies))]
 

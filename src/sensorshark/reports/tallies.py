@@ -3,7 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from sensorshark.readings.addresses import Devices
 from sensorshark_layers.core.inspector import Tally
+
+_ARROW = " → "
+
+
+def labelled(tally: Tally, protocol: str, devices: Devices) -> Tally:
+    """Return a table with the labels of devices for the texts that are their sources, alone or along a path."""
+
+    def shown(cell: str | float) -> str:
+        return _ARROW.join(devices.shown(protocol, source) for source in str(cell).split(_ARROW))
+
+    if not devices:
+        return tally
+    return tally._replace(rows=[[*map(shown, row[: tally.texts]), *row[tally.texts :]] for row in tally.rows])
 
 
 def joined(tallies: Iterable[Tally]) -> list[Tally]:

@@ -24,6 +24,7 @@ _SILENCES = (Code.SILENT, Code.OVERDUE)
 class ReadingFilter(Protocol):
     """A display filter with its period."""
 
+    text: str
     period: Period
     series_codes: Collection[Code]
     """The codes of the problems of series that the filter names."""

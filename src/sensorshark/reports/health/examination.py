@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from sensorshark.capture.capture import Capture
 from sensorshark.decoding.batch import Batch
+from sensorshark.readings.addresses import Devices
 from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.reports.health.clocks import DeviceClocks
@@ -12,6 +13,7 @@ from sensorshark.reports.health.findings import Report, Total
 from sensorshark.reports.health.inspections import Inspections
 from sensorshark.reports.health.presence import ABSENCES, Presence
 from sensorshark.reports.health.problems import Problems
+from sensorshark.reports.health.unheard import Unheard
 from sensorshark.reports.health.values import constant_findings, total_findings, value_finding
 from sensorshark.reports.sensors import Sensors
 from sensorshark.reports.statistics import Statistics
@@ -22,10 +24,10 @@ from sensorshark.series.facts import Facts, Spell, Trouble
 class Examination:
     """Collects the chosen facts of a pass. It can draw up the report at any time, as if the capture ended there."""
 
-    def __init__(self, capture: Capture, period: Period, names: Names) -> None:
+    def __init__(self, capture: Capture, period: Period, names: Names, is_filtered: bool) -> None:
         self._capture, self._period = capture, period
         self._clocks, self._problems = DeviceClocks(), Problems()
-        self._inspections = Inspections(names)
+        self._inspections, self._unheard = Inspections(names), Unheard(Devices() if is_filtered else names.devices)
         self._episodes: EpisodesByKey = {}
         self._absences: list[Spell] = []
         """They are kept one by one, because only the whole capture shows which are the recording's fault."""
@@ -43,6 +45,7 @@ class Examination:
         self._clocks.add(selected)
         self._problems.add(selected)
         self._inspections.add(selected)
+        self._unheard.add(selected.batch)
 
     def add_facts(self, facts: Facts) -> None:
         self._absences += _absences(facts.spells)
@@ -66,6 +69,7 @@ class Examination:
         findings = [
             *presence.findings(inspected.explained),
             *inspected.findings,
+            *self._unheard.findings(self._inspections.mentioned),
             *map(value_finding, episodes.values()),
             *constant_findings([spell for spell in pending.spells if spell.trouble is Trouble.CONSTANT], sensors),
             *self._clocks.findings(self._inspections.delays(series)),

@@ -31,6 +31,8 @@ class Inspections:
     """Shows the chosen messages to the inspectors of their formats, and asks those for their part of the report."""
 
     def __init__(self, names: Names) -> None:
+        self.mentioned: set[SourceKey] = set()
+        """The sources that the formats' findings and tables have named."""
         self._names = names
         self._by_key: dict[str, Inspector | None] = {}
         """One inspector serves a format with its options, even if files that overlap are given new decoders."""
@@ -114,7 +116,9 @@ class Inspections:
 
     def _site(self, protocol: str, silences: Mapping[SourceKey, Sequence[Spell]], end: int) -> Site:
         def label(source: str) -> str:
-            return self._names.devices.shown(protocol, source)
+            shown = self._names.devices.shown(protocol, source)
+            self.mentioned.add((protocol, shown))
+            return shown
 
         @cache
         def silences_of(source: str) -> list[Silence]:
