@@ -164,3 +164,13 @@ def test_the_text_has_a_line_for_each_finding_and_the_status_serves_a_cron_job(c
         "0 errors and 1 warning, at 1 of 3 sources",
         "warning  1002                  06-01 07:19  silent for 7.0 h; due every 60.0 min",
     ]
+
+
+def test_a_window_without_readings_is_an_error(report):
+    found = report(FloodNetwork(stations=3, hours=6), "--from", "2026-06-05")
+    assert faults(found) == [("error", "recording", None, None)]
+
+
+def test_one_message_says_nothing_of_a_clock(report):
+    network = FloodNetwork(stations=1, hours=6, faults={1001: Station(clock_ahead=-600)})
+    assert faults(report([network.write(Path("site.log"), network.lines[:1])])) == []

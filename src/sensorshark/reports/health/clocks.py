@@ -15,9 +15,10 @@ from sensorshark.series.facts import SourceKey
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import DAY, SECOND
 
-_BUCKETS, _FEWEST_FOR_DRIFT, _FEWEST_PEERS = 32, 8, 3
+_BUCKETS, _FEWEST_FOR_DRIFT, _FEWEST_FOR_OFFSET, _FEWEST_PEERS = 32, 8, 3, 3
 _LARGEST_OFFSET = 30 * SECOND
-_LEAST_DRIFT = 2 * SECOND / DAY
+_LEAST_DRIFT, _LARGEST_DRIFT = 2 * SECOND / DAY, 5 * SECOND / DAY
+"""A drift gets a note from the first, and a warning from the second."""
 _LEAST_CHANGE = SECOND // 20
 _TIMES_THE_SCATTER = 5
 
@@ -62,6 +63,8 @@ class _Leads:
 
     def clock(self) -> _Clock | None:
         """Return the state of the clock, or None if the source's times say nothing of one."""
+        if len(self._greatest) < _FEWEST_FOR_OFFSET:  # one old time may be of an old measurement
+            return None
         lead, time = np.array(sorted(self._greatest.values(), key=itemgetter(1)), np.float64).T
         drift = 0.0
         if len(lead) >= _FEWEST_FOR_DRIFT:
@@ -72,7 +75,7 @@ class _Leads:
             scatter = np.ptp(np.percentile(lead - slope * (time - time[0]), [10, 90]))
             is_clear = abs(slope) * np.ptp(time) >= max(_LEAST_CHANGE, _TIMES_THE_SCATTER * scatter)
             drift = float(slope) if is_clear else 0.0
-        latest = (lead + drift * (time[-1] - time))[-_FEWEST_PEERS:]
+        latest = (lead + drift * (time[-1] - time))[-_FEWEST_FOR_OFFSET:]
         if np.ptp(latest) > abs(latest.max()) / 2 and abs(latest.max()) >= _LARGEST_OFFSET and latest.max() < 0:
             return None  # old times of all ages are no clock's fault
         return _Clock(float(latest.max() if latest.max() < 0 else np.median(latest)), drift, int(time[-1]))
@@ -89,8 +92,8 @@ class DeviceClocks:
         arrival = frames.micros[frames.row_of(table.frame)]
         lead = table.time - arrival
         # A reading without a time of its own is given that of its frame, which says nothing of the device's clock.
-        rows = np.flatnonzero((arrival > EARLIEST_DATE) & ((lead != 0) | (arrival % SECOND == 0)))
-        if not len(rows) or not (self._leads or lead.any()):
+        rows = np.flatnonzero((arrival > EARLIEST_DATE) & (lead != 0))
+        if not len(rows):
             return
         firsts = np.flatnonzero(np.diff(table.frame[rows], prepend=0))
         leads, stamped = np.maximum.reduceat(lead[rows], firsts), table.take(rows[firsts])
@@ -99,14 +102,14 @@ class DeviceClocks:
                 self._leads[key] = _Leads()
             self._leads[key].add(leads[own].tolist(), arrival[rows[firsts[own]]].tolist())
 
-    def findings(self, delays: Mapping[SourceKey, int]) -> Iterator[Finding]:
-        """Yield the clocks that are off. What most clocks have in common is laid to the capture's own.
+    def findings(self, sources: int, delays: Mapping[SourceKey, int]) -> Iterator[Finding]:
+        """Yield the clocks that are off. What most of so many `sources` have in common is laid to the capture's clock.
 
         `delays` says how long a source's messages may wait on their way, which makes its clock seem behind.
         """
         clocks = {key: clock for key, leads in self._leads.items() if (clock := leads.clock())}
         common = _Clock(0, 0, 0)
-        if len(clocks) >= _FEWEST_PEERS:
+        if len(clocks) >= _FEWEST_PEERS and len(clocks) > sources / 2:
             leads, drifts, times = zip(*clocks.values(), strict=True)
             shared = _Clock(median(leads), median(drifts), max(times))
             if text := _fault_of(shared, -median(delays.get(key, 0) for key in clocks)):
@@ -123,8 +126,8 @@ class DeviceClocks:
             # What the clocks have in common includes their delays, so a prompt source then seems ahead.
             excused = delay if own.lead > 0 and common.lead < 0 else -delay
             if text := _fault_of(own, excused):
-                is_off = _is_off(own, excused)
-                severity = Severity.WARNING if is_off or abs(own.drift) * DAY >= _LARGEST_OFFSET / 6 else Severity.NOTE
+                is_serious = _is_off(own, excused) or abs(own.drift) >= _LARGEST_DRIFT
+                severity = Severity.WARNING if is_serious else Severity.NOTE
                 finding = Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
                 yield finding._replace(leads=self._leads[key].over(common))
 
@@ -140,8 +143,6 @@ def _fault_of(clock: _Clock, excused: float) -> str | None:
     if not (drifts or _is_off(clock, excused)):
         return None
     text = f"{duration(abs(clock.lead))} {'ahead' if clock.lead > 0 else 'behind'}"
-    return (
-        f"{text}, {'gaining' if clock.drift > 0 else 'losing'} {duration(abs(clock.drift) * DAY)} a day"
-        if drifts
-        else text
-    )
+    if drifts:
+        text += f", {'gaining' if clock.drift > 0 else 'losing'} {duration(abs(clock.drift) * DAY)} a day"
+    return text

@@ -9,7 +9,7 @@ from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.reports.health.clocks import DeviceClocks
 from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
-from sensorshark.reports.health.findings import Report, Total
+from sensorshark.reports.health.findings import Finding, Report, Subject, Total
 from sensorshark.reports.health.inspections import Inspections
 from sensorshark.reports.health.presence import ABSENCES, Presence
 from sensorshark.reports.health.problems import Problems
@@ -19,6 +19,10 @@ from sensorshark.reports.sensors import Sensors
 from sensorshark.reports.statistics import Statistics
 from sensorshark.series.account import Selected
 from sensorshark.series.facts import Facts, Spell, Trouble
+from sensorshark_layers.core.problem import Severity
+
+_NOTHING_HEARD = Finding(Severity.ERROR, Subject.RECORDING, "there is no reading to judge")
+"""A script that watches a site must not take an empty log, or one that ended before its window, for a healthy one."""
 
 
 class Examination:
@@ -72,10 +76,12 @@ class Examination:
             *self._unheard.findings(self._inspections.mentioned),
             *map(value_finding, episodes.values()),
             *constant_findings([spell for spell in pending.spells if spell.trouble is Trouble.CONSTANT], sensors),
-            *self._clocks.findings(self._inspections.delays(series)),
+            *self._clocks.findings(len(presence.sources), self._inspections.delays(series)),
             *self._problems.findings(pending.alarms, self._inspections.codes),
             *total_findings(totals),
         ]
+        if not any(source.messages for source in presence.sources) and not len(sensors):
+            findings.append(_NOTHING_HEARD)
         findings.sort(key=lambda finding: finding.rank)
         described = self._inspections.descriptions(series)
         return Report(

@@ -120,8 +120,10 @@ class Report:
     @property
     def verdict(self) -> str:
         """A sentence that counts the errors and warnings, and the sources that have any."""
+        if not self.sources:
+            return "No source was heard"
         if not (faults := [finding for finding in self.findings if finding.severity > Severity.NOTE]):
-            return "Nothing is wrong" if self.sources else "No source was heard"
+            return "Nothing is wrong"
         errors = sum(finding.severity is Severity.ERROR for finding in faults)
         counts = f"{plural(errors, 'error')} and {plural(len(faults) - errors, 'warning')}"
         at_fault = {finding.key[:2] for finding in faults} & {source.key for source in self.sources}
