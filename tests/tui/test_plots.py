@@ -73,7 +73,7 @@ async def test_a_file_is_added_and_aligned_and_stays_for_the_next_plot(tui, tmp_
         await user.press(*old.name, "enter", see="1 old: 370 +.2 new: 310")
         await user.press("a", see='reading.name == "EGT" and reading.value > 0')
         await user.press("enter", see="1 old: 310 +.2 new: 310")
-        await user.press("up", "enter", see="does not have this file")
+        await user.press("up", "enter", see="The packet list does not")
         await user.press("escape", see="Speed")
         await user.press("down", "enter", see="Oil .*1 old: 5 +.2 new: 5")
         await user.press("a", see="Align at")
