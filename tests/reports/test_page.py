@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+import subprocess
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from html.parser import HTMLParser
@@ -146,7 +147,8 @@ def test_a_plot_marks_the_limit_and_the_spell_where_the_line_crosses_it(page):
 def test_a_clock_is_plotted_against_those_of_its_peers(page):
     faults = {address: Station(clock_ahead=-120) for address in (1001, 1002, 1003)}
     faults[1004] = Station(clock_ahead=-120, gains_a_day=20)
-    points = plotted(page(FloodNetwork(stations=4, faults=faults)).find("article.warning")[0])
+    points, common = map(plotted, page(FloodNetwork(stations=4, faults=faults)).find("article")[:2])
+    assert [lead for _, lead in common] == pytest.approx([-120] * len(common), abs=2)
     assert len(points) > 10
     assert [lead for _, lead in points] == pytest.approx([0.6 * at for at, _ in points], abs=2)
 
@@ -188,6 +190,21 @@ def test_a_large_site_is_cut_down_and_the_page_says_so(page, monkeypatch):
         "Only 4 of 8 sources, the least available, are shown",
         "Only 4 of 8 totals are shown",
     ]
+
+
+def test_readings_from_a_pipe_are_plotted_as_those_of_a_file_are(cli, program):
+    path = flight(Path("run.pcapng"), 2, 10, missing={"P1": (4, 6)})
+    piped = subprocess.run(
+        [program, "report", "-", "--format", "html"], input=path.read_bytes(), capture_output=True, check=True
+    ).stdout.decode()
+    assert Parser(piped).page.find("path.line")
+    assert piped.replace("standard input", path.name) == cli("report", path, "--format", "html").stdout
+
+
+def test_the_page_says_that_its_input_was_cut(page):
+    path = flight(Path("run.pcapng"), 1, 2)
+    path.write_bytes(path.read_bytes()[:-10])
+    assert page(path).find(".remarks")[0].text.startswith("the input was not read to its end")
 
 
 def test_a_long_name_is_cut_short(page):

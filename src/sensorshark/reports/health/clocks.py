@@ -113,12 +113,14 @@ class DeviceClocks:
             leads, drifts, times = zip(*clocks.values(), strict=True)
             shared = _Clock(median(leads), median(drifts), max(times))
             if text := _fault_of(shared, -median(delays.get(key, 0) for key in clocks)):
-                common = shared
+                typical = min(clocks, key=lambda key: abs(clocks[key].lead - shared.lead))
+                typical_leads, common = self._leads[typical].over(common), shared
                 yield Finding(
                     Severity.NOTE,
                     Subject.CLOCK,
                     f"most sources' clocks {text}; look at the recorder's",
                     time=shared.time,
+                    leads=typical_leads,
                 )
         for key, clock in clocks.items():
             own = _Clock(clock.lead - common.lead, clock.drift - common.drift if clock.drift else 0, clock.time)

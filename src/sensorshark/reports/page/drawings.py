@@ -20,6 +20,8 @@ from sensorshark_layers.core.times import SECOND
 
 _READINGS_AROUND, _SPELLS_AROUND = 40, 2
 """On each side of a spell, a plot shows about so many readings or so many times its length, whichever is more."""
+_SHOWN_BY_STRIPS = (Subject.RECORDING, Subject.SILENT, Subject.LOSS)
+"""The subjects that a strip shows by itself. The time of any other finding is marked on it."""
 
 
 class Drawing(NamedTuple):
@@ -102,19 +104,19 @@ def _source_drawing(finding: Finding, report: Report, calendar: Calendar) -> Dra
     is_moment = finding.subject in (Subject.CONTROL, Subject.FRAMES)
     if (finding.key[2] and not is_moment) or not (span := span_of(report)):
         return None
-    times = time_ticks(span, calendar)
     if finding.leads:
-        return Drawing("Clock ahead by [s]", times, plot=clock_plot(finding.leads, span))
+        span = min(span[0], finding.leads[0][0]), max(span[1], finding.leads[-1][0])
+        return Drawing("Clock ahead by [s]", time_ticks(span, calendar), plot=clock_plot(finding.leads, span))
+    spell = None if finding.subject in _SHOWN_BY_STRIPS else _spell(finding, span)
     if source := next((source for source in report.sources if source.key == finding.key[:2]), None):
-        strip = strip_of(span, report.breaks, source.silences, source.losses)
-        # A strip shows silences and losses by itself, so only other findings are marked on it.
-        spell = None if finding.subject in (Subject.SILENT, Subject.LOSS) else _spell(finding, span)
-        return Drawing("Availability, with this time marked" if spell else "Availability", times, spell, strip=strip)
-    if finding.subject is Subject.RECORDING:
-        return Drawing("The recording", times, strip=strip_of(span, report.breaks))
-    if finding.subject is Subject.FRAMES and (first := _spell(finding, span)):
-        return Drawing("The first such frame in the recording", times, first, strip=strip_of(span, report.breaks))
-    return None
+        caption, strip = "Availability", strip_of(span, report.breaks, source.silences, source.losses)
+    elif spell or finding.subject is Subject.RECORDING:
+        caption, strip = "The recording", strip_of(span, report.breaks)
+    else:
+        return None
+    if spell:
+        caption += ", with this time marked"
+    return Drawing(caption, time_ticks(span, calendar), spell, strip=strip)
 
 
 def _spell(finding: Finding, span: Span) -> tuple[float, float] | None:
