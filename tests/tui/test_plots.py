@@ -58,7 +58,9 @@ async def test_two_runs_that_were_opened_together_are_compared(tui):
         await user.press("enter", see=r"▶1 run1: \d+ +2 run2: \d+")
         await user.press("c", see="5 of 200 series differ")
         await user.see("(?s)SG117.*run2 has 38 fewer readings")
-        await user.press("c", see="(?s)Plot +· +from the start.*▶1 run1: ")
+        await user.press("down", "down", "a", see='"Throttle" and reading.value > 0')
+        await user.press("enter", see="(?s)3 of 200 series differ.*EGT_L.*run2 averages 20 higher")
+        await user.press("c", see=r"(?s)^(?!.*differ).*EGT_L \S+ ▶1 run1: \d")
         await user.press("down", "home", see="frame 1 of run2")
         await user.press("enter")
         await user.at_frame(121)
@@ -90,6 +92,16 @@ async def test_a_file_that_cannot_be_added_leaves_the_plot_as_it_is(tui, tmp_pat
         await user.press("enter", see="EGT .* 400")
         await user.press("A", see="Add a file")
         await user.press(*name, "enter", see=f"(?s)EGT .* 400.*{cause}")
+
+
+async def test_a_file_that_is_cut_short_is_overlaid_with_a_warning(tui, tmp_path):
+    old = ramp(tmp_path / "old.pcapng")
+    old.write_bytes(old.read_bytes()[:-9])
+    async with tui(ramp(tmp_path / "new.pcapng", NOON + DAY)) as user:
+        await user.press("s", see="Speed")
+        await user.press("enter", see="EGT .* 400")
+        await user.press("A", see="Add a file")
+        await user.press(*old.name, "enter", see=r"(?s)1 old: 390.*old\.pcapng: ")
 
 
 async def test_export_takes_the_series_and_the_span_of_the_plot(tui, tmp_path):

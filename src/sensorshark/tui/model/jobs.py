@@ -4,19 +4,18 @@ import time
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
-from sensorshark.reports.differences import Comparison, Profile
-from sensorshark.reports.outline import Outline
 from sensorshark.reports.replay import Stretch
-from sensorshark.reports.runs import Zero
 from sensorshark.reports.survey import Summaries, Topic
-from sensorshark.series.facts import Facts, SensorKey
+from sensorshark.series.facts import Facts
 from sensorshark.series.lookout import Lookout
+from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.times import DAY
 
 _MOST_EVENTS = 100_000
@@ -141,12 +140,17 @@ class Survey(Pass):
         return last
 
 
+class Taker(Protocol):
+    """Whatever a plot fills with readings, such as an outline."""
+
+    def add(self, table: ReadingTable) -> None:
+        """Take the next readings."""
+
+
 class Plotting(Job):
     """A job that fills the outlines of a plot, from just the stretches of the survey whose readings lie in its time."""
 
-    def __init__(
-        self, survey: Survey, takers: Sequence[Outline | Profile], start: int, end: int, has_states: bool = False
-    ) -> None:
+    def __init__(self, survey: Survey, takers: Sequence[Taker], start: int, end: int, has_states: bool = False) -> None:
         self._takers, self._has_states = takers, has_states
         self.done = 0
         """How many of the survey's stretches have been read or skipped."""
@@ -183,38 +187,6 @@ class Plotting(Job):
     def _is_shown(self, stretch: Stretch) -> bool:
         """Return whether the plot needs a stretch. A state needs all earlier ones, as it may have been set in any."""
         return stretch.earliest <= self._end and (stretch.latest >= self._start or self._has_states)
-
-
-class Aligning(Pass):
-    """A pass that finds the zero of an overlaid file's time, and ends there."""
-
-    def __init__(self, analysis: Analysis, first: int, event: DisplayFilter, zero: Zero) -> None:
-        super().__init__(analysis, first, event)
-        self.zero = zero
-
-    @property
-    def is_over(self) -> bool:
-        return self.cancelled or (self._cursor.finished and self.seen == self._cursor.position)
-
-    def take(self, batch: Batch) -> None:
-        self.zero.add(batch)
-        self.cancelled |= self.zero.is_settled
-
-
-class Comparing(Job):
-    """A job that finds how overlaid files differ, once the jobs that fill the comparison's profiles have caught up."""
-
-    def __init__(self, comparison: Comparison, filling: Sequence[Plotting]) -> None:
-        self.differences: dict[SensorKey, str] | None = None
-        self._comparison, self._filling = comparison, filling
-
-    def step(self) -> bool:
-        if not all(job.caught_up or job.cancelled for job in self._filling):
-            return False
-        for job in self._filling:
-            job.cancelled = True
-        self.differences, self.cancelled = self._comparison.differences(), True
-        return True
 
 
 Matcher = Callable[[Batch, Sequence[int]], int | None]

@@ -25,7 +25,8 @@ class Overlay:
     def __init__(self, document: Document) -> None:
         """Take the files that the document's capture was joined from, or else the document as it is."""
         self._main = document
-        self.is_on = True
+        self._told: set[str] = set()
+        self.is_on = False
         """Whether the next plot begins as an overlay."""
         self.event = ""
         """The filter whose first match in each file is the zero of time. With none, that is the file's start."""
@@ -80,6 +81,14 @@ class Overlay:
         for document in self.own_documents:
             if document.filter.text != self._main.filter.text:
                 document.apply(self._main.filter)
+
+    def news(self) -> list[str]:
+        """Return what has gone wrong in reading the added files, unless an earlier call has returned it."""
+        added = [file.document for file in self.files if file.first_frame is None]
+        failures = ((one.capture.name, one.capture.failure or one.failure) for one in added)
+        fresh = {f"{Path(name).name}: {failure}" for name, failure in failures if failure} - self._told
+        self._told |= fresh
+        return sorted(fresh)
 
     def close(self) -> None:
         """Close the files that the overlay has opened, and take it from the main document."""

@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.readings.period import Basis, Bound, Period
-from sensorshark.reports.differences import Comparison
 from sensorshark.reports.picture import MOST_STRIPS
 from sensorshark.reports.plot import Plot, Trace, grouped, lay_out, zero_in_words
 from sensorshark.reports.runs import Run, Runs, Zero
 from sensorshark.series.facts import SensorKey
+from sensorshark.tui.model.comparing import Aligning, Comparing
 from sensorshark.tui.model.document import Document
-from sensorshark.tui.model.jobs import Aligning, Comparing, Job, Plotting, Survey
+from sensorshark.tui.model.jobs import Plotting, Survey
 from sensorshark.tui.model.overlay import OverlaidFile, Overlay
 from sensorshark_layers.core.times import SECOND
 
@@ -28,8 +28,6 @@ class Plotter:
         """Whether the series that differ between the overlaid files are shown, in place of those that were chosen."""
         self.differences: dict[SensorKey, str] | None = None
         """How the series differ, once the files have been compared."""
-        self.compared = 0
-        """How many series were compared."""
         self.is_zoomed = False
         self.news: list[str] = []
         """What has gone wrong, until the view tells it."""
@@ -37,7 +35,6 @@ class Plotter:
         self._plotting: list[Plotting] = []
         self._aligning: list[Aligning] = []
         self._comparing: Comparing | None = None
-        self._profiling: list[Plotting] = []
 
     @property
     def files(self) -> list[OverlaidFile]:
@@ -51,7 +48,8 @@ class Plotter:
     def start_afresh(self) -> None:
         """Begin again with the whole time, after a change of the filter, the window, the overlay or its zero."""
         self.close()
-        self._plotting, self._aligning, self._profiling, self._comparing, self.differences = [], [], [], None, None
+        self._plotting, self._aligning = [], []
+        self._comparing = self.differences = None
         self.plot, self.is_zoomed, self._is_outdated = Plot(), False, True
         if not self.overlay:
             return
@@ -60,18 +58,26 @@ class Plotter:
         event = DisplayFilter(self.overlay.event, Period(calendar=self._document.period.calendar))
         for document, _ in self.files:
             zero = Zero(event, lambda series: self.wants_differences or series.name in names)
-            self._aligning.append(document.start(Aligning(document.analysis, document.first, event, zero)))
+            self._aligning.append(document.start(Aligning(document, event, zero)))
 
     def close(self) -> None:
-        jobs: list[Job | None] = [*self._plotting, *self._aligning, *self._profiling, self._comparing]
-        for job in filter(None, jobs):
+        """Stop the jobs."""
+        for job in (*self._plotting, *self._aligning):
             job.cancelled = True
+        if self._comparing:
+            self._comparing.cancel()
+
+    @property
+    def compared(self) -> int:
+        """How many series were compared."""
+        return self._comparing.count if self._comparing else 0
 
     @property
     def progress(self) -> float:
         """The share of the reading that is done, for the step that is under way."""
         surveys = [file.document.survey for file in self.files]
-        jobs: Sequence[Plotting | Survey] = self._plotting or self._profiling or surveys
+        comparing = self._comparing.reading if self._comparing else []
+        jobs: Sequence[Plotting | Survey] = self._plotting or comparing or surveys
         return sum(job.progress for job in jobs) / len(jobs)
 
     @property
@@ -96,6 +102,8 @@ class Plotter:
 
     def catch_up(self) -> None:
         """Take the next step towards the whole plot, once the files are read or as a live capture grows."""
+        if self.overlay:
+            self.news += self.overlay.news()
         if self.is_zoomed:
             return
         captures = [file.document.capture for file in self.files]
@@ -134,16 +142,10 @@ class Plotter:
 
     def _is_compared(self) -> bool:
         """Return whether the differences between the files are known, and start finding them if need be."""
-        if self.differences is not None:
-            return True
         if not self._comparing:
             with self._runs() as runs:
-                comparison = Comparison(runs, runs.drawable())
-            for (document, _), profile in zip(self.files, comparison.profiles, strict=True):
-                self._profiling.append(document.start(Plotting(document.survey, [profile], profile.start, profile.end)))
-            self._comparing = self._document.start(Comparing(comparison, self._profiling))
-            self.compared = len(comparison.keys)
-        self.differences = self._comparing.differences
+                self._comparing = Comparing([file.document for file in self.files], runs)
+        self.differences = self._comparing.differences()
         return self.differences is not None
 
     # The time shown

@@ -1,6 +1,5 @@
 """Series over time, with a cursor that leads to the packet."""
 
-import asyncio
 import glob
 from collections.abc import Sequence
 from functools import partial
@@ -10,12 +9,9 @@ from textual import events, work
 from textual.app import ComposeResult
 
 from sensorshark.capture.files.output import whole_file
-from sensorshark.errors import SensorsharkError
-from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError, quote
 from sensorshark.reports.picture import picture_format, write_picture
-from sensorshark.reports.runs import lie_far_apart
 from sensorshark.series.facts import COMMAND, SensorKey
+from sensorshark.tui.actions.overlaying import OverlayChooser
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.overlay import Overlay
@@ -23,12 +19,10 @@ from sensorshark.tui.model.plot_cursor import PlotCursor, Point
 from sensorshark.tui.model.plotter import Plotter
 from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest, export_readings
 from sensorshark.tui.notices import tell, tell_briefly
-from sensorshark.tui.screens.dialogs import Prompt
 from sensorshark.tui.screens.view import Destination, ViewScreen
 from sensorshark.tui.widgets.chart import Chart, Drawing
 from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark.tui.widgets.strips import GUTTER
-from sensorshark_layers.core.wording import number
 
 _ZOOM = 4
 _NARROWEST = 100
@@ -193,90 +187,35 @@ class PlotView(ViewScreen):
         self.start_afresh()
         self.catch_up()
 
-    def _overlay_unasked(self) -> None:
-        """Go on with the last plot's overlay, or begin one if the files would be mere vertical lines without it."""
-        capture, overlay = self.document.capture, self.document.overlay
-        if overlay or capture.live or capture.complete:
-            self._may_overlay_unasked = False
-        if not overlay and capture.complete and lie_far_apart(capture):
-            overlay = self._own_files()
-        if overlay and overlay.is_on:
-            self._use(overlay)
-
-    def _own_files(self) -> Overlay | None:
-        """Return the document's overlay, which is made at the first call. If that fails, say why and return None."""
-        try:
-            if not (self.document.capture.complete or self.document.capture.live):
-                raise SensorsharkError("Wait until the files are loaded")
-            return self.document.overlay or Overlay(self.document)
-        except SensorsharkError as error:
-            tell(self.app, str(error), "error")
-            return None
-
-    async def _several_files(self, adds_one: bool = False) -> Overlay | None:
-        """Return an overlay of several files, after asking for one more if need be. Return None if none is given."""
-        from sensorshark.tui.screens.picker import Picker
-
-        if not (overlay := self._own_files()) or (len(overlay.files) > 1 and not adds_one):
-            return overlay
-        if len(overlay.files) == 1:
-            overlay.is_on = False
-        beside = Path(self.document.capture.paths[0]).parent
-        if path := await self.app.push_screen_wait(
-            Picker(beside if beside.is_dir() else ".", "Add a file to the plot")
-        ):
-            try:
-                overlay.add(await asyncio.to_thread(overlay.open, path))
-                return overlay
-            except SensorsharkError as error:
-                tell(self.app, str(error), "error")
-        return None
+    @property
+    def _chooser(self) -> OverlayChooser:
+        return OverlayChooser(self.app, self.document)
 
     @work
     async def action_overlay(self) -> None:
         if self._plotter.overlay:
             self._use(None)
-        elif overlay := await self._several_files():
+        elif overlay := await self._chooser.several_files():
             self._use(overlay)
 
     @work
     async def action_add_file(self) -> None:
-        if overlay := await self._several_files(adds_one=True):
+        if overlay := await self._chooser.one_more_file():
             self._use(overlay)
 
     @work
     async def action_compare(self) -> None:
         """Show the series in which the overlaid files differ, or else the chosen ones again."""
-        if overlay := await self._several_files():
+        if overlay := await self._chooser.several_files():
             self._plotter.wants_differences = not self._plotter.wants_differences
+            self._cursor = PlotCursor()
             self._use(overlay)
 
     @work
     async def action_align(self) -> None:
-        """Ask for the filter from whose first match each file's time counts."""
-        text, hint = self._likely_event(), "Nothing aligns the files at their starts."
-        if not (overlay := await self._several_files()):
-            return
-        while (
-            answer := await self.app.push_screen_wait(Prompt("Align at the first match of", text, hint))
-        ) is not None:
-            try:
-                overlay.event = DisplayFilter(answer).text
-            except FilterError as error:
-                text, hint = answer, f"✗ {error}"
-            else:
-                self._use(overlay)
-                return
-
-    def _likely_event(self) -> str:
-        """Return the filter that aligns the files now, or else one for the cursor's series leaving its first value."""
-        if self.document.overlay and self.document.overlay.event:
-            return self.document.overlay.event
-        if not (trace := self._cursor.trace) or not len(values := trace.outline.points.value):
-            return ""
-        name = self.document.survey.found.account.catalogue.name_in_filters(trace.outline.key).removesuffix(COMMAND)
-        test = "!=" if trace.outline.is_state else ">"
-        return f"reading.name == {quote(name)} and reading.value {test} {number(values.item(0))}"
+        trace = self._cursor.trace
+        if overlay := await self._chooser.aligned(trace.outline if trace else None):
+            self._use(overlay)
 
     # Writing
 
@@ -310,9 +249,11 @@ class PlotView(ViewScreen):
     # Drawing
 
     def catch_up(self) -> None:
-        plotter, cursor = self._plotter, self._cursor
-        if self._may_overlay_unasked:
-            self._overlay_unasked()
+        plotter, cursor, capture = self._plotter, self._cursor, self.document.capture
+        if self._may_overlay_unasked and (capture.complete or capture.live):
+            self._may_overlay_unasked = False
+            if overlay := self._chooser.unasked():
+                self._use(overlay)
         plotter.catch_up()
         while plotter.news:
             tell(self.app, plotter.news.pop(0), "warning")

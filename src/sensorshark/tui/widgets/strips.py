@@ -132,11 +132,13 @@ def _levels(values: Floats, are_states: bool, height: int) -> list[float]:
     low, high = float(values.min()), float(values.max())
     if high - low <= max(abs(low), abs(high), _SMALLEST) * _FINEST_SHARE:
         return [low, high]
-    least_step = Decimal(high - low) / min(max(height // 2, 5), 10)
+    most = max((height - 1) // 2, 1)
+    # A low strip labels only its ends, so it can have finer steps, which waste less of its height.
+    least_step = Decimal(high - low) / (20 if most == 1 else min(max(most, 5), 10))
     power = Decimal(10) ** least_step.adjusted()
     step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least_step)
     first, last = math.floor(Decimal(repr(low)) / step), math.ceil(Decimal(repr(high)) / step)
-    steps, most = last - first, max((height - 1) // 2, 1)
+    steps = last - first
     stride = next(stride for stride in range(1, steps + 1) if steps % stride == 0 and steps // stride <= most)
     return [float(count * step) for count in range(first, last + 1, stride)]
 
