@@ -32,6 +32,7 @@ from sensorshark.reports.exporting import Shape
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter
 from tests.series import substation
+from tests.series.substation import FAILURE, data_object
 from tests.support import NOON, udp, write_capture
 
 HEADER = ("protocol", "source", "name", "formula", "table", "label", "scale", "high", "every")
@@ -71,6 +72,7 @@ def derived(cli, *arguments, name="Split"):
     ("formula", "value"),
     [
         ("L-R", 5),
+        ("L \u2013 R", 5),
         ("=(L + R) / 2", 6.5),
         ("{L + R} / 2", 6.5),
         ("L - R - 1", 4),
@@ -122,6 +124,14 @@ def test_a_slower_series_is_held_until_it_has_missed_its_intervals(cli):
 def test_a_reading_without_a_number_ends_the_hold(cli):
     capture = flight((0, {"L": 1, "R": 1}), (1, {"L": 2, "R": "nan"}), (2, {"L": 3}), (3, {"L": 4, "R": 1}))
     assert derived(cli, capture, *names(SPLIT)) == [(0, 0), (3, 3)]
+
+
+def test_a_reading_that_is_flagged_invalid_ends_the_hold(cli):
+    slow = {0: data_object(2, 1), 2: data_object(2, 1, FAILURE), 4: data_object(2, 2)}
+    reports = [data_object(1, 10) + slow.get(at, b"") for at in range(6)]
+    capture = [substation.write_reports(Path("station"), reports, SECOND), *substation.OPTIONS]
+    flags = names(("Split", "[1] - [2]"), protocol="gpayload")
+    assert derived(cli, *capture, *flags) == [(0, 9), (1, 9), (4, 8), (5, 8)]
 
 
 def test_readings_that_do_not_count_give_nothing(cli):
@@ -224,12 +234,9 @@ def traffic(seed, with_clock_step):
     return packets
 
 
-def in_files(packets, shares, step=SECOND):
+def in_files(packets, shares):
     folder, edges = tempfile.mkdtemp(dir="."), sorted({0, len(packets), *(int(one * len(packets)) for one in shares)})
-    return [
-        flight(*packets[start:stop], path=f"{folder}/{start:04}", first=start, step=step)
-        for start, stop in pairwise(edges)
-    ]
+    return [flight(*packets[start:stop], path=f"{folder}/{start:04}", first=start) for start, stop in pairwise(edges)]
 
 
 seeds, shares = st.integers(0, 10**6), st.lists(st.floats(0.05, 0.95), min_size=1, max_size=4)
@@ -279,22 +286,26 @@ class InThisProcess(Workers):
 
 
 def test_an_archives_workers_derive_what_one_pass_does(cli, monkeypatch):
-    monkeypatch.setattr(export, "REACHES", (Reach(frames=16), *export.REACHES[1:]))
+    monkeypatch.setattr(export, "REACHES", (Reach(frames=2), *export.REACHES[1:]))
     monkeypatch.setattr(analysis, "_LAYER_FRAMES", 8)
     monkeypatch.setattr(analysis, "MOST_FRAMES", 8)
     monkeypatch.setattr(registry, "needs_routes", registry.needs_routes)  # a task changes it
-    parts = in_files(traffic(1, with_clock_step=True), [0.2, 0.41, 0.55, 0.7], 20 * SECOND)
-    flags = names(SPLIT)
-    plan = ArchivePlan(Path("set").resolve(), Choices(), read_names(Path("names.csv")), "", Shape())
+    reports = (b"\0" + data_object(1, at) + (data_object(2, at) if at % 10 == 0 else b"") for at in range(100))
+    frames = [(NOON + at * 20 * SECOND, udp(report)) for at, report in enumerate(reports)]
+    edges = [0, 15, 35, 55, 75, 100]
+    parts = [substation.write_frames(Path(f"{start:02}"), frames[start:stop]) for start, stop in pairwise(edges)]
+    flags = [*substation.OPTIONS, *names(("Split", "[1] - [2]"), protocol="gpayload")]
+    choices = Choices.parse(substation.OPTIONS[5:], substation.OPTIONS[1:4:2])
+    plan = ArchivePlan(Path("set").resolve(), choices, read_names(Path("names.csv")), "", Shape())
     for inputs in (list(map(str, parts[:-1])), list(map(str, parts))):
         run = export.ArchiveExport(plan, inputs, inputs, InThisProcess())
         run.run(lambda _: None)
         assert run.failures == []
-        assert run.kept or run.repeated
         cli("export", *inputs, *flags, "-w", "whole.parquet")
         rows = pl.read_parquet("set/*.parquet").sort("file", maintain_order=True).drop("file")
         assert rows.equals(pl.read_parquet("whole.parquet"))
     assert run.kept
+    assert rows.filter(name="Split")["value"].to_list() == [at % 10 for at in range(100)]
 
 
 def test_a_live_capture_does_not_wait_for_the_horizon(monkeypatch):

@@ -11,8 +11,8 @@ from sensorshark.readings.formula import Formula, Points
 _POINT = re.compile(r"([^=]*\d[^=]*)=([^=]*\d[^=]*)")
 _NUMERIC = re.compile(r"[\d\s.,'’eE+\-\u2212=;]+")
 _WORDS = re.compile(r"[\w.,:;'#]+(?: [\w.,:;'#]+)+")
-_SIGNS = str.maketrans("\u2212\u00d7\u00f7\u201c\u201d\u201e", '-*/"""')
-"""The minus, the times, the division sign and the quotation marks that typesetting puts in."""
+_SIGNS = str.maketrans("\u2212\u2013\u00d7\u00f7\u201c\u201d\u201e", '--*/"""')
+"""The signs of arithmetic and the quotation marks that typesetting puts in."""
 
 ReadNumber = Callable[[str], float]
 """A function that returns the number that a text spells in this file, or raises `ValueError` with the cause."""
