@@ -144,6 +144,12 @@ def test_a_refused_control_is_told_once(report):
     assert (finding["subject"], finding["name"], finding["frame"]) == ("control", "101", 15)
 
 
+def test_a_command_that_the_capture_ends_on_has_not_failed(cli, report):
+    cli("-r", SAMPLES / "gpayload.pcapng", "-c", 14, "-w", "cut.pcapng")
+    assert "no response" in cli("events", "cut.pcapng").stdout
+    assert report(["cut.pcapng"])["findings"] == []
+
+
 def test_damaged_frames_share_a_line(report):
     network = FloodNetwork(hours=6)
     lines = [
@@ -174,3 +180,21 @@ def test_a_window_without_readings_is_an_error(report):
 def test_one_message_says_nothing_of_a_clock(report):
     network = FloodNetwork(stations=1, hours=6, faults={1001: Station(clock_ahead=-600)})
     assert faults(report([network.write(Path("site.log"), network.lines[:1])])) == []
+
+
+def test_what_goes_on_beyond_the_window_still_holds_at_its_end(report):
+    network = FloodNetwork(stations=4, hours=40, faults={1001: Station(silent=(10, 30)), 1002: Station(flood=(18, 30))})
+    found = report(network, "--until", "2026-06-01 20:00")
+    assert faults(found) == [("error", "silent", "1001", None), ("error", "limit", "1002", "Stage")]
+    assert found["findings"][0]["text"].startswith("silent for the last 11.0 h")
+
+
+def test_a_series_that_is_no_longer_heard_is_not_said_to_be_beyond_its_limit_now(report):
+    found = report(FloodNetwork(stations=4, hours=30, faults={1001: Station(flat_battery=(15, 99), silent=(20, 99))}))
+    assert found["findings"][1]["text"] == "below 11.5 when last heard, and for 4.0 h before; lowest 10.6 V"
+
+
+def test_overlapping_files_get_one_warning_and_not_one_for_each_gauge(report):
+    network = FloodNetwork(stations=5, hours=10)
+    found = report([network.write(Path("a.log")), network.write(Path("b.log"), network.lines[1:])])
+    assert faults(found) == [("warning", "counter", None, None)]

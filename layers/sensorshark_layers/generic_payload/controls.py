@@ -7,7 +7,7 @@ from sensorshark_layers.core.decoder import Computed
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Flow, Message
-from sensorshark_layers.core.pairing import Pairing, Sighting
+from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note, warning
 from sensorshark_layers.core.times import MINUTE
 from sensorshark_layers.generic_payload.fields import meaning, timestamp_micros
@@ -108,14 +108,19 @@ class ControlPairing:
             if section.response:
                 device = message.flow
                 result = "refused; the protocol carries no reason" if section.is_refusal else "accepted"
-            elif self.pairing.silence_after((message.flow, section.operation, address), message.frame):
-                device, result = message.flow.reversed(), "no response"
+                has_failed = section.is_refusal
+            elif silence := self.pairing.silence_after((message.flow, section.operation, address), message.frame):
+                device, result, has_failed = (
+                    message.flow.reversed(),
+                    "no response",
+                    silence is not Silence.CAPTURE_ENDED,
+                )
             else:
                 continue
             stamp = layer.fields.get("timestamp")
             stamped = timestamp_micros(stamp) if stamp else None
             time = stamped or message.time
-            action, has_failed = OPERATIONS[section.operation], section.is_refusal or not section.response
+            action = OPERATIONS[section.operation]
             yield device, address, ControlResult(time, result, action, *_value_of(layer), has_failed)
 
     def links(self, message: Message, packet: GenericPayload) -> Iterator[Computed]:

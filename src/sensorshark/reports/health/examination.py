@@ -52,9 +52,19 @@ class Examination:
         self._unheard.add(selected.batch)
 
     def add_facts(self, facts: Facts) -> None:
-        self._absences += _absences(facts.spells)
-        add_spells(self._episodes, _troubles_of_values(facts.spells))
+        spells = self._at_end_of_period(facts.spells)
+        self._absences += _absences(spells)
+        add_spells(self._episodes, _troubles_of_values(spells))
         self._problems.add_alarms(facts.alarms)
+
+    def _at_end_of_period(self, spells: list[Spell]) -> list[Spell]:
+        """Return the spells as they stood when the period ended: one that went on beyond it is not over."""
+        if (end := self._period.end(self._capture)) is None:
+            return spells
+        return [
+            _up_to(end, spell)._replace(is_over=False) if spell.origin.arrival < end < spell.end else spell
+            for spell in spells
+        ]
 
     def wait_until(self, now: int) -> None:
         """Let a live capture's time pass without frames."""
@@ -65,17 +75,19 @@ class Examination:
         """Return the report, given the facts that are still pending and the other summaries of the same pass."""
         start = max(self._first_time, self._period.start(self._capture) or 0)
         end = max(min(self._last_time, self._period.end(self._capture) or self._last_time), start)
-        spells = [one if one.is_over else _until(one, self._last_time) for one in _absences(pending.spells)]
-        presence = Presence((start, end), [*self._absences, *spells], statistics.sources, pending.attendance)
-        episodes = add_spells(dict(self._episodes), _troubles_of_values(pending.spells))
+        spells = self._at_end_of_period(pending.spells)
+        absences = [one if one.is_over else _up_to(max(end, one.end), one) for one in _absences(spells)]
+        presence = Presence((start, end), [*self._absences, *absences], statistics.sources, pending.attendance)
+        episodes = add_spells(dict(self._episodes), _troubles_of_values(spells))
+        missing = {spell.key for spell in presence.absences if not spell.is_over}
         series = [sensors[key].last.series for key in sensors.keys()]  # noqa: SIM118 - it is no dictionary
         inspected = self._inspections.report(presence.absences, end)
         findings = [
             *presence.findings(inspected.explained),
             *inspected.findings,
             *self._unheard.findings(self._inspections.mentioned),
-            *map(value_finding, episodes.values()),
-            *constant_findings([spell for spell in pending.spells if spell.trouble is Trouble.CONSTANT], sensors),
+            *(value_finding(one, missing) for one in episodes.values()),
+            *constant_findings([spell for spell in spells if spell.trouble is Trouble.CONSTANT], sensors),
             *self._clocks.findings(len(presence.sources), self._inspections.delays(series)),
             *self._problems.findings(pending.alarms, self._inspections.codes),
             *total_findings(totals),
@@ -97,8 +109,8 @@ class Examination:
         )
 
 
-def _until(spell: Spell, now: int) -> Spell:
-    return spell._replace(lasted=max(spell.lasted, now - spell.origin.arrival))
+def _up_to(end: int, spell: Spell) -> Spell:
+    return spell._replace(lasted=end - spell.origin.arrival)
 
 
 def _absences(spells: Iterable[Spell]) -> list[Spell]:

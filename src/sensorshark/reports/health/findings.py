@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from sensorshark.series.facts import WHOLE_CAPTURE, SensorKey, SourceKey
@@ -113,6 +114,12 @@ class Report:
         """Return the name of a series as the report shows it, such as "sensor8 (battery voltage)"."""
         return f"{key[2]} ({self.descriptions[key]})" if key in self.descriptions else key[2]
 
+    @cached_property
+    def extent(self) -> Span:
+        """The earliest and the latest of all the times that the report's heading and findings give."""
+        times = [time for time in (self.start, self.end, *(one.time for one in self.findings)) if time is not None]
+        return min(times, default=0), max(times, default=0)
+
     @property
     def worst(self) -> Severity | None:
         return self.findings[0].severity if self.findings else None
@@ -126,5 +133,5 @@ class Report:
             return "Nothing is wrong"
         errors = sum(finding.severity is Severity.ERROR for finding in faults)
         counts = f"{plural(errors, 'error')} and {plural(len(faults) - errors, 'warning')}"
-        at_fault = {finding.key[:2] for finding in faults} & {source.key for source in self.sources}
+        at_fault = {finding.key[1] for finding in faults} & {source.key[1] for source in self.sources}
         return f"{counts}, at {len(at_fault):,} of {plural(len(self.sources), 'source')}" if at_fault else counts

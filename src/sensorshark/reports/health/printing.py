@@ -27,10 +27,10 @@ def heading(report: Report, calendar: Calendar) -> Iterator[str]:
 
 def time_in(report: Report, time: int, calendar: Calendar) -> str:
     """Return a time with as much of its date, and as many digits, as the report's span calls for."""
-    start, end = report.start or 0, report.end or 0
-    if not start - DAY <= time <= end + DAY or end - start > 300 * DAY:
+    start, end = min(time, *report.extent), max(time, *report.extent)
+    if end - start > 300 * DAY:
         return f"{calendar.local(time):%Y-%m-%d %H:%M}"
-    if len({calendar.local(one).date() for one in (start, time, end)}) > 1:
+    if calendar.local(start).date() != calendar.local(end).date():
         return f"{calendar.local(time):%m-%d %H:%M}"
     return f"{calendar.local(time):%H:%M:%S}"
 

@@ -1,6 +1,6 @@
 """Findings from the problems that `check` lists one by one: damaged frames, doubtful counts and jumps of clocks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -15,6 +15,8 @@ from sensorshark_layers.core.wording import listed, plural
 
 _SUBJECTS = {Code.COUNTER: Subject.COUNTER, Code.CLOCK: Subject.CLOCK, Code.ORDER: Subject.CLOCK}
 _SENDERS_COUNTED = 100
+_FEWEST_ALIKE = 4
+"""So many series with the very same doubt share one finding."""
 
 
 @dataclass
@@ -71,12 +73,15 @@ class Problems:
             text = f"{code} in {plural(damage.count, 'frame')}{whose}: {damage.first.text}"
             key = ("", senders[0], "") if is_one else WHOLE_CAPTURE
             yield damage.first._replace(text=text, key=key, weight=damage.count)
+        alike: defaultdict[str, list[Finding]] = defaultdict(list)
         for doubt in _add_doubts(dict(self._doubts), pending).values():
-            yield (
-                doubt._replace(text=f"{doubt.text}; {doubt.weight:,.0f} such doubts in all")
-                if doubt.weight > 1
-                else doubt
-            )
+            more = f"; {doubt.weight:,.0f} such doubts in all" if doubt.weight > 1 else ""
+            alike[doubt.text].append(doubt._replace(text=doubt.text + more))
+        for text, doubts in alike.items():
+            if len(doubts) < _FEWEST_ALIKE:
+                yield from doubts
+            else:  # the cause is then none of theirs, as when files overlap
+                yield doubts[0]._replace(text=f"{len(doubts):,} series, each: {text}", key=WHOLE_CAPTURE)
 
 
 def _is_damage(problem: Problem) -> bool:

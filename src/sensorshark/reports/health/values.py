@@ -1,12 +1,13 @@
 """Findings about what the series said: limits, stuck sensors, refused commands and totals."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 
+from sensorshark.readings.durations import duration
 from sensorshark.reports.health.episodes import Episodes
 from sensorshark.reports.health.findings import Finding, Subject, Total
 from sensorshark.reports.sensors import Sensors
-from sensorshark.series.facts import Spell, Trouble
+from sensorshark.series.facts import SensorKey, Spell, Trouble
 from sensorshark.series.stuck import FEWEST_ALIKE, should_vary
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import listed, number, plural
@@ -15,9 +16,15 @@ _FEWEST_PEERS, _SHARE_THAT_VARY = 3, 0.8
 _TOTALS_LISTED = 3
 
 
-def value_finding(episodes: Episodes) -> Finding:
-    """Return the finding for a series that was beyond a limit or stuck, or whose commands failed."""
+def value_finding(episodes: Episodes, missing: Container[SensorKey]) -> Finding:
+    """Return the finding for a series that was beyond a limit or stuck, or whose commands failed.
+
+    The `missing` series and sources are no longer heard, so their troubles may have ended unseen.
+    """
     shown, worst = episodes.shown, episodes.worst
+    when = episodes.how_long + episodes.how_often
+    if episodes.ongoing and (shown.key in missing or (shown.key[0], shown.key[1], "") in missing):
+        when = f"when last heard, and for {duration(shown.lasted)} before{episodes.how_often}"
     severity, weight = episodes.severity, episodes.lasted
     if shown.trouble is Trouble.REFUSED:
         subject, weight = Subject.CONTROL, episodes.count
@@ -25,14 +32,14 @@ def value_finding(episodes: Episodes) -> Finding:
     elif shown.trouble is Trouble.STUCK:
         assert shown.series
         subject, severity = Subject.STUCK, Severity.WARNING  # the world itself may have stood still
-        text = f"stuck at {shown.series.with_unit(shown.figure)} {episodes.how_long}{episodes.how_often}"
+        text = f"stuck at {shown.series.with_unit(shown.figure)} {when}"
     else:
         assert worst.series
         assert worst.series.traits
         traits, is_above = worst.series.traits, shown.trouble is Trouble.ABOVE
         side, limit, extreme = ("above", traits.high, "peak") if is_above else ("below", traits.low, "lowest")
         subject = Subject.LIMIT
-        text = f"{side} {number(limit or 0)} {episodes.how_long}{episodes.how_often}"
+        text = f"{side} {number(limit or 0)} {when}"
         text += f"; {extreme} {worst.series.with_unit(worst.figure)}"
     return Finding(severity, subject, text, shown.key, shown.origin.time, shown.lasted, shown.origin.frame, weight)
 
