@@ -39,12 +39,15 @@ class Controls(Keeper):
 
 def _told_by_formats(batch: Batch) -> Iterator[tuple[int, list[Control]]]:
     """Yield the frame and the controls of each message whose format knows of outcomes."""
+    if not (
+        telling := [route for route in batch.router.routes if type(route.decoder).controls is not Decoder.controls]
+    ):
+        return
     for frame in sorted(batch.journal):
         for one in batch.decoded(batch.frames.row_of(frame)):
-            decoder = one.route.decoder
-            if type(decoder).controls is not Decoder.controls:
+            if one.route in telling:
                 is_copy = one.message.copy_of and not one.message.is_fanned_out
-                yield frame, [] if is_copy else list(decoder.controls(one.message, one.packet))
+                yield frame, [] if is_copy else list(one.route.decoder.controls(one.message, one.packet))
 
 
 def _story(control: Control, names: Names) -> str:

@@ -82,11 +82,12 @@ class Rhythm:
             pauses.append(self.pause)
         has_events = self._timed is not None or not all(is_timed)
         last, taken = len(times) - 1, 0
-        needs_every_pause = has_events or last == 0
+        needs_every_pause = last == 0 or (has_events and self._timed is None)
         pause_starts = range(len(times)) if needs_every_pause else [*_before_long_gaps(times, longer_than), last]
         for at in pause_starts:
             if has_events:
-                self._note_event_or_timed(times[at], is_timed[at])
+                for each in range(taken, at + 1):
+                    self._note_event_or_timed(times[each], is_timed[each])
             for time in times[max(taken, at - _INTERVALS_KEPT) : at + 1]:
                 if time > before:
                     self._intervals.append(time - before)
@@ -97,6 +98,19 @@ class Rhythm:
                 self.pause.end = times[at + 1]
             pauses.append(self.pause)
         return pauses
+
+    def may_lapse(self, heard: Heard | None, now: int) -> bool:
+        """Return whether a deadline could be missed by `now`, given these further hearings. It errs towards yes."""
+        pause = self.pause
+        if pause and pause.deadline < (heard.times[0] if heard else now) and not pause.is_told:
+            return True
+        if heard is None:
+            return False
+        times = [pause.start, *heard.times] if pause else heard.times
+        gaps = list(map(sub, times[1:], times))
+        # Whatever interval comes to be expected, it is one of these.
+        shortest = heard.stated or min([*gaps, *self._intervals, *(self._timed or ())], default=0)
+        return max([*gaps, now - times[-1]]) > INTERVALS_MISSED * shortest
 
     def _note_event_or_timed(self, time: int, is_timed: bool) -> None:
         if self._timed is None and not is_timed:

@@ -57,10 +57,16 @@ class SourceWatch:
         stated = [INTERVALS_MISSED * heard.stated for heard in series.values() if heard.stated]
         self._shortest = min([self._shortest, *stated])
         pauses: dict[str | None, Sequence[Pause]] = dict(earlier)
-        for name, heard in ((_WHOLE, whole), *series.items()):
+        hearings: dict[str | None, Heard] = {_WHOLE: whole}
+        for name, heard in series.items():
+            hearings[name] = heard
             if name not in self._rhythms:
                 self._rhythms[name] = Rhythm(must_be_steady=True)
-            pauses[name] = self._rhythms[name].hear(heard, self._shortest)
+        # Every pause of a slow source is long enough to be a lapse, so it pays to rule them all out at once.
+        is_slow = len(whole.times) > 2 and whole.times[-1] - whole.times[0] > self._shortest * len(whole.times)
+        is_calm = is_slow and not any(one.may_lapse(hearings.get(name), now) for name, one in self._rhythms.items())
+        for key, heard in hearings.items():
+            pauses[key] = self._rhythms[key].hear(heard, math.inf if is_calm else self._shortest)
         return self._review(pauses, times, now)
 
     def wait_until(self, now: int) -> list[Lapse]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from operator import itemgetter
-from statistics import median
+from statistics import median, quantiles
 from typing import NamedTuple
 
 import numpy as np
@@ -45,16 +45,13 @@ class _Leads:
         """By the number of each stretch, the lead and when it was seen."""
 
     def add(self, leads: list[int], arrivals: list[int]) -> None:
-        for seen in zip(leads, arrivals, strict=True):
-            self._keep(seen)
-            while len(self._greatest) > _BUCKETS:
-                earlier, self._greatest, self._width = self._greatest, {}, 2 * self._width
-                for one in earlier.values():
-                    self._keep(one)
-
-    def _keep(self, seen: tuple[int, int]) -> None:
-        stretch = seen[1] // self._width
-        self._greatest[stretch] = max(seen, self._greatest.get(stretch, seen))
+        seen = sorted([*self._greatest.values(), *zip(leads, arrivals, strict=True)])
+        while True:
+            # Of the leads in one stretch, the greatest comes last, and so stays.
+            self._greatest = {one[1] // self._width: one for one in seen}
+            if len(self._greatest) <= _BUCKETS:
+                return
+            seen, self._width = sorted(self._greatest.values()), 2 * self._width
 
     def over(self, other: _Clock) -> tuple[tuple[int, float], ...]:
         """Return the time of each lead, with how far it is ahead of another clock."""
@@ -69,16 +66,18 @@ class _Leads:
         drift = 0.0
         if len(lead) >= _FEWEST_FOR_DRIFT:
             half = len(lead) // 2
-            slope = np.median((lead[half : 2 * half] - lead[:half]) / (time[half : 2 * half] - time[:half]))
+            slope = median(((lead[half : 2 * half] - lead[:half]) / (time[half : 2 * half] - time[:half])).tolist())
             if slope < -0.5:  # the times stand still, as those of the last change do
                 return None
-            scatter = np.ptp(np.percentile(lead - slope * (time - time[0]), [10, 90]))
+            # NumPy's own median and percentile import its masked arrays, which takes longer than all this.
+            deciles = quantiles((lead - slope * (time - time[0])).tolist(), n=10, method="inclusive")
+            scatter = deciles[-1] - deciles[0]
             is_clear = abs(slope) * np.ptp(time) >= max(_LEAST_CHANGE, _TIMES_THE_SCATTER * scatter)
             drift = float(slope) if is_clear else 0.0
         latest = (lead + drift * (time[-1] - time))[-_FEWEST_FOR_OFFSET:]
         if np.ptp(latest) > abs(latest.max()) / 2 and abs(latest.max()) >= _LARGEST_OFFSET and latest.max() < 0:
             return None  # old times of all ages are no clock's fault
-        return _Clock(float(latest.max() if latest.max() < 0 else np.median(latest)), drift, int(time[-1]))
+        return _Clock(float(latest.max() if latest.max() < 0 else median(latest.tolist())), drift, int(time[-1]))
 
 
 class DeviceClocks:
