@@ -49,7 +49,7 @@ async def test_decode_as_applies_at_once_and_can_be_saved(tui):
 
 
 async def test_an_option_applies_at_once(tui):
-    async with tui(FRAMES) as user:
+    async with tui(FRAMES, (160, 52)) as user:
         await user.press("d", "tab", "enter", *"ulyssix.y", "enter", see="The year of the first")
         await user.answer("never", see="✗")
         await user.answer("2021", see="2021-03-01")

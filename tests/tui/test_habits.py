@@ -10,9 +10,18 @@ from tests.support import SAMPLES, tcp, udp, ulyssix
 
 FLIGHT = [udp(ulyssix(counter, EGT=[800.0 + counter], Speed=[7.0])) for counter in (0, 1, 5)]
 SMALL = (80, 24)
-VIEWS = {"Packets": [], "Sensors": "s", "Problems": "P", "Statistics": "S", "Events": "E", "Device": "D", "Stream": "V"}
+VIEWS = {
+    "Packets": [],
+    "Health": "H",
+    "Sensors": "s",
+    "Problems": "P",
+    "Statistics": "S",
+    "Events": "E",
+    "Device": "D",
+    "Stream": "V",
+}
 ANSWERS = {
-    "help": "Show the keys",
+    "help": "─ Keys ─",
     "open": "Open a capture",
     "interfaces": "Capture from",
     "filter": "Display filter|Enter shows every",
@@ -22,7 +31,10 @@ ANSWERS = {
     "save": "Save",
     "export": "Export",
     "columns": "Show or hide",
-    "sensors": "Total",
+    "load_names": "Load a names",
+    "reload_names": "Load a names",
+    "health": "1 source",
+    "sensors": "Last",
     "problems": "Severity",
     "statistics": "Conversations",
     "events": "What",

@@ -13,7 +13,7 @@ FLIGHT = [udp(ulyssix(counter, EGT=[800.0 + counter])) for counter in (0, 1, 2, 
 @pytest.mark.parametrize("size", [(80, 24), (160, 50)])
 async def test_three_panes_and_moving_between_packets(tui, size):
     async with tui(FLIGHT, size) as user:
-        await user.see(r"(?s)EGT=800(?=.*\[EGT: 800)(?=.*0030 )")
+        await user.see(r"(?s)EGT=800(?=.*\[EGT: 800)(?=.*0020 )")
         for keys, frame in ((["down", "j"], 3), (["k"], 2), (["G"], 5), (["home"], 1), ([":", "4", "enter"], 4)):
             await user.press(*keys)
             await user.at_frame(frame)
@@ -57,16 +57,16 @@ async def test_the_mouse_selects_a_packet(tui):
 async def test_the_footer_follows_the_focus_and_takes_clicks(tui):
     async with tui(FLIGHT, (80, 24)) as user:
         await user.press("tab", see="a As filter")
-        await user.press("shift+tab", see="s Sensors")
-        await user.pilot.click(offset=(user.screen.splitlines()[-1].index("Sensors"), 23))
-        await user.see("Total")
+        await user.press("shift+tab", see="e Export")
+        await user.pilot.click(offset=(user.screen.splitlines()[-1].index("Export"), 23))
+        await user.see("Export readings")
 
 
 async def test_zoom_help_palette_and_theme(tui):
     async with tui(FLIGHT, (80, 24)) as user:
         await user.press("z")
         await user.until(lambda: "Readings" not in user.screen)
-        await user.press("z", "?", see="Show the keys")
+        await user.press("z", "?", see="In Packets")
         await user.press("escape", "T")
         assert not user.app.current_theme.dark
         await user.press("ctrl+p", *"losses", see="Protocols, conversations")

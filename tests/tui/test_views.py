@@ -55,7 +55,7 @@ async def test_every_view_draws_without_colour(tui, monkeypatch, size):
     monkeypatch.setenv("NO_COLOR", "1")
     async with tui(SAMPLES / "isn.pcapng", size) as user:
         assert user.app.no_color
-        for key, shown in (("P", "Problems"), ("S", "Conversations"), ("E", "Events"), ("D", "Chamber"), ("s", "oC")):
+        for key, shown in (("P", "Severity"), ("S", "Conversations"), ("E", "What"), ("D", "Chamber"), ("s", "oC")):
             await user.press(key, see=shown)
         await user.press("enter", see="[⠁-⣿]")
 

@@ -10,7 +10,7 @@ import click
 from sensorshark.cli import decode, devices, export, plot, report, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.cli.log_level import add_log_level
-from sensorshark.errors import SensorsharkError, explain
+from sensorshark.errors import SensorsharkError, explain, suggestion
 from sensorshark.formats import registry
 from sensorshark.runtime.garbage import collect_rarely
 from sensorshark.runtime.signals import interrupt_on_signals
@@ -55,6 +55,7 @@ def run(arguments: Sequence[str]) -> int:
         rest = list(arguments)
         command, program = view.view, "sensorshark"
     try:
+        _refuse_misspelt_command(arguments)
         status = command.main(rest, program, standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as error:
@@ -75,6 +76,15 @@ def run(arguments: Sequence[str]) -> int:
         _discard_output()
         return 0
     return status or 0
+
+
+def _refuse_misspelt_command(arguments: Sequence[str]) -> None:
+    """Raise if the first argument is a plain word that names no file and is close to a command's name."""
+    word = arguments[0] if arguments else ""
+    if not word.isalpha() or word in COMMANDS or os.path.lexists(word):
+        return
+    if nearest := suggestion(word.lower(), COMMANDS):
+        raise SensorsharkError(f"there is no command or file '{word}'{nearest}")
 
 
 def _with_command_first(arguments: Sequence[str]) -> Sequence[str]:

@@ -1,6 +1,8 @@
 """A running summary of every series, in columns, without keeping the samples."""
 
+import math
 from dataclasses import replace
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,8 @@ from sensorshark_layers.core.columns import Floats, Ints, ReadingTable
 from sensorshark_layers.core.reading import Kind, Reading
 from sensorshark_layers.core.times import MINUTE, SECOND
 
-_BUCKETS = 32
-"""How many stretches of frames a trend has at most. Neighbours are merged in pairs as the capture grows."""
+_BUCKETS = 64
+"""How many equal stretches of time are kept for a trend. Neighbours are merged in pairs as the capture grows."""
 _SUMMARY = np.dtype(
     [
         ("count", np.int64),
@@ -49,8 +51,6 @@ class Sensor(NamedTuple):
     mean: float
     squares: float
     """The sum of the squared differences from the mean."""
-    trend: Floats
-    """Its most extreme value in each stretch of the capture, or NaN where it sent none."""
 
     @property
     def deviation(self) -> float | None:
@@ -74,7 +74,11 @@ class Sensors:
         self._drift = 0
         self._summary = np.empty(0, _SUMMARY)
         self._lows = self._highs = np.empty((0, _BUCKETS))
-        self._frames_in_bucket, self._frames = 1, 0
+        self._clock = 0
+        """The latest time of any frame, less the wild jumps. Unlike the frames' own times it never runs backwards."""
+        self._start: int | None = None
+        """Where the first bucket begins: at the first chosen reading."""
+        self._bucket_length, self._buckets_used = 1, 0
 
     def __len__(self) -> int:
         return len(self._last)
@@ -87,22 +91,31 @@ class Sensors:
 
     def __getitem__(self, key: SensorKey) -> Sensor:
         number = self._numbers[key]
-        used = -(-self._frames // self._frames_in_bucket)  # rounded up
-        lows, highs = self._lows[number, :used], self._highs[number, :used]
-        filled = ~np.isnan(lows)
-        with np.errstate(all="ignore"):
-            usual = np.median((lows / 2 + highs / 2)[filled]) if filled.any() else 0
-            trend = np.where(highs - usual >= usual - lows, highs, lows)
-        return Sensor(self._last[number], *self._summary[number].tolist(), trend)  # type: ignore[call-arg]
+        return Sensor(self._last[number], *self._summary[number].tolist())
+
+    def trend(self, key: SensorKey, parts: int) -> list[float]:
+        """Return a series' most extreme value in each of some equal parts of the time, or NaN where it sent none.
+
+        The time runs from the first to the last reading of any series, by the capture's clock.
+        """
+        number, used = self._numbers[key], self._buckets_used
+        starts = np.arange(parts := min(parts, used)) * used // parts
+        lows = np.fmin.reduceat(self._lows[number, :used], starts).tolist()
+        highs = np.fmax.reduceat(self._highs[number, :used], starts).tolist()
+        middles = [low / 2 + high / 2 for low, high in zip(lows, highs, strict=True) if not math.isnan(low)]
+        usual = median_low(middles) if middles else 0
+        return [high if high - usual >= usual - low else low for low, high in zip(lows, highs, strict=True)]
 
     def add(self, batch: Batch, chosen: ReadingTable) -> None:
         """Add the chosen readings of the next batch to the summaries. Copies are left out."""
-        self._widen_buckets(batch.frames.last)
         drift = self._drift_of(batch.frames.micros)
+        clock = np.maximum.accumulate(np.maximum(batch.frames.micros - drift, self._clock))
+        self._clock = clock.item(-1)
         if not len(table := chosen.without_copies()):
             return
         frame_row = batch.frames.row_of(table.frame)
         arrival = batch.frames.micros[frame_row]
+        bucket = self._buckets_for(clock[frame_row] + table.frame)  # the number spreads frames that have no time
         recency = _recency(table, arrival, drift[frame_row] if drift.any() else 0)
         # Find the most recent row of each series. Among equals, the last to arrive wins.
         latest, last_row = np.full(len(table.series), _NEVER.min), np.full(len(table.series), -1)
@@ -129,7 +142,7 @@ class Sensors:
         ):
             _combine_at(combine, summary[column], number, values)
         summary["last_heard"][number] = arrival  # where an index repeats, NumPy keeps the last value
-        cell = number * _BUCKETS + (table.frame - 1) // self._frames_in_bucket
+        cell = number * _BUCKETS + bucket
         np.fmin.at(self._lows.reshape(-1), cell, table.value)
         np.fmax.at(self._highs.reshape(-1), cell, table.value)
 
@@ -169,13 +182,18 @@ class Sensors:
             blank = np.full((len(self), _BUCKETS), np.nan)
             self._lows, self._highs = np.concatenate([self._lows, blank]), np.concatenate([self._highs, blank])
 
-    def _widen_buckets(self, frames: int) -> None:
-        self._frames = frames
-        while frames > _BUCKETS * self._frames_in_bucket:
-            self._frames_in_bucket *= 2
+    def _buckets_for(self, times: Ints) -> Ints:
+        """Return the bucket of each time, after lengthening the buckets until they reach the latest."""
+        if self._start is None:
+            self._start = int(times.min())
+        elapsed = int(times.max()) - self._start
+        while elapsed >= _BUCKETS * self._bucket_length:
+            self._bucket_length *= 2
             blank = np.full((len(self._lows), _BUCKETS // 2), np.nan)
             self._lows = np.hstack([np.fmin(self._lows[:, ::2], self._lows[:, 1::2]), blank])
             self._highs = np.hstack([np.fmax(self._highs[:, ::2], self._highs[:, 1::2]), blank])
+        self._buckets_used = elapsed // self._bucket_length + 1
+        return (times - self._start) // self._bucket_length
 
 
 def _recency(table: ReadingTable, arrival: Ints, drift: Ints | int) -> Ints:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from sensorshark.capture.file_list import natural_order
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.readings.calendar import Calendar
@@ -13,14 +11,15 @@ from sensorshark.readings.durations import duration
 from sensorshark.reports.statistics import SourceActivity, Statistics, Traffic
 from sensorshark.reports.survey import Summaries
 from sensorshark.reports.tallies import joined, labelled
+from sensorshark.series.excursions import side_of_limits
 from sensorshark.series.facts import COMMAND, Event, SensorKey
-from sensorshark_layers.core.columns import Floats
 from sensorshark_layers.core.inspector import Tally
 from sensorshark_layers.core.message import Flow
 from sensorshark_layers.core.reading import Kind
 from sensorshark_layers.core.wording import number, plural, printable
 
-_BARS = "▁▂▃▄▅▆▇"
+_BARS = "▁▂▃▄▅"
+"""Taller bars would merge with those of the row above."""
 TREND_WIDTH = 16
 SILENT = "silent"
 
@@ -40,6 +39,16 @@ class Table(NamedTuple):
 
     def row(self, index: int) -> list[str]:
         return [printable(cell) for cell in self.make_row(self.keys[index])]
+
+    def with_columns(self, titles: Sequence[str]) -> "Table":
+        """Return the table with only the columns of these titles, in their order."""
+        places = list(map([column.title for column in self.columns].index, titles))
+
+        def row(key: Any) -> list[str]:
+            cells = self.make_row(key)
+            return [cells[at] for at in places]
+
+        return self._replace(columns=[self.columns[at] for at in places], make_row=row)
 
     def sorted_by(self, column: int, descending: bool = False) -> "Table":
         """Return the table sorted by a column. Rows whose cell is empty come last in either direction."""
@@ -141,7 +150,26 @@ def tally_table(tally: Tally) -> Table:
     return Table(title, _columns(columns[:texts], columns[texts:]), cells, tuple)
 
 
-def sensors_table(found: Summaries, now: int) -> Table:
+def sensor_status(found: Summaries, key: SensorKey) -> str:
+    """Return a word for what is wrong with a series now: silent, or else high or low. It is empty if nothing is."""
+    if found.is_overdue(key):
+        return SILENT
+    return {1: "high", 0: "", -1: "low"}[side_of_limits(found.sensors[key].last)]
+
+
+def filled_sensor_titles(found: Summaries, table: Table) -> list[str]:
+    """Return the titles of a `sensors_table`, without those of the columns that no series has anything for."""
+    series = [found.sensors[key].last.series for key in table.keys]
+    is_filled = {
+        "Unit": any(one.unit for one in series),
+        "Total": any(map(found.account.ledger.is_counter, table.keys)),
+        "Status": any(sensor_status(found, key) for key in table.keys),
+        "Quality": any(one.quality for one in series),
+    }
+    return [column.title for column in table.columns if is_filled.get(column.title, True)]
+
+
+def sensors_table(found: Summaries, now: int, trend_width: int = TREND_WIDTH) -> Table:
     """Return a table with a row for each series. Ages are counted up to `now`."""
     sensors = found.sensors
     # Rows are made later, perhaps while more of the capture is being read, so ask the ledger for the totals here.
@@ -150,7 +178,6 @@ def sensors_table(found: Summaries, now: int) -> Table:
     def row(key: SensorKey) -> list[str]:
         sensor, total = sensors[key], totals[key]
         rate = None if found.has_clock_jumped(key[:2]) else sensor.rate
-        age_suffix = f" {SILENT}" if found.is_overdue(key) else ""
         series, _, value, text, _ = sensor.last
         has_mean = sensor.valid and series.kind is Kind.ANALOG and total is None
         rate_format = "{:,.3g}" if (rate or 0) < 1000 else "{:,.0f}"
@@ -160,8 +187,9 @@ def sensors_table(found: Summaries, now: int) -> Table:
             series.unit or "",
             Figure.of(total, number),
             series.source,
-            Figure.of(now - sensor.last_heard, lambda age: duration(age) + age_suffix),
-            sparkline(sensor.trend),
+            Figure.of(now - sensor.last_heard, duration),
+            sensor_status(found, key),
+            sparkline(sensors.trend(key, trend_width)),
             series.quality or "",
             Figure.of(sensor.readings),
             *(Figure.of(extreme, series.spell) for extreme in (sensor.lowest, sensor.highest)),
@@ -174,7 +202,7 @@ def sensors_table(found: Summaries, now: int) -> Table:
         *_columns(["Name"], ["Last"]),
         *_columns(["Unit"], ["Total"]),
         *_columns(["Source"], ["Age"]),
-        *_columns(["Trend", "Quality"], ["Count", "Min", "Max", "Mean", "Deviation", "Rate/s"]),
+        *_columns(["Status", "Trend", "Quality"], ["Count", "Min", "Max", "Mean", "Deviation", "Rate/s"]),
         Column("Protocol"),
     ]
     return Table("Sensors", columns, sorted(totals, key=sensor_order), row)
@@ -206,22 +234,15 @@ def events_table(events: Sequence[Event], calendar: Calendar, brief: bool = Fals
     return Table("Events", columns, events, row)
 
 
-def sparkline(values: Floats) -> str:
-    """Return the values as a row of bars, with a blank where there is none.
-
-    If several values must share a bar, it shows the one that is furthest from the median.
-    """
-    if np.isnan(values).all():
+def sparkline(values: Sequence[float]) -> str:
+    """Return the values as a row of bars, with a blank for each NaN."""
+    halves = [value / 2 for value in values if not math.isnan(value)]  # so that their difference cannot overflow
+    if not halves:
         return ""
-    low, high = np.nanmin(values) / 2, np.nanmax(values) / 2  # halved, so that their difference cannot overflow
-    levels = (values / 2 - low) / (high - low) if high > low else values * 0 + 0.4
-    middle = np.nanmedian(levels)
-    bars = []
-    for part in np.array_split(levels, min(len(levels), TREND_WIDTH)):
-        known = part[~np.isnan(part)]
-        if len(known):
-            furthest = known[np.abs(known - middle).argmax()]
-            bars.append(_BARS[round((len(_BARS) - 1) * furthest)])
-        else:
-            bars.append(" ")
-    return "".join(bars)
+    low, span = min(halves), max(halves) - min(halves)
+
+    def bar(value: float) -> str:
+        level = (value / 2 - low) / span if 0 < span < math.inf else 0.25
+        return _BARS[round((len(_BARS) - 1) * level)]
+
+    return "".join(" " if math.isnan(value) else bar(value) for value in values)

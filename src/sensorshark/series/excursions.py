@@ -12,7 +12,7 @@ from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
 from sensorshark_layers.core.columns import Floats, Ints
 from sensorshark_layers.core.problem import warning
-from sensorshark_layers.core.reading import Series
+from sensorshark_layers.core.reading import Reading, Series
 from sensorshark_layers.core.wording import number
 
 
@@ -103,6 +103,13 @@ class Limits(Keeper):
         excursion.longest_gap = max(excursion.longest_gap, int(gaps.max()))
         excursion.frames += int(np.count_nonzero(gaps))
         excursion.latest = entries.origin_at(rows[-1])
+
+
+def side_of_limits(reading: Reading) -> int:
+    """Return 1 if a reading is above its series' high limit, -1 if it is below the low one, and otherwise 0."""
+    if reading.value is None or not _has_limits(reading.series):
+        return 0
+    return int(_sides(reading.series, np.array([reading.value])).item())
 
 
 def _has_limits(series: Series) -> bool:

@@ -75,7 +75,9 @@ class Items(ABC):
             span, value = self.span(range(at, at + 1)), Value(values[at])
             return Node(str(at), labels[at], texts[at], span, names[at], value, None, self.computed, series=series)
 
-        return grouped(range(self.count), node, (lambda _: None) if self.computed else self.span)
+        if self.computed:  # readings, whose labels are their times
+            return grouped(range(self.count), node, lambda _: None, labels.__getitem__)
+        return grouped(range(self.count), node, self.span)
 
 
 @dataclass(slots=True, eq=False)
@@ -134,8 +136,16 @@ class Node:
         return f"{self.bits} = {line}" if self.bits else line
 
 
-def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range], Span | None]) -> list[Node]:
-    """Return the rows for a long list, folded into ranges so that no level has more than a hundred."""
+def grouped(
+    indexes: range,
+    item: Callable[[int], Node],
+    span: Callable[[range], Span | None],
+    title: Callable[[int], str] | None = None,
+) -> list[Node]:
+    """Return the rows for a long list, folded into ranges so that no level has more than a hundred.
+
+    If the items have a `title`, a range also shows those of its first and its last.
+    """
     if len(indexes) <= ROWS_IN_A_GROUP:
         return [item(index) for index in indexes]
     step = ROWS_IN_A_GROUP
@@ -143,9 +153,9 @@ def grouped(indexes: range, item: Callable[[int], Node], span: Callable[[range],
         step *= ROWS_IN_A_GROUP
 
     def group(part: range) -> Node:
-        return Node(
-            str(part.start), f"{part.start + 1} … {part.stop}", span=span(part), make=lambda: grouped(part, item, span)
-        )
+        label = f"{part.start + 1} … {part.stop}"
+        text = f"{title(part[0])} … {title(part[-1])}" if title else ""
+        return Node(str(part.start), label, text, span(part), make=lambda: grouped(part, item, span, title))
 
     return [group(indexes[at : at + step]) for at in range(0, len(indexes), step)]
 

@@ -67,8 +67,12 @@ class SeriesReadings(Items):
 
 def readings_node(readings: int, series: int, series_at: Callable[[int], SeriesReadings]) -> Node:
     """Return the row above so many readings of so many series. A series is asked for when its row is wanted."""
+
+    def name_at(index: int) -> str:
+        return printable(series_at(index).series.name)
+
     node = Node("Readings", "Readings", str(readings), name="reading", computed=True, open_by_default=True)
-    node.make = lambda: grouped(range(series), lambda index: series_at(index).node(), lambda _: None)
+    node.make = lambda: grouped(range(series), lambda index: series_at(index).node(), lambda _: None, name_at)
     return node
 
 

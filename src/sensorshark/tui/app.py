@@ -14,11 +14,14 @@ from sensorshark.errors import SensorsharkError, suggestion
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.readings.names import Names
 from sensorshark.settings.file import Settings
+from sensorshark.settings.keys import KEYS
+from sensorshark.tui.actions.naming import NamesLoader
 from sensorshark.tui.actions.opening import Opener
 from sensorshark.tui.actions.saving import Saver
 from sensorshark.tui.collector import Collector
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.controls.commands import KeyCommands
+from sensorshark.tui.controls.typeahead import Typeahead
 from sensorshark.tui.model.workspace import Workspace
 from sensorshark.tui.model.writing import WriteRequest
 from sensorshark.tui.notices import tell
@@ -43,7 +46,8 @@ class SensorsharkApp(App[None]):
         bind("quit", show=True),
         bind("interrupt", "quit", priority=True),
         bind("toggle_theme"),
-        bind("save_settings"),
+        *map(bind, ("save_settings", "load_names", "reload_names")),
+        *(bind(name, f"show_view({name!r})") for name in KEYS["Views"]),
     ]
 
     def __init__(
@@ -63,6 +67,8 @@ class SensorsharkApp(App[None]):
         """The unexpected exception that ended the application, if one did."""
         self._saver = Saver(self, self.workspace, inputs)
         self._opener = Opener(self, settings, self.workspace, self.main, self._saver)
+        self._names_loader = NamesLoader(self, settings, self.workspace, self.main, self._saver)
+        self._typeahead = Typeahead(self, self._answer)
         self._ticker = Ticker(self.workspace, self.main, self._saver)
         self._collector = Collector()
         self._asking_to_quit = False
@@ -105,6 +111,12 @@ class SensorsharkApp(App[None]):
         self._ticker.tick()
 
     async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
+            await self._typeahead.take(event)
+        else:
+            await self._answer(event)
+
+    async def _answer(self, event: events.Event) -> None:
         """Pause the document's thread and the garbage collector after any input, so that its answer is drawn first."""
         is_input = isinstance(event, events.Key | events.MouseDown | events.MouseScrollDown | events.MouseScrollUp)
         if is_input and self.workspace.document:
@@ -114,6 +126,9 @@ class SensorsharkApp(App[None]):
 
     def post_display_hook(self) -> None:
         self._collector.release()
+
+    async def action_show_view(self, name: str) -> None:
+        await self.main.show_view(name)
 
     # Opening
 
@@ -138,6 +153,14 @@ class SensorsharkApp(App[None]):
     @work
     async def action_decode_as(self) -> None:
         await self._opener.decode_as()
+
+    @work
+    async def action_load_names(self) -> None:
+        await self._names_loader.load()
+
+    @work
+    async def action_reload_names(self) -> None:
+        await self._names_loader.reload()
 
     # Writing
 
@@ -177,7 +200,7 @@ class SensorsharkApp(App[None]):
         self.theme = LIGHT.name if self.current_theme.dark else DARK.name
 
     def action_help(self) -> None:
-        self.push_screen(Help(self.settings.bindings))
+        self.push_screen(Help(self.settings.bindings, self.screen))
 
     # Ending
 

@@ -61,13 +61,14 @@ class Finder:
             self._search.cancelled = True
         self._search = None
 
-    def forget(self) -> None:
-        """Ignore whatever the search under way will find, because the list is about to show other frames."""
-        self._search = None
-
     def catch_up(self) -> str | None:
         """Show the result of a search that has ended. Return the status bar's text for one that has not."""
         if not (search := self._search):
+            return None
+        if search.cancelled:
+            self._search = None
+            if search.failure:
+                tell_briefly(self._panes, str(search.failure), "error")
             return None
         if not search.over:
             return progress_text("Searching (Esc)", search.progress)

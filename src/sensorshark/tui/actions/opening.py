@@ -1,6 +1,7 @@
 """Choosing what is open: a file, a live capture, or the same capture decoded in another way."""
 
 import asyncio
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from sensorshark.formats.planning import plan_for, with_choices
 from sensorshark.hosting.asking import start_recording
 from sensorshark.settings.file import Settings
 from sensorshark.tui.actions.saving import Saver
+from sensorshark.tui.model.recent import FILES, Recent
 from sensorshark.tui.model.workspace import Workspace
 from sensorshark.tui.notices import tell
 from sensorshark.tui.screens.dialogs import Choice, Prompt
@@ -25,6 +27,7 @@ from sensorshark.tui.screens.packets import PacketsScreen
 from sensorshark.tui.screens.view import ViewScreen
 
 _ADDRESSES = "udp://ADDRESS:PORT, tcp://HOST:PORT, serial:PORT?baud=N, mqtt://HOST/TOPIC or can:KIND/CHANNEL"
+_MOST_RECENT = 9
 _USUAL_SPEEDS = {"serial": "?baud=115200", "can": "?bitrate=125000"}
 
 
@@ -43,7 +46,8 @@ class Opener:
 
         if not await self._saver.may_discard():
             return
-        picker = Picker(title="Open a capture or a log (or Esc, then i, to capture live)")
+        recent = [Path(name) for name in reversed(Recent(FILES).entries) if os.path.isfile(name)]  # noqa: PTH113 - it never raises
+        picker = Picker("Open a capture or a log (or Esc, then i, to capture live)", recent[:_MOST_RECENT])
         if path := await self._app.push_screen_wait(picker):
             await self._replace_source(partial(self._capture_of, path))
 

@@ -56,7 +56,7 @@ class OverlayChooser:
         if not (overlay := self._own_files()):
             return None
         beside = Path(self._document.capture.name).parent
-        picker = Picker(beside if beside.is_dir() else ".", "Add a file to the plot")
+        picker = Picker("Add a file to the plot", folder=beside if beside.is_dir() else Path())
         if not (path := await self._app.push_screen_wait(picker)):
             return None
         try:

@@ -25,13 +25,17 @@ class Saver:
 
     def __init__(self, app: App[Any], workspace: Workspace, inputs: Inputs) -> None:
         """`inputs` are the files that must never be overwritten, besides those of the open capture."""
-        self._app, self._workspace, self._inputs = app, workspace, inputs
+        self._app, self._workspace, self._inputs = app, workspace, list(inputs)
         self.progress: float | None = None
         """The share of the file that is written, or None while nothing is being written."""
 
     @property
     def is_writing(self) -> bool:
         return self.progress is not None
+
+    def protect(self, path: Path) -> None:
+        """Add a file to those that must never be overwritten."""
+        self._inputs.append(path)
 
     async def may_discard(self) -> bool:
         """Return whether the open capture may be closed, after offering to save any packets that exist nowhere else."""

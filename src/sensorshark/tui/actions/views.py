@@ -23,6 +23,10 @@ class ViewOpener:
         if document := self._panes.packets.document:
             self._push(make(document))
 
+    def close_all(self) -> None:
+        while isinstance(view := self._panes.app.screen, ViewScreen):
+            view.dismiss(None)
+
     def open_plot(self) -> None:
         """Plot the series of the tree's selected row."""
         from sensorshark.tui.screens.plot import PlotView
@@ -62,8 +66,8 @@ class ViewOpener:
         filtering, selected = view.document.filtering, packets.selected
 
         def come_back(destination: Destination | None) -> None:
-            if packets.document and packets.document.filtering is not filtering:  # the view changed the filter
-                self._filter.show(packets.document, selected)
+            if packets.document is view.document and view.document.filtering is not filtering:  # it changed the filter
+                self._filter.show(view.document, selected)
             if destination:
                 self._go_to(destination)
 

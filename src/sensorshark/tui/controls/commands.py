@@ -19,7 +19,7 @@ class KeyCommands(Provider):
             if binding.id in BY_NAME and binding.id not in offered:
                 offered.add(binding.id)
                 run = partial(self.app.run_action, binding.action, node)
-                yield BY_NAME[binding.id].help, run, f"Key: {self.app.get_key_display(binding)}"
+                yield binding.tooltip, run, f"Key: {self.app.get_key_display(binding)}"
 
     async def discover(self) -> Hits:
         for text, run, key in self._commands():

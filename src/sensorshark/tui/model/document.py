@@ -19,7 +19,7 @@ from sensorshark.formats import registry
 from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.period import Period
 from sensorshark.series.facts import COMMAND, SensorKey
-from sensorshark.tui.model.jobs import Filtering, Job, Marking, Survey
+from sensorshark.tui.model.jobs import Filtering, Job, Marking, Search, Survey
 from sensorshark_layers.core.reading import Reading
 
 if TYPE_CHECKING:
@@ -98,8 +98,12 @@ class Document:
         return self.filtering.filter if self.filtering else DisplayFilter("", self.period)
 
     def apply(self, display_filter: DisplayFilter) -> None:
-        """Start filtering afresh with this filter's text and the document's period, and drop the survey."""
-        for job in filter(None, (self.filtering, self._survey)):
+        """Start filtering afresh with this filter's text and the document's period, and drop the survey.
+
+        A search is cancelled too, because it goes through the frames that were displayed.
+        """
+        searches = [job for job in self._jobs if isinstance(job, Search)]
+        for job in filter(None, (self.filtering, self._survey, *searches)):
             job.cancelled = True
         self._survey = None
         display_filter = DisplayFilter(display_filter.text, self.period)
@@ -130,6 +134,12 @@ class Document:
     def position_of(self, number: int) -> int:
         """Return a frame's index in `displayed`. For a hidden frame, return that of the next one that is displayed."""
         return bisect_left(self.displayed, number)
+
+    def frame_at(self, micros: int) -> int:
+        """Return the first frame that was captured at or after a time, or else the last. Times are taken to rise."""
+        frames, reader = self.all_frames, self.analysis.reader
+        position = bisect_left(frames, micros, key=lambda number: reader.peek(number, number).micros.item())
+        return frames[min(position, len(frames) - 1)]
 
     def edition(self, number: int) -> Edition:
         """Return a frame's edition, with the revision and the count of problems that `refresh` last saw."""
@@ -185,6 +195,11 @@ class Document:
                 value = found.account.catalogue.name_in_filters(key) if wants_names else key[1]
                 values.add(value.removesuffix(COMMAND))
         return sorted(values)
+
+    def in_filters(self, key: SensorKey) -> SensorKey:
+        """Return a series of the survey as filters and the packet list's columns know it."""
+        protocol, source, _ = key
+        return protocol, source, self.survey.found.account.catalogue.name_in_filters(key).removesuffix(COMMAND)
 
     def refresh(self) -> None:
         """Bring the frames' editions up to date with the thread's work, so that changed frames are decoded again."""

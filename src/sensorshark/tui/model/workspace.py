@@ -11,6 +11,7 @@ from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.settings.file import Settings
 from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.recent import FILES, Recent
 from sensorshark_layers.core.wording import plural
 
 
@@ -20,7 +21,9 @@ class Workspace:
     def __init__(self, settings: Settings, names: Names, display_filter: DisplayFilter) -> None:
         self.document: Document | None = None
         self.recording: Recording | None = None
-        self._settings, self._names, self._filter = settings, names, display_filter
+        self.names = names
+        """The names that the next document gets. Call `decode_again` after changing them."""
+        self._settings, self._filter = settings, display_filter
         self._reported: set[str] = set()
 
     def open(self, source: Capture | Recording) -> None:
@@ -57,7 +60,7 @@ class Workspace:
             new.marks, new.saved = old.marks, old.saved
 
     def _start(self, capture: Capture) -> Document:
-        self.document = Document(Analysis(capture, self._settings.choices, self._names), self._filter, capture.first)
+        self.document = Document(Analysis(capture, self._settings.choices, self.names), self._filter, capture.first)
         return self.document
 
     def _close_document(self) -> None:
@@ -65,6 +68,8 @@ class Workspace:
             # The period was chosen for this capture, and would only hide the next.
             self._filter = DisplayFilter(document.filter.text, Period(calendar=document.period.calendar))
             self.document = None
+            if not document.capture.disposable and (path := Path(document.capture.name)).is_file():
+                Recent(FILES).add(str(path.resolve()))  # now and not on opening, which would delay the first rows
             document.close()
             document.capture.close()
 

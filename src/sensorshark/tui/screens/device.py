@@ -35,12 +35,13 @@ class DeviceView(ViewScreen):
     BINDINGS = [
         bind("show_all", show=True),
         bind("left", "next_device(-1)"),
-        bind("right", "next_device(1)", show=True, label="Next device"),
-        bind("export", show=True, label="Export JSON"),
-        bind("choose", "edit", show=True, label="Set"),
+        bind("right", "next_device(1)", show=True, label="Next device", text="Show the next device"),
+        bind("export", show=True, label="Export JSON", text="Export the devices and their descriptors"),
+        bind("choose", "edit", show=True, label="Set", text="Set the value under the cursor"),
         bind("up", "next_setting(-1)", priority=True),
         bind("down", "next_setting(1)", priority=True),
     ]
+    tab, obeys_filter = "devices", False
 
     def __init__(self, document: Document, frame: int | None, source: str | None, asking: Asking | None) -> None:
         """Show the device `source` as of `frame`. Without a frame, or a page by then, show the latest values."""

@@ -5,17 +5,23 @@ from textual.app import ComposeResult
 from sensorshark.reports.survey import Summaries
 from sensorshark.reports.tables import events_table
 from sensorshark.series.facts import EventKind
+from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 
 
+class _Events(TableView):
+    BINDINGS = [bind("choose", show=True, label="Packet", text="Go to the event's frame")]
+
+
 class EventsView(SurveyView):
+    tab = "events"
     advice = "Enter goes to the frame"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Events")
-        self.table = TableView("No changes of state, controls, limits or silences")
+        self.table = _Events("No changes of state, controls, limits or silences")
         self.table.part_for = lambda event: (
             "warning" if event.topic not in (EventKind.STATE, EventKind.CONTROL) or "refused" in event.text else None
         )

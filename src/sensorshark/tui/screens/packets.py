@@ -18,6 +18,7 @@ from sensorshark.tui.actions.window import clear_window
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.events import EventsView
+from sensorshark.tui.screens.health import HealthView
 from sensorshark.tui.screens.problems import ProblemsView
 from sensorshark.tui.screens.sensors import SensorsView
 from sensorshark.tui.screens.statistics import StatisticsView
@@ -26,20 +27,22 @@ from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.panes import Panes
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
+from sensorshark.tui.widgets.tab_bar import PACKETS, TabBar
 
 
 class PacketsScreen(Screen[None]):
     """The screen that lies under all others. It lays out the widgets, and hands each key to the class for its job."""
 
+    TITLE = "Packets"
     AUTO_FOCUS = "#packets"
     BINDINGS = [
-        *map(bind, ("filter", "sensors", "problems", "statistics", "find", "zoom")),
+        *map(bind, ("filter", "find", "zoom")),
         *map(bind, ("apply_filter", "add_column", "copy_value", "plot")),
         bind("back", "cancel"),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
-        *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow", "devices", "events")),
-        *map(bind, ("stream", "columns", "go_back", "window")),
+        *map(bind, ("go_to", "next_problem", "mark", "next_mark", "time_format", "follow")),
+        *map(bind, ("columns", "go_back", "window")),
         bind("grow", "resize(2)"),
         bind("shrink", "resize(-2)"),
         *map(bind, ("copy_bytes", "next_source")),
@@ -51,16 +54,18 @@ class PacketsScreen(Screen[None]):
         """`asking` returns the live capture if that is asking a device, so that the device view can set values."""
         super().__init__()
         self._asking = asking
+        self._tabs = TabBar(PACKETS, settings.bindings)
         self.filter_bar = FilterBar(lambda field: self.document.known(field) if self.document else [])
         self.panes, self.status = Panes(settings), StatusBar()
         self._finder = Finder(self.panes)
-        self._list_filter = ListFilter(self.filter_bar, self.panes.packets, on_change=self._finder.forget)
+        self._list_filter = ListFilter(self.filter_bar, self.panes.packets, on_change=self._finder.cancel)
         self._jumper = Jumper(self.panes.packets, self._list_filter)
         self._columns = ColumnChooser(settings, self.panes.packets)
         self._field = SelectedField(self.panes.fields, self._list_filter, self._columns)
         self._views = ViewOpener(self.panes, self._list_filter, self._jumper)
 
     def compose(self) -> ComposeResult:
+        yield self._tabs
         yield self.filter_bar
         yield self.panes
         yield self.status
@@ -193,6 +198,15 @@ class PacketsScreen(Screen[None]):
         self._field.copy_bytes()
 
     # Views
+
+    async def show_view(self, name: str) -> None:
+        """Close the views that are open, and open the one of this tab."""
+        self._views.close_all()
+        if name != PACKETS:
+            await self.run_action(name)
+
+    def action_health(self) -> None:
+        self._views.open(HealthView)
 
     def action_sensors(self) -> None:
         self._views.open(SensorsView)

@@ -1,12 +1,40 @@
 """The file picker."""
 
-from textual import events
-from textual.widgets import Input
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.text import Text
+from textual import events, on
+from textual.app import ComposeResult
+from textual.widgets import Input, OptionList
 from textual_fspicker import FileOpen
+
+from sensorshark_layers.core.wording import printable
 
 
 class Picker(FileOpen):
     """A file picker in which a pasted or typed path goes to the input field, wherever the focus is."""
+
+    def __init__(self, title: str, recent: Sequence[Path] = (), folder: Path = Path()) -> None:
+        """The `recent` files are offered above the files of the `folder`."""
+        super().__init__(folder, title)
+        self._recent = recent
+        labels = (Text.assemble(printable(path.name), (f"  {printable(str(path.parent))}", "dim")) for path in recent)
+        self._recent_list = OptionList(*labels, id="recent")
+        self._recent_list.border_title = "Recent (Tab leads to the folder)"
+
+    def _header_area(self) -> ComposeResult:
+        if self._recent:
+            yield self._recent_list
+        yield from super()._header_area()
+
+    def on_mount(self) -> None:
+        if self._recent:
+            self.call_next(self._recent_list.focus)  # after the base class has focused the folder
+
+    @on(OptionList.OptionSelected, "#recent")
+    def _open_recent(self, event: OptionList.OptionSelected) -> None:
+        self.dismiss(self._recent[event.option_index])
 
     def _enter(self, text: str) -> None:
         field = self.query_one(Input)

@@ -35,7 +35,7 @@ class PlotView(ViewScreen):
     """A view with a strip for each series. The cursor moves along the points of one of its lines."""
 
     BINDINGS = [
-        bind("choose", show=True, label="Packet"),
+        bind("choose", show=True, label="Packet", text="Go to the packet of the point under the cursor"),
         bind("zoom_in", show=True),
         bind("compare", show=True),
         bind("align", show=True),
@@ -47,17 +47,17 @@ class PlotView(ViewScreen):
         bind("zoom_reset"),
         bind("highest", "extreme(1)", show=True),
         bind("lowest", "extreme(-1)", show=True),
-        bind("toggle", "second_cursor", show=True, label="Measure"),
-        bind("save", "save_picture", show=True, label="Picture"),
-        bind("time_format"),
+        bind("toggle", "second_cursor", show=True, label="Measure", text="Set a second cursor, or remove it"),
+        bind("save", "save_picture", show=True, label="Picture", text="Save the plot as a picture"),
+        bind("time_format", text="Show the time of day, or seconds"),
         bind("left", "step(-1)"),
-        bind("right", "step(1)"),
+        bind("right", "step(1)", text="Move the cursor; so does the opposite key"),
         bind("page_up", "pan(-1)"),
-        bind("page_down", "pan(1)"),
+        bind("page_down", "pan(1)", text="Pan; so does the opposite key"),
         bind("first", "step(-10000)"),
         bind("last", "step(10000)"),
         bind("up", "next_trace(-1)"),
-        bind("down", "next_trace(1)"),
+        bind("down", "next_trace(1)", text="Put the cursor on the next line"),
     ]
 
     def __init__(self, document: Document, keys: Sequence[SensorKey], at: int | None = None) -> None:

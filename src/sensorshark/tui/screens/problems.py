@@ -23,13 +23,18 @@ def _part_for(key: _Key) -> str | None:
     return str(severity) if severity > Severity.NOTE and index == 0 else None
 
 
+class _Problems(TableView):
+    BINDINGS = [bind("choose", show=True, label="Packet", text="Go to the problem's frame")]
+
+
 class ProblemsView(SurveyView):
-    BINDINGS = [bind("apply_filter", show=True, label="All with this code")]
+    BINDINGS = [bind("apply_filter", show=True, label="All with this code", text="Show the packets with this code")]
+    tab = "problems"
     advice = "Enter goes to the frame"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Problems")
-        self.table = TableView("No problems")
+        self.table = _Problems("No problems")
         self.table.part_for = _part_for
         self._groups: dict[tuple[Severity, str], ProblemGroup] = {}
 

@@ -1,42 +1,70 @@
 """The sensors view, which has a row for each series."""
 
+from collections import Counter
+
 from textual.app import ComposeResult
 
 from sensorshark.filters.display_filter import series_filter
 from sensorshark.reports.survey import Summaries
-from sensorshark.reports.tables import sensors_table
-from sensorshark.series.facts import COMMAND, SensorKey
+from sensorshark.reports.tables import TREND_WIDTH, filled_sensor_titles, sensor_status, sensors_table
+from sensorshark.series.facts import SensorKey
 from sensorshark.settings.file import SENSOR
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 
+_FIRST_IF_NARROW = ("Name", "Last", "Unit", "Total", "Source", "Age", "Status", "Min", "Max", "Trend")
+
 
 class _SensorTable(TableView):
-    BINDINGS = [bind("choose", show=True, label="Plot")]
+    BINDINGS = [bind("choose", show=True, label="Plot", text="Plot the series, or all that are picked")]
+    tinted = "Trend"
 
 
 class SensorsView(SurveyView):
     BINDINGS = [
-        bind("toggle", "pick", show=True, label="Pick"),
-        bind("apply_filter", show=True, label="Packets"),
+        bind("toggle", "pick", show=True, label="Pick", text="Pick the series, to plot or export several"),
+        bind(
+            "next_problem",
+            show=True,
+            label="Next marked",
+            text="Go to the next series that is out of limits or overdue",
+        ),
+        bind("apply_filter", show=True, label="Packets", text="Show the series' packets"),
         bind("plot"),
-        bind("add_column"),
+        bind("add_column", text="Add the series to the packet list as a column, or remove it"),
     ]
+    tab = "sensors"
     advice = "Space picks several to plot; → shows more columns; < > sort"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Sensors")
         self.table = _SensorTable("No readings")
         self.table.picked = document.picked
+        self.table.part_for = lambda key: "warning" if self._statuses.get(key) else None
+        self._statuses: dict[SensorKey, str] = {}
 
     def body(self) -> ComposeResult:
         yield self.table
 
     def show_survey(self, found: Summaries) -> None:
-        self.table.part_for = lambda key: "warning" if found.is_overdue(key) else None
-        self.table.show(sensors_table(found, self.document.survey.now))
+        table = sensors_table(found, self.document.survey.now, TREND_WIDTH // 2 if self.is_narrow else TREND_WIDTH)
+        self._statuses = {key: sensor_status(found, key) for key in table.keys}
+        titles = filled_sensor_titles(found, table)
+        if self.is_narrow:
+            first = [title for title in _FIRST_IF_NARROW if title in titles]
+            titles = [*first, *(title for title in titles if title not in first)]
+        self.table.gap = 1 if self.is_narrow else 2
+        self.table.show(table.with_columns(titles))
+        counts = Counter(filter(None, self._statuses.values()))
+        marked = ", ".join(f"{count:,} {status}" for status, count in sorted(counts.items()))
+        self.set_heading(f"Of {len(table.keys):,} series: {marked}" if marked else "Sensors")
+
+    def action_next_problem(self) -> None:
+        """Move to the next marked series. If there is none, look for a problem in the packet list."""
+        if not self.table.move_to_marked():
+            self.action_leave_for("next_problem")
 
     def action_pick(self) -> None:
         """Pick the series under the cursor for plotting and exporting, or unpick it, and move down a row."""
@@ -59,24 +87,15 @@ class SensorsView(SurveyView):
     @property
     def _series(self) -> SensorKey:
         """The series under the cursor, as filters and the packet list's columns know it."""
-        protocol, source, _ = self.table.key
-        name = self.document.survey.found.account.catalogue.name_in_filters(self.table.key)
-        return protocol, source, name.removesuffix(COMMAND)
+        return self.document.in_filters(self.table.key)
 
     def action_apply_filter(self) -> None:
         if self.table.key:
             self.dismiss(Destination(filter_text=series_filter(*self._series)))
 
     def action_plot(self) -> None:
-        from sensorshark.tui.screens.plot import PlotView
-
         if self.table.key:
-            keys = list(self.table.picked) or [self.table.key]
-            self.app.push_screen(PlotView(self.document, keys), self._plot_closed)
+            self.open_plot(list(self.table.picked) or [self.table.key])
 
     def on_row_list_chosen(self) -> None:
         self.action_plot()
-
-    def _plot_closed(self, destination: Destination | None) -> None:
-        if destination:
-            self.dismiss(destination)

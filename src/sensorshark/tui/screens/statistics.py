@@ -5,19 +5,27 @@ from textual.app import ComposeResult
 from sensorshark.filters.display_filter import series_filter
 from sensorshark.reports import tables
 from sensorshark.reports.survey import Summaries
+from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.searching import flow_filter
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.table_view import TableView
 
+_TITLE_LINES = 2
+
+
+class _Statistics(TableView):
+    BINDINGS = [bind("choose", show=True, label="Packets", text="Show the packets of a source or a conversation")]
+
 
 class StatisticsView(SurveyView):
+    tab = "statistics"
     advice = "Tab changes table; Enter shows the row's packets"
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Statistics")
-        self.sources, self.protocols, self.conversations, self.tallies = (TableView("None") for _ in range(4))
+        self.sources, self.protocols, self.conversations, self.tallies = (_Statistics("None") for _ in range(4))
         self.tallies.display = False
 
     def body(self) -> ComposeResult:
@@ -38,6 +46,7 @@ class StatisticsView(SurveyView):
         if view is self.protocols:
             count -= 1  # one row is for all frames together
         view.border_title = f"{table.title} ({count})"
+        view.styles.max_height = max(len(table.keys), 1) + _TITLE_LINES  # the longer tables share the rest
         view.show(table)
 
     def on_row_list_chosen(self, event: RowList.Chosen) -> None:

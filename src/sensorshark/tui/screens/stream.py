@@ -24,6 +24,7 @@ class _Lines(RowList):
     """The lines of a conversation, in a colour for each direction. A turn's first line has its frame's number."""
 
     COMPONENT_CLASSES = {"rows--format-0", "rows--format-1"}
+    BINDINGS = [bind("choose", show=True, label="Packet", text="Go to the line's frame")]
 
     def __init__(self) -> None:
         super().__init__()
@@ -47,6 +48,7 @@ class StreamView(ViewScreen):
     """A view of all that the two ends of a flow sent. The display filter does not apply to it."""
 
     BINDINGS = [bind("next_source", "switch_form", show=True, label="Text/hex")]
+    tab, obeys_filter = "stream", False
 
     def __init__(self, document: Document, flow: Flow) -> None:
         super().__init__(document, f"Stream: {flow.source} → {flow.destination}")

@@ -1,6 +1,7 @@
 """What the full-screen views of a document have in common."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rich.text import Text
@@ -11,7 +12,7 @@ from textual.widgets import Static
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
 from sensorshark.reports.survey import Summaries
-from sensorshark.settings.keys import KEYS
+from sensorshark.series.facts import SensorKey
 from sensorshark.tui.actions.window import clear_window
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
@@ -19,9 +20,11 @@ from sensorshark.tui.screens.dialogs import Prompt
 from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
+from sensorshark.tui.widgets.tab_bar import PACKETS, TITLES, TabBar
 from sensorshark_layers.core.wording import plural, printable
 
 _REFRESH_SECONDS = 0.25
+_NARROW = 110
 _FOR_THE_LIST = ("go_to", "next_problem", "next_mark", "follow", "columns")
 """The keys that close a view and then act on the packet list."""
 
@@ -35,21 +38,29 @@ class Destination(NamedTuple):
 
 
 class ViewScreen(Screen[Destination | None]):
-    """The base of the full-screen views: a heading, a body, a status bar and the footer."""
+    """The base of the full-screen views: the tabs, a heading, a body, a status bar and the footer."""
 
     BINDINGS = [
         bind("back", "dismiss(None)", show=True),
         *map(bind, ("filter", "find", "export", "window")),
         bind("find_next", "find_again(1)"),
         bind("find_previous", "find_again(-1)"),
-        *(bind(name, f"leave_for('{name}')") for name in (*KEYS["Views"], *_FOR_THE_LIST)),
+        *(bind(name, f"leave_for('{name}')") for name in _FOR_THE_LIST),
         bind("go_back", "dismiss(None)"),
         bind("decode_as", "leave_for('app.decode_as')"),
         *(bind(name, f"app.{name}") for name in ("save", "start_stop", "restart", "open", "interfaces", "time_format")),
     ]
 
+    tab = ""
+    """The name of the view's tab. One that has none, such as a plot, lies under the tab that it was opened from."""
+    obeys_filter = True
+    """Whether the filter and the period apply to what the view shows."""
+
     def __init__(self, document: Document, title: str) -> None:
         super().__init__()
+        self.title = TITLES.get(self.tab, title)
+        beneath = self.app.screen
+        self.tab = self.tab or (beneath.tab if isinstance(beneath, ViewScreen) else PACKETS)
         self.document, self._query = document, ""
         self.heading = Static(classes="heading")
         self.status = StatusBar()
@@ -67,6 +78,7 @@ class ViewScreen(Screen[Destination | None]):
         """Drop whatever depended on the old filter. It is called when the view's filter prompt closes."""
 
     def compose(self) -> ComposeResult:
+        yield TabBar(self.tab, self.app.settings.bindings)  # type: ignore[attr-defined]
         yield self.heading
         yield from self.body()
         yield self.status
@@ -79,15 +91,31 @@ class ViewScreen(Screen[Destination | None]):
     def on_screen_resume(self) -> None:
         self.set_heading(self._heading_text)
 
+    @property
+    def is_narrow(self) -> bool:
+        return self.app.size.width < _NARROW
+
     def set_heading(self, title: str) -> None:
-        """Show a title, followed by the period and the filter if there are any."""
+        """Show a title, with the period and the filter if they apply. A line that only repeats the tab is hidden."""
         self._heading_text = title
         parts = [title]
-        if period := self.document.period:
+        if self.obeys_filter and (period := self.document.period):
             parts.append(f"{period.brief} (W clears)")
-        if text := self.document.filter.text:
+        if self.obeys_filter and (text := self.document.filter.text):
             parts.append(f"filter: {text}")
-        self.heading.update(Text(printable("  ·  ".join(filter(None, parts))), no_wrap=True, overflow="ellipsis"))
+        line = Text(printable("  ·  ".join(filter(None, parts))), no_wrap=True, overflow="ellipsis")
+        self.heading.display = line.plain != TITLES[self.tab]
+        self.heading.update(line, layout=False)
+
+    def open_plot(self, keys: Sequence[SensorKey], time: int | None = None) -> None:
+        """Open a plot over this view, with its cursor at a time. If it leads to a packet, this view closes too."""
+        from sensorshark.tui.screens.plot import PlotView
+
+        def come_back(destination: Destination | None) -> None:
+            if destination:
+                self.dismiss(destination)
+
+        self.app.push_screen(PlotView(self.document, keys, time), come_back)
 
     def action_leave_for(self, action: str) -> None:
         """Close the view, and have the main screen run an action."""
@@ -105,7 +133,11 @@ class ViewScreen(Screen[Destination | None]):
             else:
                 self.start_afresh()
 
-        self.app.push_screen(Prompt("Display filter", self.document.filter.text if text is None else text, hint), apply)
+        if self.obeys_filter:
+            shown = self.document.filter.text if text is None else text
+            self.app.push_screen(Prompt("Display filter", shown, hint), apply)
+        else:
+            self.action_leave_for("filter")
 
     def action_window(self) -> None:
         """Clear the window, or say how to set one."""
@@ -150,7 +182,7 @@ class SurveyView(ViewScreen):
     def catch_up(self) -> None:
         survey = self.document.survey
         # Ages grow and sources fall silent even when nothing arrives.
-        if (state := (survey, survey.seen, survey.now)) != self._shown and self.is_current:
+        if (state := (survey, survey.seen, survey.now, self.is_narrow)) != self._shown and self.is_current:
             with self.document.lock:
                 self._shown = state
                 self.show_survey(survey.found)

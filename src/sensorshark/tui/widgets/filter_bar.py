@@ -1,11 +1,8 @@
 """The display filter bar, with completion, live validation and history."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
-import platformdirs
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding
@@ -14,14 +11,11 @@ from textual.message import Message
 from textual.suggester import Suggester
 from textual.widgets import Input, Static
 
-from sensorshark.capture.files.output import whole_file
-from sensorshark.capture.logs.text import read_text
-from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.filters.syntax import FilterError
 from sensorshark.tui.model.completion import completions
+from sensorshark.tui.model.recent import FILTERS, Recent
 
-_HISTORY_SIZE = 100
 _MOST_OFFERED = 20
 
 
@@ -33,23 +27,6 @@ class _Suggester(Suggester):
     async def get_suggestion(self, value: str) -> str | None:
         kept, endings = self._complete(value)
         return kept + endings[0] if endings and (kept + endings[0]).startswith(value) else None
-
-
-class RecentFilters:
-    """The filters that were last applied, oldest first. They are kept between runs if their file can be written."""
-
-    def __init__(self) -> None:
-        self._path: Path = platformdirs.user_state_path("sensorshark") / "filters.txt"
-        self.entries: list[str] = []
-        with suppress(SensorsharkError):
-            self.entries = read_text(self._path)[0].splitlines()
-
-    def add(self, text: str) -> None:
-        self.entries = [*(entry for entry in self.entries if entry != text), text][-_HISTORY_SIZE:]
-        with suppress(SensorsharkError, OSError):
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with whole_file(self._path) as file:
-                file.write("".join(f"{entry}\n" for entry in self.entries).encode(errors="replace"))
 
 
 class FilterBar(Vertical):
@@ -76,7 +53,7 @@ class FilterBar(Vertical):
         suggester = _Suggester(lambda text: completions(text, known))
         self.input = Input(placeholder=placeholder, compact=True, suggester=suggester, select_on_focus=False)
         self.hint = Static(id="filter-hint")
-        self.history = RecentFilters()
+        self.history = Recent(FILTERS)
         self._recalled = 0
         """The negative index of the history's entry that is shown, or 0 for the user's own text."""
         self._draft = ""

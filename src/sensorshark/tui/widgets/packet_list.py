@@ -32,9 +32,9 @@ class PacketList(RowList):
     COMPONENT_CLASSES = {"rows--marked", *(f"rows--format-{colour}" for colour in range(COLOURS))}
 
     BINDINGS = [
-        *in_footer("filter", "sensors", "problems"),
-        *(bind(name, f"app.{name}", show=True) for name in ("open", "save", "export")),
-        *in_footer("events", "statistics", "devices", "find", "zoom", "columns"),
+        *in_footer("filter", "find"),
+        *(bind(name, f"app.{name}", show=True) for name in ("open", "save", "export", "load_names")),
+        *in_footer("zoom", "columns"),
     ]
 
     header_height = 1

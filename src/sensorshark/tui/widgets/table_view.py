@@ -8,12 +8,14 @@ from typing import Any
 from rich.segment import Segment
 from rich.style import Style
 
-from sensorshark.reports.tables import Table
+from sensorshark.reports.tables import Column, Table
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60
 _WIDEST = 48
+_SIGNS = {None: " ", "note": "·", "warning": "!", "error": "✗"}
+"""The sign before a row of each style, so that it shows without colour too."""
 
 
 class TableView(RowList):
@@ -21,7 +23,13 @@ class TableView(RowList):
 
     BINDINGS = [bind("sort_left", "sort_along(-1)"), bind("sort_right", "sort_along(1)"), bind("sort_reverse")]
 
+    COMPONENT_CLASSES = {"rows--value"}
+
     header_height = 1
+    gap = 2
+    """How many spaces part the columns."""
+    tinted = ""
+    """The title of a column that is drawn in a colour of its own."""
 
     def __init__(self, empty_text: str, id: str | None = None) -> None:  # noqa: A002 - Textual's name
         super().__init__(id=id)
@@ -44,8 +52,10 @@ class TableView(RowList):
     def show(self, table: Table) -> None:
         """Show a table in the chosen order. The cursor stays on the row that has the same key."""
         key = self.key
+        if table.columns != self._unsorted.columns:
+            self._change_columns(table.columns)
         self._unsorted = table
-        if self.order and self.order[0] < len(table.columns):
+        if self.order and table.columns:
             table = table.sorted_by(*self.order)
         self._table = table
         self.set_count(len(table.keys))
@@ -54,12 +64,25 @@ class TableView(RowList):
         self._rows = {index: table.row(index) for index in range(self.top, min(self.top + _ROWS_MEASURED, self.count))}
         self._fit_columns()
 
+    def _change_columns(self, columns: Sequence[Column]) -> None:
+        """Measure the columns afresh, and keep to the order if its column is still there."""
+        self._widths = []
+        if self.order and self._unsorted.columns:
+            by, descending = self._unsorted.columns[self.order[0]], self.order[1]
+            self.order = (columns.index(by), descending) if by in columns else None
+
+    def move_to_marked(self) -> bool:
+        """Move to the next row that has a style, going round at the end. Return whether there is one."""
+        indexes = ((self.cursor + step) % self.count for step in range(1, self.count + 1))
+        found = next((index for index in indexes if self.part_for(self._table.keys[index])), None)
+        if found is not None:
+            self.move_to(found)
+        return found is not None
+
     def _fit_columns(self) -> None:
         """Widen the columns for the rows near the screen. On a narrow terminal, texts are cut sooner than numbers."""
         widest = min(max(self.app.size.width // 4, 18), _WIDEST)
         columns = self._table.columns
-        if len(self._widths) != len(columns):
-            self._widths = []
         cells = [self._titles(), *self._rows.values()]
         as_texts = widened(self._widths, cells, widest)
         as_numbers = widened(self._widths, cells, _WIDEST)
@@ -90,29 +113,38 @@ class TableView(RowList):
 
     def header_clicked(self, x: int) -> None:
         """Sort by the column that was clicked, and from the highest on a second click."""
-        column_ends = list(accumulate(width + 2 for width in self._widths))
+        column_ends = list(accumulate(width + self.gap for width in self._widths))
         column = min(bisect_right(column_ends, x - 2), len(self._widths) - 1)
         self._sort(max(column, 0), descending=self.order == (column, False))
 
     def search_text(self, index: int) -> str:
         return " ".join(self._table.row(index))
 
-    def _line(self, cells: Sequence[str]) -> str:
+    def _fitted_cells(self, cells: Sequence[str]) -> list[str]:
         columns = self._table.columns
         fitted = [
             fit(cell, width, column.numeric) for cell, width, column in zip(cells, self._widths, columns, strict=True)
         ]
         if columns and not columns[-1].numeric:
             fitted[-1] = cells[-1]
-        return "  ".join(fitted)
+        return [" " * self.gap + cell if at else cell for at, cell in enumerate(fitted)]
 
     def header_text(self) -> str:
-        return "  " + self._line(self._titles())
+        return "  " + "".join(self._fitted_cells(self._titles()))
+
+    def marks_for(self, key: Any) -> str:
+        """Return the two characters that stand before a row."""
+        return ("◆" if key in self.picked else " ") + _SIGNS[self.part_for(key)]
 
     def row_segments(self, index: int) -> Iterable[Segment]:
         key = self._table.keys[index]
-        marks = ("◆" if key in self.picked else " ") + ("!" if self.part_for(key) else " ")
-        return [Segment(f"{marks}{self._line(self._rows.get(index) or self._table.row(index))}")]
+        marks = self.marks_for(key)
+        cells = self._fitted_cells(self._rows.get(index) or self._table.row(index))
+        if (tinted := Column(self.tinted)) not in self._table.columns or not self.tinted:
+            return [Segment(marks + "".join(cells))]
+        at = self._table.columns.index(tinted)
+        before, after = marks + "".join(cells[:at]), "".join(cells[at + 1 :])
+        return [Segment(before), Segment(cells[at], self.part_style("value")), Segment(after)]
 
     def row_style(self, index: int) -> Style:
         part = self.part_for(self._table.keys[index])
