@@ -8,6 +8,7 @@ from sensorshark import limits
 from sensorshark.capture.file_list import files_in
 from sensorshark.cli.console import say
 from sensorshark.cli.options import Setup
+from sensorshark.cli.summing import summed_up
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
@@ -18,7 +19,6 @@ from sensorshark.reports.plot import Plot, grouped, lay_out, zero_in_words
 from sensorshark.reports.runs import Run, Runs, Zero, files_of, lie_far_apart, short_names
 from sensorshark.reports.survey import Summaries, Topic
 from sensorshark.series.facts import SensorKey
-from sensorshark.series.lookout import Lookout
 from sensorshark_layers.core.reading import Series
 
 
@@ -77,15 +77,7 @@ class Plotter:
 
     def _survey(self, analysis: Analysis, prefix: str = "") -> Summaries:
         """Go through a capture, and return the summaries of its series with their readings."""
-        display_filter = self.display_filter.pinned_to(analysis.capture)
-        found = Summaries(analysis, [Topic.SENSORS, Topic.PLOTS], display_filter)
-        cursor = display_filter.cursor(analysis)
-        if isinstance(cursor, Lookout):
-            cursor.on_problem = analysis.add_problem  # so that frames that are read again pass the filter again
-        for batch in analysis.batches(cursor=cursor):
-            found.add(batch)
-            if not found.replay.needs_frames:
-                analysis.forget_messages_before(batch.frames.last + 1)
+        found = summed_up(analysis, [Topic.SENSORS, Topic.PLOTS], self.display_filter)
         for line in (*found.omissions.about_the_choice(), *found.omissions.advice()):
             say(prefix + line)
         return found

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter) -> Summaries:
-    """Read the whole capture once, and return these parts of the summaries of what passes the filter."""
+    """Read the whole capture once, and return these parts of the summaries of what passes the filter.
+
+    With `Topic.PLOTS`, the frames are kept, because the replay may read them again.
+    """
     from sensorshark.reports.survey import Summaries, Topic
     from sensorshark.series.lookout import Lookout
 
