@@ -199,8 +199,11 @@ def test_a_listed_series_may_be_absent(cli):
         [("Gone", "see the manual"), ("Other", "x + (", "", "Label")],
         [("L", "", "0=0;9=1"), ("R", "#REF!", "#N/A")],
         [("L", "one"), ("L", "other")],
+        [("Gone", "V = raw/10")],
+        [("Gone", "0.5x + 1")],
+        [("L", "C * 2", "", "", 2), ("Gone", "C * 3")],
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_notes_under_these_titles_change_nothing(cli, rows):
     capture = flight((0, {"L": 9, "R": 4}), (1, {"Late": 7}))

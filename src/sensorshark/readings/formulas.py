@@ -72,9 +72,14 @@ class Recipe(NamedTuple):
 class Formulas:
     """The rows that have formulas, with what has been heard of the devices that they are for."""
 
-    def __init__(self, rows: Iterable[FormulaRow] = (), labels: Mapping[NameKey, str | None] | None = None) -> None:
-        """`labels` has every row of the file that names a series, with its label."""
-        self.rows = list(rows)
+    def __init__(
+        self,
+        rows: Iterable[FormulaRow] = (),
+        labels: Mapping[NameKey, str | None] | None = None,
+        has_notes: bool = False,
+    ) -> None:
+        """`labels` has the label of every row for a series. `has_notes` says that some "formulas" are notes."""
+        self.rows, self._has_notes = list(rows), has_notes
         self._by_source: defaultdict[tuple[str, str], dict[str, FormulaRow]] = defaultdict(dict)
         for row in self.rows:
             self._by_source[row.key[0], loose_source(row.key[1])][row.name] = row
@@ -136,11 +141,14 @@ class Formulas:
         self._made |= other._made
 
     def refusal(self) -> str | None:
-        """Return the first fault of a formula that the devices heard so far have shown to be no note, or None."""
-        devices_of = self._devices_by_row()
-        if any(self._is_measured(row, device) for row, devices in devices_of.items() for device in devices):
-            return None  # the column holds notes
-        for row, devices in devices_of.items():
+        """Return the first fault of a formula for a device that was heard, or None, as also if the file has notes."""
+        heard = self._heard.copy()
+        is_on_a_measured_series = (
+            self._is_measured(row, device) for row in self.rows for device in heard if device.protocol == row.key[0]
+        )
+        if self._has_notes or any(is_on_a_measured_series):
+            return None
+        for row, devices in self._devices_by_row().items():
             if not row.label and (fault := self._fault(row, devices)):
                 return printable(f"{row.place}: {fault}")
         return None

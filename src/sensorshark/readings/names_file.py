@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,7 @@ from sensorshark.errors import suggestion
 from sensorshark.formats import registry
 from sensorshark.readings.addresses import ANY, DeviceKey, Devices, loose_source
 from sensorshark.readings.durations import parse_duration
-from sensorshark.readings.formula_rows import is_prose, is_table, read_formula
-from sensorshark.readings.formulas import FormulaRow, Formulas
+from sensorshark.readings.formula_rows import DerivingCells, read_formulas
 from sensorshark.readings.names import Calibration, Names
 from sensorshark.readings.names_tables import COLUMNS, DERIVING, KEYS, NUMBERS, NamesTable, read_tables
 from sensorshark.readings.spellings import NameKey
@@ -70,51 +69,19 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
     if shared := next((key for key, label in labels.items() if devices.labels[key] != label), None):
         example = f"{labels[shared]}, so each is shown with its address: {devices.labels[shared]}"
         warn(f"{path}: several devices have the label {printable(example)}")
-    formulas = Formulas(
-        _formula_rows(path, tables, calibrations, warn), {key: one.label for key, one in calibrations.items()}
-    )
+    formulas = read_formulas(list(_deriving_cells(path, tables)), calibrations, warn)
     return Names(calibrations, places, devices, formulas)
 
 
-def _formula_rows(
-    path: Path, tables: list[NamesTable], calibrations: Mapping[NameKey, Calibration], warn: Callable[[str], None]
-) -> list[FormulaRow]:
-    """Return the rows that may make a series. A formula beside a scale is a note, as is a table without one."""
-    names = {name for key, one in calibrations.items() for name in (key[2], one.label) if name and not name.isdigit()}
-    found: dict[NameKey, FormulaRow] = {}
-    for table, number, row, decimal_mark in _rows_with_deriving_cells(tables):
-        text, points = (row.get(title, EMPTY).text for title in DERIVING)
-        key, place = _key(row), f"{path}, {table.place(number)}"
-        if not key[2]:
-            continue
-        if not text or calibrations[key].converts:
-            if is_table(points):
-                remedy = (
-                    "to apply it, give it a row of its own, with a new name, this series as its formula and no scale"
-                )
-                warn(f"{place}: the table is taken for a note; {remedy}")
-            continue
-        if is_prose(text) and text not in names and not is_table(points):
-            continue
-        this = FormulaRow(key, place, None, label=calibrations[key].label)
-        try:
-            read_number = partial(_number_in_formula, decimal_mark)
-            this = this._replace(formula=read_formula(text, points, text in names, read_number))
-        except ValueError as error:
-            this = this._replace(fault=str(error))
-        if (earlier := found.setdefault(key, this)).formula != this.formula:
-            found[key] = this._replace(formula=None, fault=f"the formula is given differently in {earlier.place}")
-    return list(found.values())
-
-
-def _rows_with_deriving_cells(tables: list[NamesTable]) -> Iterator[tuple[NamesTable, int, Row, str | None]]:
-    """Yield each row that has a formula or a table, after its table and its number, and with its decimal mark."""
+def _deriving_cells(path: Path, tables: list[NamesTable]) -> Iterator[DerivingCells]:
+    """Yield the formula and the table of each row that is for a series and has either."""
     for table in tables:
-        if any(title in DERIVING for title in table.header.values()):
-            decimal_mark = _decimal_mark(table)
-            for number, row in table.rows.items():
-                if any(title in row for title in DERIVING):
-                    yield table, number, row, decimal_mark
+        if rows := {number: row for number, row in table.rows.items() if not row.keys().isdisjoint(DERIVING)}:
+            read_number = partial(_number_in_formula, _decimal_mark(table))
+            for number, row in rows.items():
+                if row["name"].text:
+                    formula, points = (row.get(title, EMPTY).text for title in DERIVING)
+                    yield DerivingCells(_key(row), f"{path}, {table.place(number)}", formula, points, read_number)
 
 
 def _number_in_formula(decimal_mark: str | None, text: str) -> float:
