@@ -68,7 +68,7 @@ FORMULA_WAIT_SECONDS = 60
 FORMULA_WAIT_FRAMES = 4096
 """How long, and for how many frames, a formula waits for the other readings of one time."""
 FORMULA_REPORTS = 16
-"""How many of a series' last frames a formula looks back on."""
+"""How many of a series' frames before a frame, and after it, a formula looks at."""
 
 FILTER_LENGTH = 4096
 FILTER_NESTING = 64

@@ -26,15 +26,12 @@ class Moments(NamedTuple):
     horizon: Ints
     """The last frame whose readings count for each."""
 
-    def take(self, rows: Mask) -> "Moments":
-        return Moments(self.time[rows], self.frame[rows], self.horizon[rows])
-
 
 class Track:
     """The readings of one series in the order of their arrival. Those that came in one frame are a *report*.
 
-    For a moment, the readings that count are those of the last few reports up to its frame, and of all later ones up
-    to its horizon. So the answer does not depend on how far the track has been filled or trimmed.
+    For a moment, the readings that count are those of the last few reports up to its frame, and of the next few
+    within its horizon. So the answer does not depend on how far the track has been filled or trimmed.
     """
 
     def __init__(self) -> None:
@@ -66,7 +63,7 @@ class Track:
 
     def trim(self, frame: int) -> None:
         """Drop the readings that count for no moment of a frame after this one."""
-        self.readings = self.readings[self._starts(np.array([frame])).item() :]
+        self.readings = self.readings[self._near(np.array([frame]))[0].item() :]
 
     def rows_in(self, first: int, last: int) -> Ints:
         """Return the rows of the readings that came in the frames from `first` to `last`."""
@@ -86,16 +83,9 @@ class Track:
 
     def rows_at(self, moments: Moments) -> Ints:
         """Return for each moment the row of the first reading at its time, or else of the last before it, or -1."""
-        time = self.readings["time"]
-        rows = _latest(time, moments.time)
-        starts, stops = self._starts(moments.frame), np.searchsorted(self.readings["frame"], moments.horizon, "right")
-        # The best of all readings nearly always counts. It may not after a clock was set back, or for a very late one.
-        astray = np.flatnonzero((rows >= 0) & ((rows < starts) | (rows >= stops)))
-        for own in np.split(astray, np.flatnonzero(np.diff(moments.frame[astray])) + 1) if len(astray) else ():
-            start, stop = starts[own[0]], stops[own[0]]
-            found = _latest(time[start:stop], moments.time[own])
-            rows[own] = np.where(found >= 0, start + found, -1)
-        return rows
+        starts, stops = self._near(moments.frame)
+        stops = np.minimum(stops, np.searchsorted(self.readings["frame"], moments.horizon, "right"))
+        return _latest_within(self.readings["time"], moments.time, starts, stops)
 
     def values_at(self, rows: Ints, time: Ints) -> Floats:
         """Return the values of these rows as they stand at these times, with NaN for one that is too old or is -1."""
@@ -104,12 +94,29 @@ class Track:
         found = self.readings[rows]
         return np.where((rows >= 0) & (time - found["time"] <= found["hold"]), found["value"], np.nan)
 
-    def _starts(self, frames: Ints) -> Ints:
-        """Return the row of the first reading that counts for a moment of each frame."""
+    def _near(self, frames: Ints) -> tuple[Ints, Ints]:
+        """Return the rows at which the reports near each frame start and stop."""
         own = self.readings["frame"]
         firsts = np.flatnonzero(np.diff(own, prepend=0))
-        reports_so_far = np.searchsorted(own[firsts], frames, "right")
-        return np.append(firsts, 0)[np.maximum(reports_so_far - limits.FORMULA_REPORTS, 0)]
+        so_far, edges = np.searchsorted(own[firsts], frames, "right"), np.append(firsts, len(own))
+        before, after = so_far - limits.FORMULA_REPORTS, so_far + limits.FORMULA_REPORTS
+        return edges[np.maximum(before, 0)], edges[np.minimum(after, len(firsts))]
+
+
+def _latest_within(time: Ints, wanted: Ints, starts: Ints, stops: Ints) -> Ints:
+    """Return what `_latest` does if each wanted time is sought only from its start to its stop. Both must rise.
+
+    The best of all nearly always lies within these bounds. For those where it does not, as after a clock was set back,
+    each half is searched by itself.
+    """
+    start = starts[0]
+    rows = _latest(time[start : stops[-1]], wanted)
+    rows[rows >= 0] += start
+    astray = np.flatnonzero((rows >= 0) & ((rows < starts) | (rows >= stops)))
+    for half in np.array_split(astray, 2) if len(astray) else ():
+        if len(half):
+            rows[half] = _latest_within(time, wanted[half], starts[half], stops[half])
+    return rows
 
 
 def _latest(time: Ints, wanted: Ints) -> Ints:
