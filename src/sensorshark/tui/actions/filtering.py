@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from sensorshark.decoding.frame import Frame
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.searching import conversation_filter
 from sensorshark.tui.notices import tell_briefly

@@ -7,8 +7,8 @@ from typing import Any
 from textual.app import App
 
 from sensorshark.errors import SensorsharkError
+from sensorshark.expressions.syntax import FilterError, quote
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError, quote
 from sensorshark.reports.outline import Outline
 from sensorshark.reports.runs import lie_far_apart
 from sensorshark.series.facts import COMMAND

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
+from sensorshark.expressions.syntax import quote
 from sensorshark.fields.registry import all_fields, find_field
-from sensorshark.filters.syntax import quote
 
 _FIELD = re.compile(r"(?:^|[(!]|&&|\|\||\b(?:and|or|not)\s)\s*([a-z_][\w.-]*)$", re.IGNORECASE)
 _VALUE = re.compile(r"""([a-z][\w.]*) *(?:[=!]=|[<>]=?| eq | ne | contains ) *("[^"]*|[a-z]\w*|)$""", re.IGNORECASE)

@@ -10,7 +10,7 @@ from sensorshark.decoding.frame import Frame
 from sensorshark.decoding.listing import listing
 from sensorshark.decoding.payload import parse_hex
 from sensorshark.errors import SensorsharkError
-from sensorshark.filters.syntax import quote
+from sensorshark.expressions.syntax import quote
 from sensorshark.tui.model.jobs import Matcher
 from sensorshark_layers.core.message import Carrier, Endpoint, Flow
 from sensorshark_layers.core.problem import Severity

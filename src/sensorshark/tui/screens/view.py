@@ -9,8 +9,8 @@ from textual.app import ComposeResult
 from textual.screen import Screen
 from textual.widgets import Static
 
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError
 from sensorshark.reports.survey import Summaries
 from sensorshark.series.facts import SensorKey
 from sensorshark.tui.actions.window import clear_window

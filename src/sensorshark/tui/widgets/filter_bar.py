@@ -11,8 +11,8 @@ from textual.message import Message
 from textual.suggester import Suggester
 from textual.widgets import Input, Static
 
+from sensorshark.expressions.syntax import FilterError
 from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.filters.syntax import FilterError
 from sensorshark.tui.model.completion import completions
 from sensorshark.tui.model.recent import FILTERS, Recent
 
