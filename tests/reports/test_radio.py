@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from sensorshark.decoding import analysis
+from sensorshark.reports.survey import Summaries
 from sensorshark_layers.alert2.decoder import ReceiverDecoder
 from sensorshark_layers.alert2.radio.transmissions import air_time
 from sensorshark_layers.core.times import MINUTE, SECOND
@@ -298,6 +299,18 @@ def test_findings_and_tables_show_the_labels_of_devices(report):
     ]
     assert ("Weir", "Ridge") in [row[:2] for row in rows(found, "Repeater paths")]
     assert [rows(found, title)[-1][0] for title in ("Reception", "TDMA frame")] == ["Ridge", "Ridge"]
+
+
+def test_a_report_on_the_way_does_not_change_the_last(report, monkeypatch):
+    site, add = network({1001: Station(moved=(30, FOR_GOOD), moves_by=20)}), Summaries.add
+    whole = report(site, *TDMA)
+
+    def add_and_report(summaries, batch):
+        add(summaries, batch)
+        summaries.report()
+
+    monkeypatch.setattr(Summaries, "add", add_and_report)
+    assert report(site, *TDMA) == whole
 
 
 def test_the_report_does_not_depend_on_batches_and_dissects_each_message_once(report, monkeypatch):

@@ -67,7 +67,7 @@ class Remark(NamedTuple):
 class Inspector(ABC):
     """Gathers what only a format can tell about a site. It exists only while a report is being made.
 
-    All its methods but `add` may be called at any time, and must change nothing.
+    All its methods but `add` may be called at any time, and must not change any later answer.
     """
 
     protocol: ClassVar[str]

@@ -1,7 +1,7 @@
 """Finding the places in a TDMA frame at which one transmitter is heard, and when it strayed from them."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from statistics import median_low
@@ -72,6 +72,8 @@ class Placing:
         self.places = sorted(self._find_places(), key=lambda place: place.sent[0])
         self.own = self._own_places()
         """The first place, and the further slots that are used by turns with it."""
+        self._runs_away = self._runs_away_from(self.own) if self.places else []
+        self._strays = [one for run in self._runs_away for one in run]
 
     def _find_places(self) -> Iterator[Place]:
         left = self.sent
@@ -122,7 +124,7 @@ class Placing:
 
     def absence(self) -> Absence | None:
         """Return the absence from its own places that still lasts, or else the longest, or None if there was none."""
-        if not (runs := self._runs_away_from(self.own) if self.places else []):
+        if not (runs := self._runs_away):
             return None
         is_over = runs[-1][-1] != self.sent[-1] or len(runs[-1]) < _FEWEST_AWAY
         run = max(runs, key=len) if is_over else runs[-1]
@@ -132,10 +134,11 @@ class Placing:
 
     def has_stayed(self, first: Sent, last: Sent) -> bool | None:
         """Return whether it was mostly in its own places between two transmissions, or None if that cannot be told."""
-        then = [one for one in self.sent if first <= one <= last]
-        if not (then and self.places and self.places[0].sent[0] < first):
+        start, stop = bisect_left(self.sent, first), bisect_right(self.sent, last)
+        if not (start < stop and self.places and self.places[0].sent[0] < first):
             return None
-        return 2 * sum(any(self._is_at(one, place) for place in self.own) for one in then) > len(then)
+        away = bisect_right(self._strays, last) - bisect_left(self._strays, first)
+        return 2 * away < stop - start
 
 
 def _is_beyond_chance(together: int, among: int, share: float) -> bool:

@@ -29,6 +29,8 @@ class Schedule:
         self._bundled: set[int] = set()
         """The sources without a path that came in one transmission with others, and so through a repeater."""
         self._has_fractions = False
+        self._placings: dict[int, Placing] = {}
+        """The places of the transmitters that have not been heard since the last survey."""
 
     def add(self, message: Message, transmission: Transmission, is_mode_0: bool) -> None:
         if not (transmission.time and transmission.headers) or transmission.has_failed or transmission.is_receivers_own:
@@ -41,6 +43,7 @@ class Schedule:
                 return
             if previous.sender is not None:
                 self._sent[previous.sender].pop()
+                self._placings.pop(previous.sender, None)
             headers, size = [*previous.headers, *transmission.headers], previous.size + transmission.size
             transmission = previous._replace(headers=headers, size=size)
         elif _may_be_receivers_status(transmission) or self._is_repeat(transmission):
@@ -50,6 +53,7 @@ class Schedule:
         if sender is not None:
             on_air = air_time(transmission.size, is_mode_0)
             self._sent[sender].append(Sent(transmission.time, on_air, message.time, message.frame))
+            self._placings.pop(sender, None)
 
     def _is_repeat(self, transmission: Transmission) -> bool:
         """Return whether a transmission without a path repeats the last from its source, or else remember it."""
@@ -66,7 +70,10 @@ class Schedule:
     def survey(self) -> Survey:
         """Return the places as they stand."""
         senders = sorted(self._sent.keys() - self._bundled)
-        placings = {sender: Placing(self._sent[sender], self._frame) for sender in senders}
+        for sender in senders:
+            if sender not in self._placings:
+                self._placings[sender] = Placing(self._sent[sender], self._frame)
+        placings = {sender: self._placings[sender] for sender in senders}
         return Survey(self._frame, placings, set(self._pathless), sorted(self._bundled), self._has_fractions)
 
 
