@@ -13,7 +13,7 @@ from tests.fuzz.targets import KEYS, WAYS
 from tests.support import ROOT, write_capture
 
 WAY_OF = {way.rules[0]: way for ways in WAYS.values() for way in reversed(ways) if way.rules}
-LIKELY = ("true", "2", "2026", seeds.KEY.hex(), str(ROOT / "tests/stored/devices-1.json"))
+LIKELY = ("true", "2", "2026", "60", seeds.KEY.hex(), str(ROOT / "tests/stored/devices-1.json"))
 
 
 def valid_text(option):
