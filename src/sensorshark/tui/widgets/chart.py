@@ -2,9 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
+from operator import itemgetter
 from typing import NamedTuple
 
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
+from textual.geometry import Region
+from textual.strip import Strip as Line
 from textual.widget import Widget
 
 from sensorshark.reports.plot import Plot, Strip
@@ -35,19 +40,33 @@ class Chart(Widget):
     ALLOW_SELECT = False
 
     drawing = Drawing()
+    _drawn: Sequence[Line] = ()
+    _drawn_for: object = None
 
     def draw(self, drawing: Drawing) -> None:
-        self.drawing = drawing
+        self.drawing, self._drawn_for = drawing, None
         self.refresh()
 
     @property
     def scale(self) -> Scale:
         return Scale(*self.drawing.plot.window, max(self.size.width - GUTTER - 1, 2))
 
-    def render(self) -> Text:
-        return Text("\n", no_wrap=True, overflow="ellipsis").join(self._lines() if self.drawing.plot.strips else ())
+    def render_lines(self, crop: Region) -> list[Line]:
+        """Draw all lines at once, and as segments, because Textual's rendering of a text is too slow for a key."""
+        if (wanted := (self.size, self.rich_style)) != self._drawn_for:
+            self._drawn_for = wanted
+            self._drawn = list(self._lines()) if self.drawing.plot.strips else []
+        return super().render_lines(crop)
 
-    def _lines(self) -> Iterator[Text]:
+    def render_line(self, y: int) -> Line:
+        line = self._drawn[y] if y < len(self._drawn) else Line([])
+        return line.adjust_cell_length(self.size.width, self.rich_style)
+
+    def _line_of(self, text: Text) -> Line:
+        text.truncate(self.size.width, overflow="ellipsis")
+        return Line(Segment.apply_style(text.render(self.app.console), self.rich_style))
+
+    def _lines(self) -> Iterator[Line]:
         plot, _, current, cursors, origin = self.drawing
         theme = {name: self.app.theme_variables[name][:7] for name in (*_COLOURS, "text-error")}
         colours = [[theme[name] for name in _colour_names(strip, at)] for at, strip in enumerate(plot.strips)]
@@ -56,17 +75,18 @@ class Chart(Widget):
         with_cursor = sum(first <= current for first in firsts) - 1
         rows = self._rows(list(map(len, headings)), with_cursor)
         for at, height in rows.items():
-            styles = {strips.AXIS: "", strips.ALARM: theme["text-error"], strips.CURSOR: "bold"}
+            looks = {strips.AXIS: "", strips.ALARM: theme["text-error"], strips.CURSOR: "bold"}
             for index, colour in enumerate(colours[at]):
-                styles |= {strips.line_role(index): colour, strips.mark_role(index): f"bold {colour}"}
-            yield from headings[at]
+                looks |= {strips.line_role(index): colour, strips.mark_role(index): f"bold {colour}"}
+            styles = {role: self.rich_style + Style.parse(look) for role, look in looks.items()}
+            yield from map(self._line_of, headings[at])
             for cells in strips.rows_of(plot.strips[at], self.scale, height, cursors):
-                runs = groupby(cells, key=lambda cell: cell[1])
-                yield Text.assemble(*(("".join(text for text, _ in run), styles[role]) for role, run in runs))
+                runs = groupby(cells, key=itemgetter(1))
+                yield Line([Segment("".join([text for text, _ in run]), styles[role]) for role, run in runs])
         rule, labels = strips.time_axis(self.scale, plot.calendar, 0 if plot.counted_from else origin)
         if below := len(plot.strips) - 1 - max(rows):
             rule = f"↓{below} more".ljust(GUTTER - 1) + rule[GUTTER - 1 :]
-        yield from (Text(rule), Text(labels))
+        yield from (self._line_of(Text(rule)), self._line_of(Text(labels)))
 
     def _heading(self, strip: Strip, first: int, colours: Sequence[str]) -> list[Text]:
         """Return a strip's title with its value or its legend. `first` is the index of its first trace."""

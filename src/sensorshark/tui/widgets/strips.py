@@ -133,8 +133,8 @@ def _levels(values: Floats, are_states: bool, height: int) -> list[float]:
     if high - low <= max(abs(low), abs(high), _SMALLEST) * _FINEST_SHARE:
         return [low, high]
     most = max((height - 1) // 2, 1)
-    # A low strip labels only its ends, so it can have finer steps, which waste less of its height.
-    least_step = Decimal(high - low) / (20 if most == 1 else min(max(most, 5), 10))
+    # A low strip labels little more than its ends, so it can have finer steps, which waste less of its height.
+    least_step = Decimal(high - low) / (20 if most <= 2 else min(max(most, 5), 10))
     power = Decimal(10) ** least_step.adjusted()
     step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least_step)
     first, last = math.floor(Decimal(repr(low)) / step), math.ceil(Decimal(repr(high)) / step)
@@ -173,7 +173,7 @@ def _rasterised(x: Floats, y: Floats, columns: int, height: int) -> np.ndarray:
 
 def time_axis(scale: Scale, calendar: Calendar, origin: int | None = None) -> list[str]:
     """Return the rule and its labels, on round times: in the calendar's zone, or as the time from an origin."""
-    most_ticks = max(scale.columns // 14, 1)
+    most_ticks = max(scale.columns // (14 if origin is None else 9), 1)
     step = next((step for step in _STEPS if (scale.end - scale.start) / step <= most_ticks), _STEPS[-1])
     unit, unit_size = elapsed_unit(step)
     if origin is None:
