@@ -122,7 +122,7 @@ class Workspace:
         if document.first > 1 and not self.recording:
             counts += f", the first {document.first - 1:,} dropped"
         if document.period:
-            name = f"{document.period.brief} (W clears)  ·  {name}"
+            name = f"{document.period.brief} (W clears)"  # a narrow screen has no room for both
         if document.filtering:
             counts += f", {len(document.displayed):,} displayed"
         if document.marks:

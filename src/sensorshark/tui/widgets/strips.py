@@ -134,7 +134,7 @@ def _levels(values: Floats, are_states: bool, height: int) -> list[float]:
         return [low, high]
     most = max((height - 1) // 2, 1)
     # A low strip labels little more than its ends, so it can have finer steps, which waste less of its height.
-    least_step = Decimal(high - low) / (20 if most <= 2 else min(max(most, 5), 10))
+    least_step = Decimal(high - low) / (10 if most <= 2 else min(max(most, 5), 10))
     power = Decimal(10) ** least_step.adjusted()
     step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least_step)
     first, last = math.floor(Decimal(repr(low)) / step), math.ceil(Decimal(repr(high)) / step)
