@@ -6,6 +6,7 @@ from tests.benchmarks import captures
 from tests.benchmarks.bench import Bench, export
 from tests.benchmarks.captures import TITLES
 from tests.benchmarks.tables import Table, megabytes
+from tests.reports.sites import FloodNetwork, Station
 
 _HEADINGS = ("Work", "Sensorshark", "Beside", "The first is", "Runs")
 _SETTINGS = ["-o", "gpayload.format:df1.2", "-o", "gpayload.address_size:2"]
@@ -39,11 +40,22 @@ def sites(bench: Bench) -> Table:
     many, few = (export(points(packets, series), *_SETTINGS, "--wide", to="-") for series in (2000, 200))
     table.add(bench.beside_itself(work, many, "200 series", few))
 
+    week = bench.file(write_gauges, ".log", bench.scaled(60))
+    for work, to in (("`report` on a week of 60 gauges", "-"), ("The same as a page", "report.html")):
+        table.add(
+            bench.beside_itself(work, ["report", week, "-w", to], "its export to CSV", export(week, to="out.csv"))
+        )
+
     packets, senders = bench.scaled(100_000), bench.scaled(10_000)
     capture = bench.ulyssix(packets, senders)
     work = f"`check` of {packets:,} Ulyssix packets from {senders:,} senders"
     table.add(bench.beside_itself(work, ["check", capture], "their export", export(capture), once=True))
     return table
+
+
+def write_gauges(path: Path, stations: int) -> None:
+    faults = {1001: Station(silent=(150, 999)), 1002: Station(stuck=(100, 999)), 1003: Station(loses_every=6)}
+    FloodNetwork(stations=stations, hours=7 * 24, faults=faults, unrecorded=[(30, 33)]).write(path)
 
 
 def lengths(bench: Bench) -> Table:
