@@ -60,3 +60,10 @@ def test_the_demo_is_printed_to_a_pipe_and_can_be_filtered(cli):
     lines = cli("demo", "-Y", "ulyssix and frame.number < 100").stdout.splitlines()
     assert lines
     assert all("ulyssix" in line.lower() for line in lines)
+
+
+def test_a_misspelt_command_is_called_one_unless_a_file_has_its_name(cli, tmp_path):
+    assert "no command or file 'exprot'; did you mean export?" in cli("exprot", "x", "--wide").stderr
+    assert "cannot open exprot.log" in cli("exprot.log").stderr
+    (tmp_path / "exprot").write_bytes((SAMPLES / "vscp.pcapng").read_bytes())
+    assert "temperature0" in cli("exprot").stdout

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -103,7 +102,7 @@ class Sensors:
         lows = np.fmin.reduceat(self._lows[number, :used], starts).tolist()
         highs = np.fmax.reduceat(self._highs[number, :used], starts).tolist()
         middles = [low / 2 + high / 2 for low, high in zip(lows, highs, strict=True) if not math.isnan(low)]
-        usual = median_low(middles) if middles else 0
+        usual = sorted(middles)[(len(middles) - 1) // 2] if middles else 0
         return [high if high - usual >= usual - low else low for low, high in zip(lows, highs, strict=True)]
 
     def add(self, batch: Batch, chosen: ReadingTable) -> None:
@@ -115,7 +114,7 @@ class Sensors:
             return
         frame_row = batch.frames.row_of(table.frame)
         arrival = batch.frames.micros[frame_row]
-        bucket = self._buckets_for(clock[frame_row] + table.frame)  # the number spreads frames that have no time
+        bucket = self._buckets_for(clock + batch.frames.numbers, frame_row)  # the numbers spread frames without times
         recency = _recency(table, arrival, drift[frame_row] if drift.any() else 0)
         # Find the most recent row of each series. Among equals, the last to arrive wins.
         latest, last_row = np.full(len(table.series), _NEVER.min), np.full(len(table.series), -1)
@@ -182,18 +181,19 @@ class Sensors:
             blank = np.full((len(self), _BUCKETS), np.nan)
             self._lows, self._highs = np.concatenate([self._lows, blank]), np.concatenate([self._highs, blank])
 
-    def _buckets_for(self, times: Ints) -> Ints:
-        """Return the bucket of each time, after lengthening the buckets until they reach the latest."""
+    def _buckets_for(self, times: Ints, rows: Ints) -> Ints:
+        """Return the bucket of each of these rows of the rising times, after lengthening the buckets to hold them."""
         if self._start is None:
-            self._start = int(times.min())
-        elapsed = int(times.max()) - self._start
+            self._start = times.item(rows.min())
+        elapsed = times.item(rows.max()) - self._start
         while elapsed >= _BUCKETS * self._bucket_length:
             self._bucket_length *= 2
             blank = np.full((len(self._lows), _BUCKETS // 2), np.nan)
             self._lows = np.hstack([np.fmin(self._lows[:, ::2], self._lows[:, 1::2]), blank])
             self._highs = np.hstack([np.fmax(self._highs[:, ::2], self._highs[:, 1::2]), blank])
         self._buckets_used = elapsed // self._bucket_length + 1
-        return (times - self._start) // self._bucket_length
+        buckets: Ints = (times - self._start) // self._bucket_length
+        return buckets[rows]
 
 
 def _recency(table: ReadingTable, arrival: Ints, drift: Ints | int) -> Ints:

@@ -17,11 +17,6 @@ from sensorshark.tui.actions.views import ViewOpener
 from sensorshark.tui.actions.window import clear_window
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
-from sensorshark.tui.screens.events import EventsView
-from sensorshark.tui.screens.health import HealthView
-from sensorshark.tui.screens.problems import ProblemsView
-from sensorshark.tui.screens.sensors import SensorsView
-from sensorshark.tui.screens.statistics import StatisticsView
 from sensorshark.tui.widgets.filter_bar import FilterBar
 from sensorshark.tui.widgets.footer import KeyFooter
 from sensorshark.tui.widgets.panes import Panes
@@ -197,7 +192,7 @@ class PacketsScreen(Screen[None]):
     def action_copy_bytes(self) -> None:
         self._field.copy_bytes()
 
-    # Views
+    # Views, which are imported when they are first opened, so that the first rows come sooner
 
     async def show_view(self, name: str) -> None:
         """Close the views that are open, and open the one of this tab."""
@@ -206,18 +201,28 @@ class PacketsScreen(Screen[None]):
             await self.run_action(name)
 
     def action_health(self) -> None:
+        from sensorshark.tui.screens.health import HealthView
+
         self._views.open(HealthView)
 
     def action_sensors(self) -> None:
+        from sensorshark.tui.screens.sensors import SensorsView
+
         self._views.open(SensorsView)
 
     def action_problems(self) -> None:
+        from sensorshark.tui.screens.problems import ProblemsView
+
         self._views.open(ProblemsView)
 
     def action_events(self) -> None:
+        from sensorshark.tui.screens.events import EventsView
+
         self._views.open(EventsView)
 
     def action_statistics(self) -> None:
+        from sensorshark.tui.screens.statistics import StatisticsView
+
         self._views.open(StatisticsView)
 
     def action_plot(self) -> None:
