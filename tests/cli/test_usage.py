@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import udp, ulyssix, write_capture
+from tests.support import SAMPLES, udp, ulyssix, write_capture
 
 LISTEN = "--listen udp:127.0.0.1:{port}"
 CONNECT = "--connect tcp:127.0.0.1:{port}"

@@ -66,7 +66,8 @@ class NamesLoader:
         """Replace the document, and return to the frame and to the view that sums it up, if one was open."""
         view, selected = self._app.screen, self._main.panes.packets.selected
         tab = view.tab if isinstance(view, ViewScreen) and view.obeys_filter else PACKETS
-        await self._main.show_view(PACKETS)
+        while isinstance(self._app.screen, ViewScreen):
+            await self._app.pop_screen()  # wait until it is gone, as it reads the document that is about to close
         self._workspace.decode_again()
         self._main.show(self._workspace.document, selected)
         await self._main.show_view(tab)

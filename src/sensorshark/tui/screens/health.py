@@ -69,6 +69,8 @@ class HealthView(ViewScreen):
         if report and (state := (report, is_whole, self.is_narrow)) != self._shown and self.is_current:
             self._shown = state
             self._show(report, is_whole)
+        elif not len(self.document.capture) and not report:
+            self._summary.show("Waiting for packets…")
         progress = plural(survey.seen, "frame") if is_whole else progress_text("Reading", survey.progress)
         self.status.show(self.advice, progress)
 
