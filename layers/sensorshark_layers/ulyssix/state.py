@@ -1,5 +1,6 @@
 """What each publisher's packets say about one another: losses, and the habits that no single one shows."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import pairwise
@@ -110,7 +111,7 @@ class Publishers(State):
             datagrams.frame[rows],
             counter,
             stamp,
-            stamp % MARKS + 1,
+            _marks(stamp, datagrams, rows),
             total,
             samples,
             parameters,
@@ -216,6 +217,14 @@ class Publishers(State):
         publisher.stamp, publisher.total, publisher.samples = stamp, total, samples
         publisher.parameters = unnamed or publisher.parameters
         return remarks
+
+
+def _marks(stamps: np.ndarray, datagrams: Datagrams, rows: Ints) -> np.ndarray:
+    """Return the mark of each of these packets. Where the time is all zeros, a checksum stands in for it."""
+    marks = stamps.copy()
+    for at in np.flatnonzero(stamps == 0).tolist():
+        marks[at] = zlib.crc32(datagrams.buffer[datagrams.start[rows[at]] : datagrams.end[rows[at]]])
+    return marks % MARKS + 1
 
 
 def _jumps(total: Ints | int, samples: Ints | int, total_before: Ints | int, samples_before: Ints | int) -> Mask | bool:

@@ -43,6 +43,14 @@ def test_a_restart_repeats_counters_with_other_times():
     assert analyse([packet(0), packet(1), packet(0, timestamp=PacketTime(60, 12, 1))]).codes == [(3, "ulyssix.restart")]
 
 
+def test_without_any_time_the_samples_tell_a_restart_from_a_duplicate():
+    def unset(counter, value):
+        return udp(Ulyssix(counter=counter, parameters=[UlyssixParameter(samples=[value])]))
+
+    found = analyse([unset(0, 1.0), unset(1, 2.0), unset(1, 2.0), unset(0, 3.0), unset(1, 4.0)])
+    assert [reading.value for reading in found.fresh] == [1, 2, 3, 4]
+
+
 def test_senders_count_separately():
     payloads = [Ulyssix(counter=counter, timestamp=NOON) for counter in (1, 50, 2, 51)]
     assert analyse(udp(payload, source_port=40_000 + at % 2) for at, payload in enumerate(payloads)).codes == []
