@@ -1,13 +1,16 @@
 """The report finds each planted fault, and says nothing of a healthy site."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
 
 from sensorshark.decoding import analysis
-from tests.reports.sites import NAMES, FloodNetwork, Station, flight
-from tests.support import SAMPLES
+from sensorshark_layers.core.times import SECOND
+from tests.reports.sites import NAMES, FloodNetwork, Station, flight, write_flight
+from tests.series import substation
+from tests.support import NOON, SAMPLES, udp
 
 
 @pytest.fixture
@@ -198,3 +201,68 @@ def test_overlapping_files_get_one_warning_and_not_one_for_each_gauge(report):
     network = FloodNetwork(stations=5, hours=10)
     found = report([network.write(Path("a.log")), network.write(Path("b.log"), network.lines[1:])])
     assert faults(found) == [("warning", "counter", None, None)]
+
+
+def test_a_window_that_the_recording_does_not_fill_is_an_error(report):
+    network = FloodNetwork(stations=3, hours=12, faults={1001: Station(silent=(7, 99))})
+    assert faults(report(network, "--until", "2026-06-02"))[0] == ("error", "recording", None, None)
+    assert faults(report(network, "--from", "2026-06-02")) == [("error", "recording", None, None)]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([*range(30), *[30] * 60], None),
+        ([*[5] * 30, *[6, 9, 7, 9] * 8, *[5] * 60], None),
+        ([*[6, 9, 7, 9] * 8, *[7] * 60], ("warning", "stuck at 7 for the last 59.0 s")),
+        ([*[6, 9, 7, 9] * 8, *[0] * 60], ("note", "stuck at 0 for the last 59.0 s")),
+        ([*(at // 5 for at in range(80)), *[850] * 60], ("warning", "stuck at 850 for the last 59.0 s")),
+        ([1, 2, 3, math.nan, math.nan, 4, 5], ("warning", "NaN for 2.0 s")),
+        ([1, 2, 3, math.inf, math.inf], ("error", "Infinity for the last 1.0 s")),
+    ],
+    ids=["held", "back at rest", "frozen", "switched off", "leapt", "NaN", "infinite"],
+)
+def test_a_stuck_or_failed_sensor_is_told_from_one_at_rest(report, values, expected):
+    path = write_flight(Path("run.pcapng"), ({"X": float(value)} for value in values), NOON, SECOND)
+    assert [(one["severity"], one["text"]) for one in report([path])["findings"]] == ([expected] if expected else [])
+
+
+def _substation(*sections):
+    """Return the flags that read a capture of these sections, each with its second and whether it is a command."""
+    frames = [(NOON + second * SECOND, udp(data, reply=is_command)) for second, is_command, data in sections]
+    return [substation.write_frames(Path("site.pcapng"), sorted(frames)), *substation.OPTIONS]
+
+
+def test_a_flagged_sensor_and_a_command_that_timed_out_are_found(report):
+    def section(operation, item):
+        return bytes([operation]) + item
+
+    oil = (substation.data_object(200, at, substation.FAILURE * (at >= 20)) for at in range(30))
+    reports = [(60 * at, False, section(0, item)) for at, item in enumerate(oil)]
+    found = report(_substation(*reports, (90, True, section(2, substation.position(True)))))
+    assert [(one["severity"], one["name"], one["text"]) for one in found["findings"]] == [
+        ("error", "200", "flagged FAILURE for the last 9.0 min"),
+        ("warning", "100", "Operate ON: no response"),
+    ]
+
+
+def test_the_calm_after_a_storm_is_no_dropout(report):
+    timed, storm = range(0, 6 * 86_400, 43_200), range(180_000, 200_000, 300)
+    reports = [(at, False, b"\0" + substation.data_object(200, at % 997)) for at in (*timed, *storm)]
+    assert faults(report(_substation(*reports))) == []
+
+
+def test_a_faulty_formula_is_refused_before_any_verdict_or_else_remarked_on(cli):
+    path = flight(Path("run.pcapng"), 2, 3)
+    Path("n.csv").write_text("protocol,source,name,formula\nulyssix,*,Split,P0 - P9\n")
+    done = cli("report", path, "--names", "n.csv")
+    assert (done.returncode, done.stdout) == (2, "")
+    Path("n.csv").write_text("protocol,source,name,label,formula\nulyssix,*,Split,Gap,P0 - P9\n")
+    assert "P9" in cli("report", path, "--names", "n.csv").stderr
+
+
+def test_what_was_not_yet_overdue_at_the_end_of_a_window_is_no_finding(report):
+    network = FloodNetwork(stations=4, hours=30, faults={1001: Station(silent=(10, 25))})
+    assert faults(report(network, "--until", "2026-06-01 09:50")) == []
+    runs = [flight(Path("a.pcapng"), 2, 10), flight(Path("b.pcapng"), 2, 10, start=600)]
+    assert faults(report(runs, "--until", "+10s")) == []

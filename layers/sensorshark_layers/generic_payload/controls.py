@@ -71,6 +71,7 @@ class ControlPairing:
         self._oddities: dict[tuple[int, int | None], str] = memory.by_frame()
 
     def follow(self, message: Message, packet: GenericPayload) -> None:
+        self.pairing.expire(message.time)
         for section, layer, address in _controls(packet):
             seen = Sighting(message.frame, message.time)
             if section.response:

@@ -83,6 +83,8 @@ def report(
         site = found.report()
         found.omissions.add_unclaimed(analysis)
         remarks = [*found.omissions.about_the_choice(), *found.omissions.advice()]
+        if unused_rows := analysis.names.unused_rows():
+            remarks.append(unused_rows)
         if not site.sources:
             remarks += [*found.omissions.accounting.lines(), *found.omissions.about_other_traffic()]
         if style == "html":

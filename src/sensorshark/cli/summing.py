@@ -33,6 +33,7 @@ def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: Displa
         if is_replayed and not summaries.replay.needs_frames:
             analysis.forget_messages_before(batch.frames.last + 1)
     summaries.finish()
+    analysis.names.refuse_faulty_formulas()  # before anything is printed that lacks their series
     return summaries
 
 

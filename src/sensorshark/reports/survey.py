@@ -20,6 +20,7 @@ from sensorshark.series.clocks import Clocks
 from sensorshark.series.controls import Controls
 from sensorshark.series.counting.counters import TOTAL_DECIMALS, Counters
 from sensorshark.series.facts import WHOLE_CAPTURE, Code, Event, Facts, SensorKey, SourceKey
+from sensorshark.series.failures import Failures
 from sensorshark.series.keeper import Keeper
 from sensorshark.series.ledger import KEEPERS
 from sensorshark.series.roll import Roll
@@ -42,7 +43,7 @@ class Topic(Enum):
     """The readings themselves, to be given again by `Summaries.replay`."""
 
 
-_ALL_KEEPERS: tuple[type[Keeper], ...] = (*KEEPERS, Roll, Stuck)
+_ALL_KEEPERS: tuple[type[Keeper], ...] = (*KEEPERS, Roll, Stuck, Failures)
 _NEEDED: dict[Topic, Collection[type[Keeper]]] = {
     Topic.SENSORS: (),
     Topic.TOTALS: (Counters, Clocks),

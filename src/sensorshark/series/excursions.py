@@ -9,7 +9,7 @@ from sensorshark.readings.durations import duration
 from sensorshark.series.entries import Entries
 from sensorshark.series.facts import Alarm, Code, Event, EventKind, Facts, Origin, SensorKey, Spell, Trouble, elapsed
 from sensorshark.series.keeper import Intake, Keeper
-from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
+from sensorshark.series.rhythm import patience_for
 from sensorshark_layers.core.columns import Floats, Ints
 from sensorshark_layers.core.problem import warning
 from sensorshark_layers.core.reading import Reading, Series
@@ -50,7 +50,7 @@ class _Excursion:
         end = (returned or self.latest).arrival
         gap = max(self.longest_gap, end - self.latest.arrival)
         usual_gap = (end - self.crossing.arrival - gap) / max(self.frames, 1)
-        if gap > max(INTERVALS_MISSED * usual_gap, SHORTEST_SILENCE) and usual_gap > 0:
+        if gap > patience_for(usual_gap) and usual_gap > 0:
             ending += f"; {duration(gap)} of that had no readings"
         return Event(self.crossing, EventKind.LIMIT, key, f"{self.opening}; {peak}, {ending}")
 

@@ -143,6 +143,8 @@ class Trouble(Enum):
     ABOVE = auto()
     """A series is above its limit. The figure is its peak."""
     BELOW = auto()
+    FAILED = auto()
+    """A series is sent without a value that can be trusted. The text says how."""
     STUCK = auto()
     """A series that otherwise varies stays at one value, which is the figure."""
     CONSTANT = auto()

@@ -17,6 +17,11 @@ _STEADY = 2.5
 """A rhythm is steady if its long intervals are at most this many times its median, which allows for the odd loss."""
 
 
+def patience_for(usual: float) -> float:
+    """Return how long a pause may last before something with this usual interval is overdue."""
+    return max(INTERVALS_MISSED * usual, SHORTEST_SILENCE)
+
+
 class Heard(NamedTuple):
     """When a series or a source was heard in a batch. The times rise, and each is given once.
 
@@ -130,7 +135,7 @@ class Rhythm:
             patience = INTERVALS_MISSED * stated
             return Pause(start, stated, patience, start + patience, passes)
         if usual := self._usual():
-            patience = max(INTERVALS_MISSED * usual, SHORTEST_SILENCE)
+            patience = patience_for(usual)
             if start - self._first >= patience:  # a shorter history may be just one burst
                 return Pause(start, usual, patience, start + patience, passes)
         return Pause(start, 0, math.inf, math.inf, passes)

@@ -15,7 +15,7 @@ from sensorshark.series.facts import GAP, Attendance, Facts, Hearings, Origin, S
 from sensorshark.series.intervals import Intervals
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.longest import SHORTEST_GAP, Longest
-from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
+from sensorshark.series.rhythm import INTERVALS_MISSED, patience_for
 from sensorshark_layers.core.columns import Ints
 
 _FEWEST_PEERS = 3
@@ -86,7 +86,7 @@ class Roll(Keeper):
         start = self._breaks.start
         for key, beat in regular.items():
             first = self._sources[key].first
-            if first and (waited := first.arrival - start) > max(INTERVALS_MISSED * beat, SHORTEST_SILENCE):
+            if first and (waited := first.arrival - start) > patience_for(beat):
                 origin = first._replace(time=start, arrival=start)
                 yield Spell(origin, (*key, ""), Trouble.NOT_YET_HEARD, waited, True, beat)
 
@@ -106,7 +106,7 @@ class Roll(Keeper):
                 source = self._sources[key]
                 if key not in regular and source.intervals.beat() is None:
                     quiet, own = self._breaks.now - source.last.arrival, source.intervals.median or 0
-                    if quiet > max(INTERVALS_MISSED * max(usual, own), SHORTEST_SILENCE):
+                    if quiet > patience_for(max(usual, own)):
                         yield Spell(source.last, (*key, ""), Trouble.SILENT, quiet, False, usual, text="its peers")
 
 

@@ -1,6 +1,7 @@
 """Findings about the devices' clocks: how far they are from the capture's, and how fast they drift."""
 
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from operator import itemgetter
 from statistics import median, quantiles
 from typing import NamedTuple
@@ -129,8 +130,12 @@ class DeviceClocks:
             if text := _fault_of(own, excused):
                 is_serious = _is_off(own, excused) or abs(own.drift) >= _LARGEST_DRIFT
                 severity = Severity.WARNING if is_serious else Severity.NOTE
-                finding = Finding(severity, Subject.CLOCK, f"clock {text}", (*key, ""), own.time, weight=abs(own.lead))
-                yield finding._replace(leads=self._leads[key].over(common))
+                seen = self._leads[key].over(common)
+                off = takewhile(lambda one: abs(one[1]) >= _LARGEST_OFFSET, reversed(seen))
+                since = min((time for time, _ in off), default=seen[0][0])
+                yield Finding(
+                    severity, Subject.CLOCK, f"clock {text}", (*key, ""), since, weight=abs(own.lead), leads=seen
+                )
 
 
 def _is_off(clock: _Clock, excused: float) -> bool:

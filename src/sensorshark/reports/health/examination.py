@@ -1,15 +1,17 @@
 """Gathering what the report needs in a pass, and drawing it up."""
 
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 
 from sensorshark.capture.capture import Capture
 from sensorshark.decoding.batch import Batch
 from sensorshark.readings.addresses import Devices
+from sensorshark.readings.durations import duration
 from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
 from sensorshark.reports.health.clocks import DeviceClocks
 from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
-from sensorshark.reports.health.findings import Finding, Report, Subject, Total
+from sensorshark.reports.health.findings import Finding, Report, SourceHealth, Subject, Total
 from sensorshark.reports.health.inspections import Inspections
 from sensorshark.reports.health.presence import ABSENCES, Presence
 from sensorshark.reports.health.problems import Problems
@@ -19,6 +21,7 @@ from sensorshark.reports.sensors import Sensors
 from sensorshark.reports.statistics import Statistics
 from sensorshark.series.account import Selected
 from sensorshark.series.facts import Facts, Spell, Trouble
+from sensorshark.series.rhythm import patience_for
 from sensorshark_layers.core.problem import Severity
 
 _NOTHING_HEARD = Finding(Severity.ERROR, Subject.RECORDING, "there is no reading to judge")
@@ -58,13 +61,19 @@ class Examination:
         self._problems.add_alarms(facts.alarms)
 
     def _at_end_of_period(self, spells: list[Spell]) -> list[Spell]:
-        """Return the spells as they stood when the period ended: one that went on beyond it is not over."""
+        """Return the spells as they stood when the period ended.
+
+        One that went on beyond it is not over, and an absence that was not yet overdue is none.
+        """
         if (end := self._period.end(self._capture)) is None:
             return spells
-        return [
-            _up_to(end, spell)._replace(is_over=False) if spell.origin.arrival < end < spell.end else spell
-            for spell in spells
-        ]
+        standing = []
+        for spell in spells:
+            if not spell.origin.arrival < end < spell.end:
+                standing.append(spell)
+            elif spell.trouble not in ABSENCES or end - spell.origin.arrival > patience_for(spell.figure):
+                standing.append(_up_to(end, spell)._replace(is_over=False))
+        return standing
 
     def wait_until(self, now: int) -> None:
         """Let a live capture's time pass without frames."""
@@ -75,6 +84,8 @@ class Examination:
         """Return the report, given the facts that are still pending and the other summaries of the same pass."""
         start = max(self._first_time, self._period.start(self._capture) or 0)
         end = max(min(self._last_time, self._period.end(self._capture) or self._last_time), start)
+        if start > self._last_time > 0:  # what held at the capture's end says nothing of the time after it
+            return Report(None, None, 0, [_NOTHING_HEARD], [], [], [])
         spells = self._at_end_of_period(pending.spells)
         absences = [one if one.is_over else _up_to(max(end, one.end), one) for one in _absences(spells)]
         presence = Presence((start, end), [*self._absences, *absences], statistics.sources, pending.attendance)
@@ -84,6 +95,7 @@ class Examination:
         inspected = self._inspections.report(presence.absences, end)
         findings = [
             *presence.findings(inspected.explained),
+            *self._early_end(presence.sources),
             *inspected.findings,
             *self._unheard.findings(self._inspections.mentioned),
             *(value_finding(one, missing) for one in episodes.values()),
@@ -107,6 +119,15 @@ class Examination:
             inspected.tables,
             described,
         )
+
+    def _early_end(self, sources: Sequence[SourceHealth]) -> Iterator[Finding]:
+        """Yield an error if the recording stops so long before the period's end that every source would be overdue."""
+        until, intervals = self._period.end(self._capture), [source.usual for source in sources if source.usual]
+        if until and intervals and not self._capture.live:
+            lacking = min(until, time.time_ns() // 1000) - self._last_time
+            if lacking > patience_for(max(intervals)):
+                text = f"the recording ends {duration(lacking)} before the window does"
+                yield Finding(Severity.ERROR, Subject.RECORDING, text, time=self._last_time)
 
 
 def _up_to(end: int, spell: Spell) -> Spell:

@@ -21,6 +21,7 @@ class Subject(StrEnum):
     RECORDING = "recording"
     SILENT = "silent"
     DROPOUT = "dropout"
+    FAILED = "failed"
     LIMIT = "limit"
     STUCK = "stuck"
     CONTROL = "control"

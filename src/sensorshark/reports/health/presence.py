@@ -10,7 +10,7 @@ from sensorshark.reports.health.episodes import Episodes, add_spells
 from sensorshark.reports.health.findings import Finding, SourceHealth, Span, Subject, percent
 from sensorshark.reports.statistics import SourceActivity
 from sensorshark.series.facts import GAP, Attendance, SensorKey, SourceKey, Spell, Trouble
-from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE
+from sensorshark.series.rhythm import patience_for
 from sensorshark_layers.core.columns import Ints
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import SECOND
@@ -20,6 +20,8 @@ ABSENCES = (Trouble.SILENT, Trouble.NOT_YET_HEARD, Trouble.NOT_RECORDED, Trouble
 _BREAKS = {Trouble.NOT_RECORDED: "nothing was recorded", Trouble.NO_SOURCE_HEARD: "no source was heard"}
 _FEWEST_LOST, _SHARE_LOST = 3, 0.05
 """A source gets a warning for losing at least this many messages, and this share of them."""
+_USUAL_CALM = 1.5
+"""Nothing is missing in a pause of up to this many of the source's usual intervals."""
 _SHORTEST_TIMED = SECOND
 """Only reports that are at least this far apart are counted as lost by their timing alone."""
 
@@ -40,12 +42,12 @@ class Presence:
         self._all_breaks = _joined((spell.origin.arrival, spell.end) for spell in self._breaks)
         # The ledger may tell of one silence twice, by the source's own rhythm and by that of its peers.
         own = {(one.key, one.origin.arrival): one for one in reversed(spells) if one.trouble not in _BREAKS}
-        self.absences = [spell for spell in reversed(own.values()) if not self._is_excused(spell)]
+        known = {one.source: one for one in attendance}
+        self.absences = [one for one in reversed(own.values()) if not self._is_excused(one, known.get(one.key[:2]))]
         of_sources: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
         for spell in self.absences:
             if not spell.key[2]:
                 of_sources[spell.key[:2]].append(spell)
-        known = {one.source: one for one in attendance}
         self.sources = [
             self._health(key, activities.get(key, SourceActivity()), known.get(key), of_sources[key])
             for key in sorted({*activities, *of_sources})
@@ -57,10 +59,12 @@ class Presence:
         clipped = ((max(one.origin.arrival, first), min(one.end, last) if one.is_over else last) for one in spells)
         return _joined((start, end) for start, end in clipped if start < end)
 
-    def _is_excused(self, spell: Spell) -> bool:
-        """Return whether an absence would not have been long enough to tell of without the breaks in it."""
+    def _is_excused(self, spell: Spell, attendance: Attendance | None) -> bool:
+        """Return whether an absence is only the source's usual calm after a storm, or is due to the breaks in it."""
+        if attendance and attendance.usual and spell.lasted <= _USUAL_CALM * attendance.usual:
+            return True
         (in_breaks,) = _overlap(np.array([spell.origin.arrival]), np.array([spell.end]), self._all_breaks)
-        return bool(in_breaks and spell.lasted - in_breaks <= max(INTERVALS_MISSED * spell.figure, SHORTEST_SILENCE))
+        return bool(in_breaks and spell.lasted - in_breaks <= patience_for(spell.figure))
 
     def _health(
         self, key: SourceKey, activity: SourceActivity, attendance: Attendance | None, spells: list[Spell]

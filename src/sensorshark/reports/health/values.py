@@ -17,7 +17,7 @@ _TOTALS_LISTED = 3
 
 
 def value_finding(episodes: Episodes, missing: Container[SensorKey]) -> Finding:
-    """Return the finding for a series that was beyond a limit or stuck, or whose commands failed.
+    """Return the finding for a series that was beyond a limit, failed or stuck, or whose commands failed.
 
     The `missing` series and sources are no longer heard, so their troubles may have ended unseen.
     """
@@ -29,9 +29,12 @@ def value_finding(episodes: Episodes, missing: Container[SensorKey]) -> Finding:
     if shown.trouble is Trouble.REFUSED:
         subject, weight = Subject.CONTROL, episodes.count
         text = shown.text + (f"; {episodes.count:,} commands failed in all" if episodes.count > 1 else "")
+    elif shown.trouble is Trouble.FAILED:
+        subject, text = Subject.FAILED, f"{shown.text} {when}"
     elif shown.trouble is Trouble.STUCK:
         assert shown.series
-        subject, severity = Subject.STUCK, Severity.WARNING  # the world itself may have stood still
+        # The world itself may have stood still, and zero is what a machine shows that was switched off.
+        subject, severity = Subject.STUCK, Severity.WARNING if shown.figure else Severity.NOTE
         text = f"stuck at {shown.series.with_unit(shown.figure)} {when}"
     else:
         assert worst.series
@@ -74,8 +77,10 @@ def constant_findings(constant: Sequence[Spell], sensors: Sensors) -> Iterator[F
             others.append(spell)
     if others and len(others) <= (1 - _SHARE_THAT_VARY) * alike.total():
         names = sorted({spell.key[2] for spell in others})
-        key = others[0].key if len(others) == 1 else ("", "", "")
-        yield Finding(Severity.NOTE, Subject.STUCK, f"{listed('', names)} never changed", key)
+        if len(others) == 1:
+            yield Finding(Severity.NOTE, Subject.STUCK, "never changed", others[0].key)
+        else:
+            yield Finding(Severity.NOTE, Subject.STUCK, f"{listed('', names)} never changed")
 
 
 def total_findings(totals: Iterable[Total]) -> Iterator[Finding]:
