@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from sensorshark.decoding.analysis import Analysis, Cursor
+from sensorshark.decoding.analysis import Analysis
 from sensorshark.decoding.batch import Batch
 from sensorshark.decoding.late import LateEntries
 from sensorshark.network.frame_range import MOST_FRAMES
@@ -15,10 +15,11 @@ from sensorshark.series.entries import Entries
 from sensorshark.series.facts import Code, Facts
 from sensorshark.series.keeper import Intake
 from sensorshark.series.ledger import KEEPERS, Ledger
+from sensorshark.series.scouted import ScoutedCursor
 from sensorshark_layers.core.problem import Problem
 
 
-class Lookout(Cursor):
+class Lookout(ScoutedCursor):
     """A cursor whose batches carry the problems of series that have the given codes.
 
     A second cursor, the scout, runs ahead and feeds a ledger. A frame is held back for as long as the ledger may still
@@ -29,31 +30,16 @@ class Lookout(Cursor):
     def __init__(
         self, analysis: Analysis, codes: Collection[Code], calendar: Calendar, prompt: bool = False, first: int = 1
     ) -> None:
-        super().__init__(analysis, prompt, first)
+        super().__init__(analysis, cursor_with_derived(analysis, prompt, first), prompt, first)
         self.on_problem: Callable[[int, Problem], None] = lambda *_: None
         """A function that is called with the frame's number and the problem, as each is found."""
         self._codes, self._catalogue = codes, Catalogue(analysis.names)
         self._ledger = Ledger((keeper for keeper in KEEPERS if set(keeper.codes) & set(codes)), calendar)
-        self._scout = cursor_with_derived(analysis, prompt, first)
         self._found = LateEntries()
         self._scouted: Batch | None = None
-        self._decided = self.position
         self._is_over = False
 
-    @property
-    def available(self) -> int:
-        return self._scout.position
-
-    @property
-    def decided(self) -> int:
-        return self._decided
-
-    def stop_waiting_for(self, frame: int) -> None:
-        super().stop_waiting_for(frame)
-        self._scout.stop_waiting_for(frame)
-
     def next_batch(self, most_frames: int = MOST_FRAMES) -> Batch | None:
-        self.is_busy = self.position >= self._decided and self._scout_ahead(most_frames)
         if batch := super().next_batch(most_frames):
             batch.add_late(self._found)
             self._found.forget_before(self.position + 1)

@@ -9,9 +9,10 @@ import numpy as np
 from sensorshark import limits
 from sensorshark.decoding.analysis import Analysis, Cursor
 from sensorshark.decoding.batch import Batch
-from sensorshark.network.frame_range import MOST_FRAMES, FrameRange
+from sensorshark.network.frame_range import FrameRange
 from sensorshark.readings.formulas import Device
 from sensorshark.series.deriving.device import Derivation
+from sensorshark.series.scouted import ScoutedCursor
 from sensorshark_layers.core.columns import Ints, ReadingTable
 from sensorshark_layers.core.reading import DUPLICATE, Kind, Series
 from sensorshark_layers.core.times import SECOND
@@ -27,7 +28,7 @@ class _Waiting(NamedTuple):
     """The devices for whose formulas it has readings."""
 
 
-class Deriving(Cursor):
+class Deriving(ScoutedCursor):
     """A cursor whose batches carry the readings that the names file's formulas make.
 
     The readings of one time may come in several frames and in any order. So a second cursor, the scout, runs ahead,
@@ -35,32 +36,14 @@ class Deriving(Cursor):
     """
 
     def __init__(self, analysis: Analysis, prompt: bool = False, first: int = 1) -> None:
-        super().__init__(analysis, prompt, first)
+        super().__init__(analysis, Cursor(analysis, prompt, first), prompt, first)
         self.before_deriving: Callable[[FrameRange, Collection[Device]], None] = lambda *_: None
         """A function that is called with each batch's frames, and the devices whose formulas have readings there."""
-        self._scout = Cursor(analysis, prompt, first)
         self._derivations: dict[Device, Derivation] = {}
         self._waiting: deque[_Waiting] = deque()
         self._ready: deque[Batch] = deque()
         self._clock = self._decided_clock = 0
         """The latest time of any frame that has been scouted, and of any that has been decided."""
-        self._decided = self.position
-
-    @property
-    def available(self) -> int:
-        return self._scout.position
-
-    @property
-    def decided(self) -> int:
-        return self._decided
-
-    def stop_waiting_for(self, frame: int) -> None:
-        super().stop_waiting_for(frame)
-        self._scout.stop_waiting_for(frame)
-
-    def next_batch(self, most_frames: int = MOST_FRAMES) -> Batch | None:
-        self.is_busy = self.position >= self._decided and self._scout_ahead(most_frames)
-        return super().next_batch(most_frames)
 
     def read(self, first: int, last: int) -> Batch:
         while self._decided < last:  # a live capture does not wait for the horizon
