@@ -4,6 +4,7 @@ from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.live.recording import Recording
 from sensorshark.readings.names import Calibration, Names
 from sensorshark.readings.names_file import read_names
+from sensorshark.tui.model.jobs import Survey
 from tests.support import SAMPLES, udp, ulyssix
 
 SMALL = (80, 24)
@@ -16,6 +17,8 @@ async def test_one_key_names_the_stations_that_need_a_visit(tui, monkeypatch):
         await user.press(
             "H", see=r"(?s)\n 60 sources, 180 series.*at 5 of 60 sources.*✗ 1007 .*silent.*✗ 1011 +Battery"
         )
+        await user.press("enter", see=r"(?s)Plot.*1007.*frame \d+")  # not the frame at which it was missed
+        await user.press("escape", see="at 5 of 60")
         await user.press("down", "enter", see=r"10\.6 V at 2026-06-03T15:")  # its battery is flat from hour 63
         await user.press("escape", see="at 5 of 60")
         await user.press("f", *"1031", "enter", "enter")
@@ -52,3 +55,14 @@ async def test_findings_come_and_go_live(tui, port, send):
         await user.see("✗ error .*EGT .*above 900")
         send(ulyssix(2, EGT=[800.0]))
         await user.see("! warning .*EGT .*above 900")
+
+
+async def test_there_is_no_verdict_while_the_file_is_being_read(tui, monkeypatch):
+    async with tui([udp(ulyssix(0, EGT=[800.0]))]) as user:
+        with monkeypatch.context() as patch:
+            patch.setattr(Survey, "caught_up", False)
+            await user.press("s", "/", *"frame.number > 5", "enter", see="Still reading")
+            await user.press("H", see="Still reading")
+            assert "no reading to judge" not in user.screen
+        await user.see("No source was heard")
+        await user.press("s", see="No readings")

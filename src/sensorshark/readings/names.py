@@ -78,6 +78,10 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items[:_ROWS_NAMED]) + more
 
 
+def _in_one_line(remarks: list[str]) -> str | None:
+    return f"in the names file, {'; '.join(remarks)}" if remarks else None
+
+
 class Names:
     """The calibrations of a names file, by protocol, source and name. A source of `*` stands for any.
 
@@ -171,13 +175,20 @@ class Names:
             f"{' and '.join(map(self._describe, keys))} fit one series and differ, so none of them is applied to it"
             for keys in undecided[:_ROWS_NAMED]
         ]
-        remarks += [f"{self._describe(key)} {words}" for key, words in list(of_formulas.items())[:_ROWS_NAMED]]
+        remarks += self._describe_all(of_formulas)
         shared = [(key, found) for key, found in spellings.items() if len(found) > 1]
         remarks += [
             f"{self._describe(key)} was applied to {' and '.join(found)}, which may each need a row"
             for key, found in shared[:_ROWS_NAMED]
         ]
-        return f"in the names file, {'; '.join(remarks)}" if remarks else None
+        return _in_one_line(remarks)
+
+    def idle_formulas(self) -> str | None:
+        """Return the part of `unused_rows` that is about formulas, or None."""
+        return _in_one_line(self._describe_all(dict(self.formulas.remarks())))
+
+    def _describe_all(self, remarks: Mapping[NameKey, str]) -> list[str]:
+        return [f"{self._describe(key)} {words}" for key, words in list(remarks.items())[:_ROWS_NAMED]]
 
     def _describe(self, key: NameKey) -> str:
         return f"{self._places.get(key, 'the row')} ({' '.join(key).rstrip()})"

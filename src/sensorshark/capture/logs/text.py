@@ -109,6 +109,9 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, bool]:
     encoding = _wide_encoding(data) or encoding
     try:
         text = data.decode(encoding) if encoding else data.decode(errors="surrogateescape")
-    except (UnicodeError, LookupError) as error:
+    except UnicodeError as error:
+        cause = "it is not a text file, or it is damaged" if _wide_encoding(data) else f"it is not {encoding} text"
+        raise SensorsharkError(f"cannot read {path}: {cause}") from error
+    except LookupError as error:
         raise SensorsharkError(f"cannot read {path} as {encoding}: {error}") from error
     return _LINE_END.sub("\n", _repaired(text)), bool(_NOT_UTF8.search(text))

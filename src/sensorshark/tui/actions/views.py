@@ -1,9 +1,9 @@
 """Opening the full-screen views from the packet list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sensorshark.hosting.asking import Asking
-from sensorshark.series.facts import sensor_key
+from sensorshark.series.facts import SensorKey, sensor_key
 from sensorshark.tui.actions.filtering import ListFilter
 from sensorshark.tui.actions.jumping import Jumper
 from sensorshark.tui.model.document import Document
@@ -29,13 +29,16 @@ class ViewOpener:
 
     def open_plot(self) -> None:
         """Plot the series of the tree's selected row."""
-        from sensorshark.tui.screens.plot import PlotView
-
-        document, node = self._panes.packets.document, self._panes.fields.node
-        if document and node and node.series:
-            self._push(PlotView(document, [sensor_key(node.series)]))
+        if (node := self._panes.fields.node) and node.series:
+            self.plot([sensor_key(node.series)])
         else:
             tell_briefly(self._panes, "Choose a row that holds a reading, such as one under Readings", "warning")
+
+    def plot(self, keys: Sequence[SensorKey], time: int | None = None) -> None:
+        """Plot some series, with the cursor at a time."""
+        from sensorshark.tui.screens.plot import PlotView
+
+        self.open(lambda document: PlotView(document, keys, time))
 
     def open_stream(self) -> None:
         """Show the conversation that the selected frame belongs to."""

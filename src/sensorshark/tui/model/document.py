@@ -228,12 +228,17 @@ class Document:
         news, self._survey.news = self._survey.news, []
         return news
 
+    @property
+    def has_tried_formulas(self) -> bool:
+        """Whether the formulas of the names file have been given the whole capture."""
+        return self.analysis.finished and self.analysis.derived.until >= self.analysis.followed
+
     def formula_fault(self) -> str | None:
         """Return what is wrong with a formula of the names file. It is told once, when the whole capture is read."""
-        analysis = self.analysis
-        if not self._has_checked_formulas and analysis.finished and analysis.derived.until >= analysis.followed:
+        names = self.analysis.names
+        if not self._has_checked_formulas and self.has_tried_formulas:
             self._has_checked_formulas = True
-            return analysis.names.formulas.refusal()
+            return names.formulas.refusal() or names.idle_formulas()
         return None
 
     def start(self, job: J) -> J:

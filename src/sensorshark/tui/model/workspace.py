@@ -23,8 +23,11 @@ class Workspace:
         self.recording: Recording | None = None
         self.names = names
         """The names that the next document gets. Call `decode_again` after changing them."""
+        self.is_trying_names = False
+        """Whether whoever set `names` is waiting to judge their formulas, so that `news` need not."""
         self._settings, self._filter = settings, display_filter
         self._reported: set[str] = set()
+        self._formula_news = ""
 
     def open(self, source: Capture | Recording) -> None:
         """Close what is open, and start a document on a capture or a recording, which the workspace then owns."""
@@ -55,6 +58,7 @@ class Workspace:
         """Replace the document by one that decodes the same capture with the settings' present choices."""
         if old := self.document:
             self._filter = old.filter
+            self._reported.discard(self._formula_news)
             old.close()
             new = self._start(old.capture)
             new.marks, new.saved = old.marks, old.saved
@@ -82,6 +86,14 @@ class Workspace:
     @property
     def is_capturing(self) -> bool:
         return bool(self.document and self.document.capture.live and not self.document.capture.source.finished)
+
+    @property
+    def awaits_formulas(self) -> bool:
+        """Whether the formulas have yet to reach the end of the capture. A live one is not waited for."""
+        document = self.document
+        if not document or document.failure or self.is_capturing or not self.names.formulas:
+            return False
+        return not document.has_tried_formulas
 
     def stop_capturing(self) -> None:
         """Stop the recording, or stop reading a live source that has none, such as a pipe. The document stays open."""
@@ -142,7 +154,9 @@ class Workspace:
             if document.failure:
                 found.append(f"decoding stopped: {document.failure}")
             found += document.silences()
-            found.append(document.formula_fault())
+            if not self.is_trying_names and (fault := document.formula_fault()):
+                self._formula_news = fault
+                found.append(fault)
             if document.first > 1 and not recording:
                 found.append("the pipe's oldest packets are dropped as new ones come; to keep all, record with -w")
             if document.capture.is_full and document.analysis.followed == len(document.capture):

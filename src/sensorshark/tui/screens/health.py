@@ -8,17 +8,20 @@ from textual.app import ComposeResult
 from sensorshark.filters.display_filter import series_filter
 from sensorshark.reports.health.findings import Finding, Report, Subject
 from sensorshark.reports.health.printing import findings_table, heading
+from sensorshark.reports.picture import MOST_STRIPS
 from sensorshark.reports.tables import Table
 from sensorshark.series.facts import SensorKey
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.reporting import Reporting
-from sensorshark.tui.screens.view import Destination, ViewScreen
+from sensorshark.tui.screens.view import STILL_READING, Destination, ViewScreen
 from sensorshark.tui.widgets.paragraph import Paragraph
 from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark.tui.widgets.table_view import TableView
 from sensorshark_layers.core.wording import plural
 
+_ABSENCES = (Subject.SILENT, Subject.DROPOUT)
+"""The subjects whose frame is the one at which something was missed, and so may be from another source."""
 _Identity = tuple[Subject, SensorKey, int]
 """What stays the same while a live finding's text changes. The number tells apart those that agree in the rest."""
 
@@ -66,7 +69,9 @@ class HealthView(ViewScreen):
             self._job = self.document.start(Reporting(survey))
         is_whole = self._job.is_final or self.document.capture.live  # asked first, as the thread goes on
         report = self._job.report
-        if report and (state := (report, is_whole, self.is_narrow)) != self._shown and self.is_current:
+        if not is_whole and len(self.document.capture) and not (report and report.sources):
+            self._show_no_verdict()
+        elif report and (state := (report, is_whole, self.is_narrow)) != self._shown and self.is_current:
             self._shown = state
             self._show(report, is_whole)
         elif not len(self.document.capture) and not report:
@@ -74,10 +79,17 @@ class HealthView(ViewScreen):
         progress = plural(survey.seen, "frame") if is_whole else progress_text("Reading", survey.progress)
         self.status.show(self.advice, progress)
 
+    def _show_no_verdict(self) -> None:
+        self._shown = None
+        self._summary.show(STILL_READING)
+        self.table.show(Table("", (), (), lambda _: ()))
+        self._findings = {}
+        self._whole.show()
+
     def _show(self, report: Report, is_whole: bool) -> None:
         covers, *verdict = heading(report, self.document.period.calendar)
         if not is_whole:
-            covers = f"So far: {covers}"
+            covers, verdict = f"So far: {covers}", [STILL_READING]
         self._summary.show(covers, *verdict)
         is_on_worst = self.table.cursor == 0
         self._findings = _by_identity(report.findings)
@@ -111,11 +123,16 @@ class HealthView(ViewScreen):
     def on_row_list_chosen(self) -> None:
         if not (finding := self._finding):
             return
-        sensors = self.document.survey.found.sensors
         with self.document.lock:
-            can_be_plotted = finding.key in sensors and sensors[finding.key].valid
-        if can_be_plotted:
+            sensors = self.document.survey.found.sensors
+            of_source = [key for key in sensors.keys() if key[:2] == finding.key[:2] and sensors[key].valid]  # noqa: SIM118
+        is_absence = finding.subject in _ABSENCES
+        if finding.key in of_source:
             self.open_plot([finding.key], finding.time)
+        elif is_absence and of_source:
+            self.open_plot(of_source[:MOST_STRIPS], finding.time)
+        elif is_absence:
+            self.action_apply_filter()
         elif finding.frame:
             self.dismiss(Destination(frame=finding.frame))
         elif finding.time:

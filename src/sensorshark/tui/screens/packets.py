@@ -1,12 +1,13 @@
 """The main screen: the filter bar, the three panes, and their keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from textual import on
 from textual.app import ComposeResult
 from textual.screen import Screen
 
 from sensorshark.hosting.asking import Asking
+from sensorshark.series.facts import SensorKey
 from sensorshark.settings.file import Settings
 from sensorshark.tui.actions.columns import ColumnChooser
 from sensorshark.tui.actions.filtering import ListFilter
@@ -199,6 +200,9 @@ class PacketsScreen(Screen[None]):
         self._views.close_all()
         if name != PACKETS:
             await self.run_action(name)
+
+    def open_plot(self, keys: Sequence[SensorKey], time: int | None) -> None:
+        self._views.plot(keys, time)
 
     def action_health(self) -> None:
         from sensorshark.tui.screens.health import HealthView

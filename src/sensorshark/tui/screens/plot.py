@@ -72,6 +72,15 @@ class PlotView(ViewScreen):
         self._last_point: Point | None = None
         self._will_look_soon = False
 
+    @property
+    def keys(self) -> Sequence[SensorKey]:
+        return self._plotter.keys
+
+    @property
+    def time(self) -> int | None:
+        """The cursor's time, or None if it keeps to the end or files are overlaid."""
+        return None if self._plotter.overlay else self._cursor.time
+
     def body(self) -> ComposeResult:
         yield self.chart
 

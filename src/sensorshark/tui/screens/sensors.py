@@ -11,7 +11,7 @@ from sensorshark.series.facts import SensorKey
 from sensorshark.settings.file import SENSOR
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
-from sensorshark.tui.screens.view import Destination, SurveyView
+from sensorshark.tui.screens.view import STILL_READING, Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 
 _FIRST_IF_NARROW = ("Name", "Last", "Unit", "Total", "Source", "Age", "Status", "Min", "Max", "Trend")
@@ -40,13 +40,18 @@ class SensorsView(SurveyView):
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Sensors")
-        self.table = _SensorTable("No readings")
+        self.table = _SensorTable(STILL_READING)
         self.table.picked = document.picked
         self.table.part_for = lambda key: "warning" if self._statuses.get(key) else None
         self._statuses: dict[SensorKey, str] = {}
 
     def body(self) -> ComposeResult:
         yield self.table
+
+    def catch_up(self) -> None:
+        is_read = self.document.survey.caught_up  # asked first, as the thread goes on
+        super().catch_up()
+        self.table.set_empty_text("No readings" if is_read else STILL_READING)
 
     def show_survey(self, found: Summaries) -> None:
         table = sensors_table(found, self.document.survey.now, TREND_WIDTH // 2 if self.is_narrow else TREND_WIDTH)

@@ -23,6 +23,7 @@ from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
 from sensorshark.tui.widgets.tab_bar import PACKETS, TITLES, TabBar
 from sensorshark_layers.core.wording import plural, printable
 
+STILL_READING = "Still reading…"
 _REFRESH_SECONDS = 0.25
 _NARROW = 110
 _FOR_THE_LIST = ("go_to", "next_problem", "next_mark", "follow", "columns")

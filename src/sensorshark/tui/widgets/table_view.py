@@ -71,6 +71,11 @@ class TableView(RowList):
             by, descending = self._unsorted.columns[self.order[0]], self.order[1]
             self.order = (columns.index(by), descending) if by in columns else None
 
+    def move_to_key(self, key: Any) -> None:
+        """Move to the row with a key, if there is one."""
+        if key in self._table.keys:
+            self.move_to(self._table.keys.index(key))
+
     def move_to_marked(self) -> bool:
         """Move to the next row that has a style, going round at the end. Return whether there is one."""
         indexes = ((self.cursor + step) % self.count for step in range(1, self.count + 1))
