@@ -52,6 +52,11 @@ def test_series_of_one_unit_share_an_axis(plot, tmp_path):
     assert [strip.title.partition(" (")[0] for strip in drawn.strips] == ["[°C]", "B [bar]"]
 
 
+def test_a_strip_of_series_without_a_unit_says_so(plot, tmp_path):
+    drawn, _ = plot(flight(tmp_path / "a.pcapng", NOON, A=float, B=float), "--share-axes")
+    assert [strip.title.partition(" (")[0] for strip in drawn.strips] == ["No unit"]
+
+
 def test_states_share_no_axis_and_a_strip_has_at_most_nine_lines(plot):
     drawn, _ = plot(SAMPLES / "gpayload.pcapng", "--share-axes")
     assert {len(strip.traces) for strip in drawn.strips if any(one.outline.is_state for one in strip.traces)} == {1}

@@ -141,4 +141,8 @@ def _labelled(traces: Sequence[Trace], run_names: Sequence[str]) -> Strip:
         return printable(" ".join(parts))
 
     labelled = [trace._replace(label=words(row, common=False)) for trace, row in zip(traces, rows, strict=True)]
-    return Strip(words(rows[0], common=True), labelled)
+    title = words(rows[0], common=True)
+    shares_name = is_common[0]
+    if not shares_name and not any(trace.outline.series.unit for trace in traces):
+        title = f"No unit {title}".strip()
+    return Strip(title, labelled)
