@@ -75,10 +75,11 @@ async def test_a_file_is_added_and_aligned_and_stays_for_the_next_plot(tui, tmp_
         await user.press(*old.name, "enter", see="1 old: 370 +.2 new: 310")
         await user.press("a", see='reading.name == "EGT" and reading.value > 0')
         await user.press("enter", see="1 old: 310 +.2 new: 310")
-        await user.press("up", "enter", see="The packet list does not")
+        await user.press("a", see='(?s)Align at.*"EGT" and reading.value > 0')
+        await user.press("escape", "up", "enter", see="The packet list does not")
         await user.press("escape", see="Speed")
         await user.press("down", "enter", see="Oil .*1 old: 5 +.2 new: 5")
-        await user.press("a", see="Align at")
+        await user.press("a", see='(?s)Align at.*"Oil" and reading.value > 5.*Now: reading.name == "EGT"')
         await user.answer("udp.port == 1", see="No frame of old matches")
         await user.see("from the start of each file")
         await user.press("O", see="(?s)Oil [^:]* 5 .*UTC")
@@ -108,7 +109,7 @@ async def test_export_takes_the_series_and_the_span_of_the_plot(tui, tmp_path):
     async with tui(ramp(tmp_path / "a.pcapng")) as user:
         await user.press("s", see="Speed")
         await user.press("enter", see="EGT .* 400")
-        await user.press("+", "e", see="Export readings 12:00:30.000 to 12:00:40.000")
+        await user.press("+", "e", see="Export readings 2026-03-01 12:00:30.000 to 12:00:40.000")
         await user.press("enter", see="Exported 11 readings")
     assert all("EGT" in row for row in exported(tmp_path / "readings.csv"))
 

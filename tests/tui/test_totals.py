@@ -33,7 +33,7 @@ async def test_a_period_holds_in_the_views_and_the_export_whatever_the_filter(tu
     }
     assert all(rain.values())
     async with tui(network.write(tmp_path / "days.log"), chosen=DisplayFilter("", period)) as user:
-        await user.press("s", see="from 2026-03-06T00:00:00-07:00 until")
+        await user.press("s", see="2026-03-06 00:00:00 to 2026-03-")
         await user.until(lambda: totals_on(user.screen) == rain)
         await user.press("/", *"reading.source == 1002", "enter")
         await user.until(lambda: totals_on(user.screen) == {1002: rain[1002]})

@@ -89,14 +89,15 @@ class Period:
 
     @property
     def brief(self) -> str:
-        """The period in few characters for a status line: within one day, just the times of day."""
+        """The period in few characters for a status line: within one day, the date is given once."""
         if not (self.since and self.until) or self.is_relative:
             return str(self)
         since, until = self.calendar.local(self.since.micros), self.calendar.local(self.until.micros)
-        if since.date() != until.date():
-            return str(self)
         down_to = "milliseconds" if until - since < timedelta(minutes=1) else "seconds"
-        return f"{since.time().isoformat(down_to)} to {until.time().isoformat(down_to)}"
+        start, end = since.time().isoformat(down_to), until.time().isoformat(down_to)
+        if since.date() != until.date():
+            end = f"{until.date()} {end}"
+        return f"{since.date()} {start} to {end}"
 
     def _spell(self, bound: Bound) -> str:
         is_relative = bound.basis in (Basis.CAPTURE_START, Basis.CAPTURE_END)

@@ -100,7 +100,7 @@ class SensorsharkApp(App[None]):
         self._tick()
         self.set_interval(TICK_SECONDS, self._tick)
         if self.workspace.document is None:
-            self.action_open()
+            self.action_open(at_start=True)
         elif self.workspace.document.capture.disposable and not self.workspace.is_capturing:  # the demo
             self._ticker.seeks_readings = True
 
@@ -133,8 +133,8 @@ class SensorsharkApp(App[None]):
     # Opening
 
     @work
-    async def action_open(self) -> None:
-        await self._opener.open_file()
+    async def action_open(self, at_start: bool = False) -> None:
+        await self._opener.open_file(at_start)
 
     @work
     async def action_interfaces(self) -> None:

@@ -40,14 +40,15 @@ class Opener:
         self._app, self._settings, self._workspace = app, settings, workspace
         self._main, self._saver = main, saver
 
-    async def open_file(self) -> None:
-        """Open the file that the user picks."""
+    async def open_file(self, at_start: bool) -> None:
+        """Open the file that the user picks. At the start, notices stay, as nobody has read them yet."""
         from sensorshark.tui.screens.picker import Picker
 
         if not await self._saver.may_discard():
             return
         recent = [Path(name) for name in reversed(Recent(FILES).entries) if os.path.isfile(name)]  # noqa: PTH113 - it never raises
-        picker = Picker("Open a capture or a log (or Esc, then i, to capture live)", recent[:_MOST_RECENT])
+        title = "Open a capture or a log (or Esc, then i, to capture live)"
+        picker = Picker(title, recent[:_MOST_RECENT], keeps_notices=at_start)
         if path := await self._app.push_screen_wait(picker):
             await self._replace_source(partial(self._capture_of, path))
 

@@ -16,7 +16,7 @@ from sensorshark.tui.model.document import Document
 from sensorshark.tui.model.overlay import Overlay
 from sensorshark.tui.notices import tell
 from sensorshark.tui.screens.dialogs import Prompt
-from sensorshark_layers.core.wording import number
+from sensorshark_layers.core.wording import number, printable
 
 
 class OverlayChooser:
@@ -69,11 +69,13 @@ class OverlayChooser:
     async def aligned(self, outline: Outline | None) -> Overlay | None:
         """Ask for the filter from whose first match each file's time counts, and return the overlay with it.
 
-        Unless there is one already, the prompt offers the moment at which the outline leaves its first value.
+        The prompt offers a filter on the outline's series, and its hint shows the filter in force.
         """
         if not (overlay := await self.several_files()):
             return None
-        text, hint = overlay.event or self._leaving_its_start(outline), "With no filter, the files' starts are aligned."
+        text, hint = self._offer(outline, overlay.event), "With no filter, the files' starts are aligned."
+        if overlay.event:
+            hint += f"\nNow: {printable(overlay.event)}"
         title = "Align at the first match of"
         while (answer := await self._app.push_screen_wait(Prompt(title, text, hint))) is not None:
             try:
@@ -84,9 +86,12 @@ class OverlayChooser:
                 return overlay
         return None
 
-    def _leaving_its_start(self, outline: Outline | None) -> str:
+    def _offer(self, outline: Outline | None, event: str) -> str:
+        """Return a filter for the moment at which a series leaves its first value, unless `event` names the series."""
         if not outline or not len(values := outline.points.value):
-            return ""
+            return event
         name = self._document.survey.found.account.catalogue.name_in_filters(outline.key).removesuffix(COMMAND)
+        if (of_series := f"reading.name == {quote(name)}") in event:
+            return event
         test = "!=" if outline.is_state else ">"
-        return f"reading.name == {quote(name)} and reading.value {test} {number(values.item(0))}"
+        return f"{of_series} and reading.value {test} {number(values.item(0))}"

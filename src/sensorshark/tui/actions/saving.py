@@ -90,7 +90,7 @@ class Saver:
 
         if not (document := self._workspace.document):
             return
-        if wanted := await self._app.push_screen_wait(ExportDialog(series)):
+        if wanted := await self._app.push_screen_wait(ExportDialog(series, document.period)):
             write = partial(export_readings, document, wanted.shape, wanted.bom)
             await self.write(WriteRequest("", "", write), wanted.name)
 

@@ -35,6 +35,10 @@ class Dialog(ModalScreen[T | None]):
             box.border_title, box.border_subtitle = Text(self._heading), "Esc closes"
             yield from self.body()
 
+    def on_mount(self) -> None:
+        """Clear the notices, which would cover the box on a small screen."""
+        self.app.clear_notifications()
+
 
 class Prompt(Dialog[str]):
     """A dialog that asks for a line of text."""

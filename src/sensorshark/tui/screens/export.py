@@ -10,6 +10,7 @@ from textual.widgets import Checkbox, Input, Label, Static
 
 from sensorshark.errors import SensorsharkError
 from sensorshark.readings.file_formats import format_for
+from sensorshark.readings.period import Period
 from sensorshark.reports.exporting import Shape
 from sensorshark.tui.screens.dialogs import Dialog
 from sensorshark_layers.core.wording import printable
@@ -32,16 +33,17 @@ class _Tick(Checkbox):
 
 
 class ExportDialog(Dialog[Wanted]):
-    def __init__(self, series: str = "", scope: str = "") -> None:
-        """`scope` says in the title which file or time the readings come from, if not from all."""
-        super().__init__(f"Export readings {scope}".strip())
+    def __init__(self, series: str, period: Period, file: str = "") -> None:
+        """The title shows the `period` that the readings come from, and their `file` if it is one of several."""
+        super().__init__(" ".join(filter(None, ("Export readings", f"of {file}" if file else "", period.brief))))
         self._file = Input("readings.csv", compact=True)
         self._every = Input(placeholder="100ms or 1h, for a wide row an interval", compact=True)
         self._series = Input(series, placeholder="all, or such as EGT, Rain*", compact=True)
         self._wide = _Tick("Wide: a column for each series", compact=True)
         self._whole_frames = _Tick("Every reading of the frames that pass the filter", compact=True)
         self._bom = _Tick("CSV for Excel, with a byte-order mark", compact=True)
-        self._hint = Static(".csv, .tsv, .xlsx, .jsonl or .parquet. The display filter applies.", classes="hint")
+        scope = "The filter and window apply." if period else "The display filter applies."
+        self._hint = Static(f".csv, .tsv, .xlsx, .jsonl or .parquet. {scope}", classes="hint")
 
     def body(self) -> ComposeResult:
         yield Horizontal(Label("File"), self._file)

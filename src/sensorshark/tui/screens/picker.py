@@ -15,10 +15,12 @@ from sensorshark_layers.core.wording import printable
 class Picker(FileOpen):
     """A file picker in which a pasted or typed path goes to the input field, wherever the focus is."""
 
-    def __init__(self, title: str, recent: Sequence[Path] = (), folder: Path = Path()) -> None:
-        """The `recent` files are offered above the files of the `folder`."""
+    def __init__(
+        self, title: str, recent: Sequence[Path] = (), folder: Path = Path(), keeps_notices: bool = False
+    ) -> None:
+        """The `recent` files are offered above the files of the `folder`. Notices would cover them, so they go."""
         super().__init__(folder, title)
-        self._recent = recent
+        self._recent, self._keeps_notices = recent, keeps_notices
         labels = (Text.assemble(printable(path.name), (f"  {printable(str(path.parent))}", "dim")) for path in recent)
         self._recent_list = OptionList(*labels, id="recent")
         self._recent_list.border_title = "Recent (Tab leads to the folder)"
@@ -29,6 +31,8 @@ class Picker(FileOpen):
         yield from super()._header_area()
 
     def on_mount(self) -> None:
+        if not self._keeps_notices:
+            self.app.clear_notifications()
         if self._recent:
             self.call_next(self._recent_list.focus)  # after the base class has focused the folder
 

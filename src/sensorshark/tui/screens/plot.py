@@ -250,8 +250,8 @@ class PlotView(ViewScreen):
         document = plotter.files[trace.run].document
         period = plotter.span_of_readings(trace) if plotter.is_zoomed else document.period
         series = ", ".join(_pattern(outline.key) for outline in plotter.plot.outlines_of(trace.run))
-        scope = [f"of {plotter.overlay.names[trace.run]}" if plotter.overlay else "", period.brief]
-        if wanted := await self.app.push_screen_wait(ExportDialog(series, " ".join(filter(None, scope)))):
+        file = plotter.overlay.names[trace.run] if plotter.overlay else ""
+        if wanted := await self.app.push_screen_wait(ExportDialog(series, period, file)):
             write = partial(export_readings, document, wanted.shape, wanted.bom, period=period)
             self.post_message(WriteRequest("", "", write, name=wanted.name))
 

@@ -1,12 +1,13 @@
 """The sensors view, which has a row for each series."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from textual.app import ComposeResult
 
 from sensorshark.filters.display_filter import series_filter
 from sensorshark.reports.survey import Summaries
-from sensorshark.reports.tables import TREND_WIDTH, filled_sensor_titles, sensor_status, sensors_table
+from sensorshark.reports.tables import TREND_WIDTH, Table, filled_sensor_titles, sensor_status, sensors_table
 from sensorshark.series.facts import SensorKey
 from sensorshark.settings.file import SENSOR
 from sensorshark.tui.controls.bindings import bind
@@ -15,6 +16,9 @@ from sensorshark.tui.screens.view import STILL_READING, Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 
 _FIRST_IF_NARROW = ("Name", "Last", "Unit", "Total", "Source", "Age", "Status", "Min", "Max", "Trend")
+_GIVING_WAY = ("Age", "Status", "Total")
+"""The columns that move behind the trend, one after another, if shorter names and sources do not make room for it."""
+_NARROWEST = {"Name": 16, "Source": 10}
 
 
 class _SensorTable(TableView):
@@ -43,7 +47,10 @@ class SensorsView(SurveyView):
         self.table = _SensorTable(STILL_READING)
         self.table.picked = document.picked
         self.table.part_for = lambda key: "warning" if self._statuses.get(key) else None
+        self.table.narrowest = _NARROWEST
         self._statuses: dict[SensorKey, str] = {}
+        self._moved_back: dict[int, int] = {}
+        """How many columns have given way, by the screen's width. None comes back, so that they do not jump about."""
 
     def body(self) -> ComposeResult:
         yield self.table
@@ -57,14 +64,25 @@ class SensorsView(SurveyView):
         table = sensors_table(found, self.document.survey.now, TREND_WIDTH // 2 if self.is_narrow else TREND_WIDTH)
         self._statuses = {key: sensor_status(found, key) for key in table.keys}
         titles = filled_sensor_titles(found, table)
-        if self.is_narrow:
-            first = [title for title in _FIRST_IF_NARROW if title in titles]
-            titles = [*first, *(title for title in titles if title not in first)]
         self.table.gap = 1 if self.is_narrow else 2
-        self.table.show(table.with_columns(titles))
+        self.table.kept_in_sight = "Trend" if self.is_narrow else ""
+        if self.is_narrow:
+            self._show_narrow(table, titles)
+        else:
+            self.table.show(table.with_columns(titles))
         counts = Counter(filter(None, self._statuses.values()))
         marked = ", ".join(f"{count:,} {status}" for status, count in sorted(counts.items()))
         self.set_heading(f"Of {len(table.keys):,} series: {marked}" if marked else "Sensors")
+
+    def _show_narrow(self, table: Table, titles: Sequence[str]) -> None:
+        """Show the columns with these titles, in an order that leaves the extremes and the trend on screen."""
+        width = self.app.size.width
+        for count in range(self._moved_back.get(width, 0), len(_GIVING_WAY) + 1):
+            self._moved_back[width], moved = count, _GIVING_WAY[:count]
+            order = [*(title for title in _FIRST_IF_NARROW if title not in moved), *reversed(moved), *titles]
+            self.table.show(table.with_columns([title for title in dict.fromkeys(order) if title in titles]))
+            if not self.table.overhang:
+                break
 
     def action_next_problem(self) -> None:
         """Move to the next marked series. If there is none, look for a problem in the packet list."""

@@ -183,7 +183,7 @@ class SurveyView(ViewScreen):
     def catch_up(self) -> None:
         survey = self.document.survey
         # Ages grow and sources fall silent even when nothing arrives.
-        if (state := (survey, survey.seen, survey.now, self.is_narrow)) != self._shown and self.is_current:
+        if (state := (survey, survey.seen, survey.now, self.app.size.width)) != self._shown and self.is_current:
             with self.document.lock:
                 self._shown = state
                 self.show_survey(survey.found)

@@ -1,7 +1,7 @@
 """A summary table."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -14,6 +14,8 @@ from sensorshark.tui.widgets.row_list import RowList, fit, widened
 
 _ROWS_MEASURED = 60
 _WIDEST = 48
+_MARGINS = 4
+"""The cells of a row that hold no column: two marks, the sign that more follows, and the scrollbar."""
 _SIGNS = {None: " ", "note": "·", "warning": "!", "error": "✗"}
 """The sign before a row of each style, so that it shows without colour too."""
 
@@ -40,6 +42,10 @@ class TableView(RowList):
         """Returns the style for the row with a key, such as "warning" for `rows--warning`, or None for a plain row."""
         self.order: tuple[int, bool] | None = None
         """The index of the column that the rows are sorted by, and whether the highest comes first."""
+        self.kept_in_sight = ""
+        """The title of a column that should be on screen without scrolling, together with all before it."""
+        self.narrowest: Mapping[str, int] = {}
+        """The columns that are shortened to keep it there, by title, each with the least width that it may get."""
         self._table = self._unsorted = Table("", (), (), lambda _: ())
         self._rows: dict[int, Sequence[str]] = {}
         self._widths: list[int] = []
@@ -92,6 +98,24 @@ class TableView(RowList):
         as_texts = widened(self._widths, cells, widest)
         as_numbers = widened(self._widths, cells, _WIDEST)
         self._widths = [as_numbers[at] if column.numeric else as_texts[at] for at, column in enumerate(columns)]
+        self._shorten_columns()
+
+    @property
+    def overhang(self) -> int:
+        """How many cells the column that is to be kept in sight reaches past the screen's edge."""
+        titles = [column.title for column in self._table.columns]
+        if not self.kept_in_sight or self.kept_in_sight not in titles:
+            return 0
+        widths = self._widths[: titles.index(self.kept_in_sight) + 1]
+        return max(sum(widths) + self.gap * (len(widths) - 1) + _MARGINS - self.app.size.width, 0)
+
+    def _shorten_columns(self) -> None:
+        """Take the overhang from the columns that may be shortened, always from the one with the most to spare."""
+        least = [self.narrowest.get(column.title, _WIDEST) for column in self._table.columns]
+        for _ in range(self.overhang):
+            spare = [width - bound for width, bound in zip(self._widths, least, strict=True)]
+            if max(spare) > 0:
+                self._widths[spare.index(max(spare))] -= 1
 
     def _titles(self) -> list[str]:
         titles = [column.title for column in self._table.columns]
