@@ -7,15 +7,25 @@ from sensorshark.errors import SensorsharkError
 
 if TYPE_CHECKING:
     from sensorshark.api.captures import CaptureFile, open_capture
+    from sensorshark.api.data_frames import to_data_frame
     from sensorshark.api.devices import Device, open_device
     from sensorshark.api.scapy_session import TelemetrySession
 
-__all__ = ["CaptureFile", "Device", "SensorsharkError", "TelemetrySession", "open_capture", "open_device"]
+__all__ = [
+    "CaptureFile",
+    "Device",
+    "SensorsharkError",
+    "TelemetrySession",
+    "open_capture",
+    "open_device",
+    "to_data_frame",
+]
 
 _MODULES = {
     "CaptureFile": "api.captures",
     "open_capture": "api.captures",
     "TelemetrySession": "api.scapy_session",
+    "to_data_frame": "api.data_frames",
     "Device": "api.devices",
     "open_device": "api.devices",
 }

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, overload
 from warnings import warn
 
 from sensorshark.capture.file_list import Paths
 from sensorshark.decoding.analysis import Analysis, Cursor, by_time, open_file
 from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.frame import Frame
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.formats.choices import Choices
 from sensorshark.readings.calendar import Calendar
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
     import polars as pl
     from scapy.packet import Packet
+    from scapy.plist import PacketList
 
 
 class CapturedMessage(NamedTuple):
@@ -35,9 +38,14 @@ class CapturedMessage(NamedTuple):
     packet: Packet
     problems: list[Problem]
 
+    @property
+    def time(self) -> Decimal:
+        """When it was received, in seconds since 1970 as Scapy has them. It is `packet.time`."""
+        return Decimal(self.packet.time)
+
 
 class CaptureFile:
-    """An open capture, from which readings and messages can be taken. `open_capture` makes one.
+    """An open capture, from which readings, messages and Scapy packets can be taken. `open_capture` makes one.
 
     Frames are read only as they are asked for. What it has returned stays usable after it is closed.
     """
@@ -49,6 +57,9 @@ class CaptureFile:
         """
         self._analysis, self._paths = analysis, paths
         self._period = Period() if period is None else period
+        self._pass = analysis.batches(cursor=DisplayFilter().cursor(analysis))
+        """The pass that indexing moves on as far as it needs."""
+        self._latest: Batch | None = None
         analysis.capture.wait_for_first_frame()
 
     def __enter__(self) -> Self:
@@ -60,6 +71,42 @@ class CaptureFile:
     def __len__(self) -> int:
         """Return the number of frames, which means reading to the end of the capture."""
         return len(self._analysis.capture.index())
+
+    def __iter__(self) -> Iterator[Packet]:
+        """Yield each frame as a Scapy packet, with its `time`, `messages`, `readings` and `problems`."""
+        from sensorshark.api.scapy_packets import frame_packet
+
+        for batch in _batches(self._analysis, DisplayFilter().cursor(self._analysis)):
+            yield from (frame_packet(batch.frame(row)) for row in range(len(batch)))
+
+    @overload
+    def __getitem__(self, index: int) -> Packet: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> PacketList: ...
+
+    def __getitem__(self, index: int | slice) -> Packet | PacketList:
+        """Return the packet at an index, which counts from 0 as in Scapy, or a `PacketList` for a slice."""
+        from scapy.plist import PacketList
+
+        from sensorshark.api.scapy_packets import frame_packet
+
+        if isinstance(index, slice):
+            is_from_start = index.stop is not None and min(index.start or 0, index.stop, index.step or 1) >= 0
+            count = len(self._analysis.capture.index(index.stop)) if is_from_start else len(self)
+            return PacketList([self[one] for one in range(count)[index]], name=self._analysis.capture.name)
+        count = len(self) if index < 0 else len(self._analysis.capture.index(index + 1))
+        if not -count <= index < count:
+            raise IndexError(f"there is no packet {index} among the capture's {count:,}")
+        return frame_packet(self._frame(index % count + 1))
+
+    def _frame(self, number: int) -> Frame:
+        """Return a frame that is known to exist, once the frames that decide its meaning have been read."""
+        while not (self._latest and self._latest.frames.last >= number):
+            self._latest = next(self._pass)
+        if number < self._latest.frames.first:
+            return self._analysis.frame(number)
+        return self._latest.frame(self._latest.frames.row_of(number))
 
     def __repr__(self) -> str:
         return f"<CaptureFile {self._analysis.capture.name}>"
@@ -99,12 +146,14 @@ class CaptureFile:
         self, display_filter: str = "", *, since: When | None = None, until: When | None = None
     ) -> Iterator[CapturedMessage]:
         """Yield each whole message, reassembled and decrypted, as Scapy layers."""
+        from sensorshark.api.scapy_packets import message_packet
+
         chosen = self._filter(display_filter, since, until)
         for batch in _batches(self._analysis, chosen.cursor(self._analysis)):
             batch.frames.shown_numbers = self._analysis.capture.numbers_in_files(batch.frames.numbers)
             for row in chosen.rows(batch).tolist():
                 number = batch.frames.shown_numbers.item(row)
-                yield from (CapturedMessage(number, one.scapy_packet, one.problems) for one in batch.decoded(row))
+                yield from (CapturedMessage(number, message_packet(one), one.problems) for one in batch.decoded(row))
 
     def _filter(self, text: str, since: When | None, until: When | None) -> DisplayFilter:
         """Return the display filter for a call. A time that the call leaves out is taken from the default period."""

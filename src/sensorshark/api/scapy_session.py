@@ -1,18 +1,14 @@
 """A session for Scapy's `sniff`, with the reassembly and the state that single packets lack."""
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
 
-from scapy.config import conf
 from scapy.packet import Packet
 from scapy.sessions import DefaultSession
 
+from sensorshark.api.scapy_packets import add_findings, add_packet
 from sensorshark.capture.fed import FedCapture
-from sensorshark.capture.records import NANOS, Interface, LinkType
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.formats.choices import Choices
-
-_LINKS = {"IP": LinkType.RAW, "IPv6": LinkType.RAW, "CAN": LinkType.CAN, "CANFD": LinkType.CAN}
 
 
 class TelemetrySession(DefaultSession):
@@ -33,14 +29,8 @@ class TelemetrySession(DefaultSession):
         self._analysis = Analysis(self._capture, Choices.of(decode_as, options))
 
     def process(self, pkt: Packet) -> Packet | None:
-        link = _LINKS.get(type(pkt).__name__) or conf.l2types.layer2num.get(type(pkt), LinkType.ETHERNET)
-        time = int(Decimal(str(pkt.time)) * NANOS)
-        self._capture.add(Interface(link), time, pkt.original or bytes(pkt), pkt.wirelen)
+        add_packet(self._capture, pkt, pkt.original or bytes(pkt))
         while self._analysis.advance():
             pass
-        frame = self._analysis.frame(len(self._capture))
-        # Scapy's own setter would hand these to any layer that has a field of the same name.
-        vars(pkt).update(
-            messages=[one.scapy_packet for one in frame.decoded], readings=frame.readings, problems=frame.problems
-        )
+        add_findings(pkt, self._analysis.frame(len(self._capture)))
         return super().process(pkt)

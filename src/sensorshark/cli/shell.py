@@ -31,5 +31,5 @@ def shell(setup: Setup, period: "Period", file: str | None) -> None:
     with ExitStack() as stack:
         if file:
             names["capture"] = stack.enter_context(CaptureFile(setup.analyse(setup.open([file], by_time=True)), period))
-            banner += " Try capture.readings() or capture.messages()."
+            banner += " Try capture[0].show(), capture.readings() or capture.messages()."
         interact(mydict=names, argv=[], mybanner=banner)
