@@ -150,8 +150,11 @@ async def test_every_pane_and_view_of_the_tui_is_drawn(tui, damaged, limits):  #
         for _ in range(3):
             assert is_safe_to_print(user.screen)
             await user.press("!")
-        for key, title in (("P", "Problems"), ("S", "Statistics"), ("E", "Events"), ("V", "Stream"), ("s", "Sensors")):
-            await user.press(key, see=f"^ *{title}")
+        for key, title in zip(
+            "HPSEVs", ("Health", "Problems", "Statistics", "Events", "Stream", "Sensors"), strict=True
+        ):
+            await user.press(key)
+            await user.until(lambda title=title: type(user.app.screen).__name__.startswith(title))
             assert is_safe_to_print(user.screen)
         await user.press("enter", see="^ *Plot")
         await user.press("]", "D")
