@@ -156,7 +156,7 @@ async def test_every_pane_and_view_of_the_tui_is_drawn(tui, damaged, limits):  #
             await user.press(key)
             await user.until(lambda title=title: type(user.app.screen).__name__.startswith(title))
             assert is_safe_to_print(user.screen)
-        await user.press("enter", see="^ *Plot")
+        await user.press("enter", see="\n *Plot")
         await user.press("]", "D")
         assert user.app.crash is None
         assert user.app.workspace.document.failure is None
