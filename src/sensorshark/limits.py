@@ -61,6 +61,13 @@ PAGE_ROWS = 300
 PAGE_TEXT = 300
 """The report's page has at most so many findings, drawings of them, rows in each table and characters in each text."""
 
+REPLAYED_SENDERS = 500
+"""Each sender of a replay has a socket, and a process is commonly allowed 1,024 open files."""
+REPLAY_PAUSE_SECONDS = 24 * 3600
+REPLAY_DISORDER_SECONDS = 2
+"""A longer step of a capture's time forwards, or backwards, is taken for a jump of its clock."""
+REPLAY_STALL_SECONDS = 60
+
 OVERLAID_FILES = 6
 LINES_IN_A_STRIP = 9
 

@@ -36,7 +36,7 @@ TITLES = {
 }
 _NAMES = ["Altitude", "Airspeed", "Pitch", "Roll", "Yaw", "EGT", "FuelFlow", "Vibration"]
 _ULYSSIX_FLOW = Flow(Carrier.UDP, Endpoint("192.0.2.1", 5000), Endpoint("192.0.2.2", 5000))
-_INTERVAL, _ORDINARY_INTERVAL = 10_000, 200
+INTERVAL, _ORDINARY_INTERVAL = 10_000, 200
 """The microseconds between two packets of telemetry, and between two ordinary frames."""
 _STRETCH = 2000
 _INT32 = 7
@@ -76,7 +76,7 @@ def ulyssix_payloads() -> list[bytes]:
     """Return packets of eight named, time-tagged parameters with 32 samples on average. No two are alike."""
     random, payloads = Random(1), []
     for index in range(_STRETCH):
-        time = START + index * _INTERVAL
+        time = START + index * INTERVAL
         tag = (time - new_year(2026)) / SECOND
         samples = [(100 * math.sin((index + step) / 163), tag + step / 800) for step in range(8)]
         parameters = [UlyssixParameter(samples=samples[: random.randrange(9)]) for _ in _NAMES]
@@ -94,7 +94,7 @@ def write_ulyssix(path: Path, packets: int, flows: int) -> None:
             source = (0xC612_0000 + sender).to_bytes(4)  # 198.18.0.0/15 is kept for benchmarks
             yield frame[:26] + source + frame[30:42] + counter.to_bytes(4, "little") + frame[46:]
 
-    _write_pcap(path, patched(), _INTERVAL)
+    _write_pcap(path, patched(), INTERVAL)
 
 
 def write_ulyssix_pcapng(path: Path, packets: int) -> None:
@@ -108,7 +108,7 @@ def write_parameters(path: Path, samples: int, parameters: int) -> None:
     names = [f"p{number}" for number in range(parameters)]
 
     def packet(counter: int) -> Transmission:
-        time = START + counter * _INTERVAL
+        time = START + counter * INTERVAL
         # One block is built and repeated, since building thousands of them takes seconds for each packet.
         blocks = Raw(bytes(UlyssixParameter(samples=[counter + 0.5])) * parameters)
         layer = Ulyssix(
@@ -138,7 +138,7 @@ def write_points(path: Path, packets: int, series: int, hosts: int, ports: int) 
         point = DataObject(address=1 + index % series, data_type=_INT32, value=index)
         flow = to_station(Carrier.UDP, 10 + index % hosts, 10_000 + index % ports, DEFAULT_PORT)
         payload = GenericPayload(sections=[PayloadSection(objects=[point])])
-        return Transmission(START + index * _INTERVAL, flow, bytes(payload))
+        return Transmission(START + index * INTERVAL, flow, bytes(payload))
 
     _write_pcapng(path, map(packet, range(packets)))
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from itertools import cycle, islice
 from pathlib import Path
 
+from sensorshark_layers.core.times import SECOND
 from tests.benchmarks import captures
 from tests.benchmarks.bench import Bench
 from tests.benchmarks.tables import Rows, Table, percentile_95
@@ -20,12 +21,17 @@ from tests.terminal import Terminal
 
 _RATES = (100_000, 200_000, 300_000, 400_000)
 _TUI_RATE = 50_000
+_REPLAY_RATE = 20_000
 _SETTLE = 2
 
 
 def live(bench: Bench) -> Table:
     packets = bench.scaled(1_000_000)
-    return Table("Live capture", ("Work", "Sensorshark", "dumpcap"), [_quietly(packets), _in_the_tui(packets // 2)])
+    return Table(
+        "Live capture",
+        ("Work", "Sensorshark", "dumpcap"),
+        [_quietly(packets), _in_the_tui(packets // 2), _replayed(bench, packets // 5)],
+    )
 
 
 def _quietly(packets: int) -> Rows:
@@ -39,6 +45,24 @@ def _quietly(packets: int) -> Rows:
 def _in_the_tui(packets: int) -> Rows:
     with _trial(packets) as trial:
         yield f"With the TUI open: {packets:,} packets", trial.in_the_tui()
+
+
+def _replayed(bench: Bench, packets: int) -> Rows:
+    """Replay a capture into `--listen`, and give what was kept and the replay's own account of its delay."""
+    source, speed = bench.ulyssix(packets), _REPLAY_RATE * captures.INTERVAL / SECOND
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"udp://127.0.0.1:{probe.getsockname()[1]}"
+    with subprocess.Popen([SENSORSHARK, "-q", "--listen", address], stderr=subprocess.PIPE, text=True) as listener:
+        try:
+            listener.stderr.readline()
+            command = [SENSORSHARK, "replay", source, address, "--speed", str(speed)]
+            said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+            time.sleep(_SETTLE)
+        finally:
+            listener.send_signal(signal.SIGINT)
+        kept = listener.stderr.read().partition("Packets: ")[2].partition(", ")[0]
+    yield f"`replay` at {_REPLAY_RATE:,}/s: {packets:,} packets", f"{kept}; {said.rpartition('; ')[2].strip()}"
 
 
 @contextmanager

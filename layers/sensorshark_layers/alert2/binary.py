@@ -22,6 +22,7 @@ MAX_NESTING = 8
 IND_ADDRESS, MANT_HEADER, MANT_PAYLOAD, RECEIVE_TIME = 0x18, 0x400, 0x401, 0x402
 _KEY, RSSI, _MANT_ERROR_TEXT, _AIRLINK_ERROR_TEXT = 0x85, 0x1C2F, 0x406, 0x455
 _CONTAINERS = {0x02, 0x0A, 0x10, 0x14, 0x15}
+_COMMANDS = {0x02, 0x0A, 0x0B, 0x70, 0x78, 0x79, 0x7A, 0x7B}
 _TEXTS = {0x77, 0x96, _MANT_ERROR_TEXT, _AIRLINK_ERROR_TEXT}
 
 TYPES = {
@@ -213,6 +214,17 @@ class ALERT2BinaryFrame(Layer):
     prefix = "alert2"
     sized_by = "length"
     fields_desc = [_PrefixField("api", b"AL22b"), ExtensibleField("length", None), _TLVsField("tlvs", None)]
+
+    @property
+    def has_command(self) -> bool:
+        """Whether any TLV, at any depth, configures or queries the device."""
+        pending = list(self.tlvs)
+        while pending:
+            tlv = pending.pop()
+            if tlv.tlv_type in _COMMANDS:
+                return True
+            pending += tlv.fields.get("tlvs") or ()
+        return False
 
     def flattened(self) -> Iterator[ALERT2TLV]:
         """Yield every TLV in wire order, with each container replaced by its contents."""

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 from sensorshark_layers.alert2 import remarks
 from sensorshark_layers.alert2.application import ALERT2Concentration, ALERT2SelfReport
+from sensorshark_layers.alert2.binary import ALERT2BinaryFrame
 from sensorshark_layers.alert2.deliveries import Delivery, deliveries
 from sensorshark_layers.alert2.framing import LegacyFraming, MANTFraming, ReceiverFraming
 from sensorshark_layers.alert2.layers import message_class
 from sensorshark_layers.alert2.legacy import ALERTASCII, LegacyALERT
-from sensorshark_layers.alert2.lines import ALERT2MANTLine
-from sensorshark_layers.alert2.mant import MANT
+from sensorshark_layers.alert2.lines import ALERT2MANTLine, OtherLine
+from sensorshark_layers.alert2.mant import CONFIGURATION_PORT, MANT
 from sensorshark_layers.alert2.readings import LEGACY, LEGACY_ASCII, historical_time, legacy_name, pdu_readings, sent_at
 from sensorshark_layers.alert2.reports import GeneralReport
 from sensorshark_layers.alert2.state import ReceiverState, Stations
@@ -22,6 +23,7 @@ from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import note
 from sensorshark_layers.core.reading import Series, reading
+from sensorshark_layers.core.replay import Purpose, Replayed, with_line_end
 from sensorshark_layers.core.times import SECOND, iso
 
 
@@ -118,6 +120,12 @@ class ConcentrationDecoder(PDUDecoder):
 class MANTDecoder(PDUDecoder):
     layer, framing = MANT, MANTFraming()
 
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        pdu = self.dissect(message)
+        purpose = Purpose.CONTROL if pdu.port == CONFIGURATION_PORT else Purpose.TELEMETRY
+        fits = pdu.is_whole or not carrier.is_stream  # a short PDU would swallow the start of the next
+        return Replayed(purpose, [message.data] if fits else [], names_sender=True)
+
 
 class ReceiverDecoder(PDUDecoder):
     state_class, framing = ReceiverState, ReceiverFraming()
@@ -127,6 +135,17 @@ class ReceiverDecoder(PDUDecoder):
         if data.startswith(b"N,"):  # a short cut for the most common line
             return ALERT2MANTLine.view(data)
         return message_class(data).view(data)
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        packet = message.packet or self.dissect(message)
+        if isinstance(packet, OtherLine):  # it may be what somebody typed at the receiver's console
+            return Replayed(Purpose.UNKNOWN, [with_line_end(message.data)], names_sender=True)
+        if not isinstance(packet, ALERT2BinaryFrame):
+            return Replayed(Purpose.TELEMETRY, [with_line_end(message.data)], names_sender=True)
+        if packet.has_command:
+            return Replayed(Purpose.CONTROL, [message.data])
+        names_sender = all(source for source, _, _ in deliveries(message, packet))
+        return Replayed(Purpose.TELEMETRY, [message.data], names_sender)
 
 
 class LegacyDecoder(Decoder):

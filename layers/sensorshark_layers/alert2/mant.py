@@ -18,7 +18,8 @@ FIXED_SIZE = 6
 RELIABLE = 1
 FIRST_BLOCK, LATER_BLOCK = 24, 32
 """The data bytes in the blocks of an AirLink frame, in FEC mode 0."""
-PORTS = {0: "self-report", 1: "concentration", 8: "configuration"}
+CONFIGURATION_PORT = 8
+PORTS = {0: "self-report", 1: "concentration", CONFIGURATION_PORT: "configuration"}
 
 
 def pdu_size(data: bytes) -> int | None:

@@ -7,11 +7,10 @@ from sensorshark_layers.carriers.layers import Semtech
 from sensorshark_layers.carriers.lorawan import LoRaWAN
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Carrier, Endpoint, Flow, Message
+from sensorshark_layers.core.message import LORAWAN_NETWORK, Carrier, Endpoint, Flow, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Severity, advice, warning
 
-_NETWORK = "network"
 _UNPROVEN = advice(
     "lorawan.noise",
     "The payload decrypts to noise: the key is wrong, or the frame counter is past 65,535; "
@@ -38,7 +37,8 @@ class SemtechDecoder(Decoder):
     def unwrap(self, message: Message) -> Iterator[Message]:
         for frame, verdict, plain in self._judged(message, message.packet or self.dissect(message)):
             if plain and frame.fport:
-                device, network = Endpoint(f"{frame.device_address:08x}", frame.fport), Endpoint(_NETWORK, frame.fport)
+                device = Endpoint(f"{frame.device_address:08x}", frame.fport)
+                network = Endpoint(LORAWAN_NETWORK, frame.fport)
                 is_downlink = frame.message_type & 1
                 flow = Flow(Carrier.LORAWAN, network, device) if is_downlink else Flow(Carrier.LORAWAN, device, network)
                 inner = Message(message.frame, message.time, flow, plain, "Decrypted LoRaWAN", copy_of=verdict.copy_of)

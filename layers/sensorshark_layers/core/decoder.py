@@ -15,7 +15,8 @@ from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
 from sensorshark_layers.core.problem import Place, Problem
-from sensorshark_layers.core.reading import Reading, Series
+from sensorshark_layers.core.reading import Kind, Reading, Series
+from sensorshark_layers.core.replay import Purpose, Replayed, with_line_end
 from sensorshark_layers.core.senders import Senders
 
 if TYPE_CHECKING:
@@ -214,6 +215,22 @@ class Decoder(ABC):
         If it yields none, each reading of a command counts as one whose outcome is not known.
         """
         return ()
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        """Return what a message is for, and its bytes as they are to be sent again on UDP, TCP or a serial line.
+
+        By default a message is a control if it has `controls` or the reading of a command, and a format that has
+        `unwrap` is only an envelope. The bytes go as they are, but not into a stream that `framing` could not cut.
+        """
+        if type(self).unwrap is not Decoder.unwrap:
+            return Replayed(Purpose.SESSION)
+        packet, recorded = message.packet or self.dissect(message), message.flow.carrier
+        is_command = any(one.series.kind is Kind.COMMAND for one in self.interpret(message, packet).readings)
+        purpose = Purpose.CONTROL if is_command or any(self.controls(message, packet)) else Purpose.TELEMETRY
+        if recorded is Carrier.LOG:
+            return Replayed(purpose, [with_line_end(message.data)])
+        fits = carrier is recorded or not carrier.is_stream or self.framing is not None
+        return Replayed(purpose, [message.data] if fits else [])
 
     def tallies(self) -> Sequence[Tally]:
         """Return the format's own tables for the statistics, covering all messages that have been followed."""

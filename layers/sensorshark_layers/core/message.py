@@ -49,6 +49,8 @@ class Endpoint(NamedTuple):
 
 SERIAL_HOST = Endpoint("host")
 """Our end of a serial line."""
+LORAWAN_NETWORK = "network"
+"""The address that a LoRaWAN uplink goes to, and that a downlink comes from."""
 
 
 class Flow(NamedTuple):

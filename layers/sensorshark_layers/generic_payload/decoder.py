@@ -9,6 +9,7 @@ from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Severity, error
 from sensorshark_layers.core.reading import REFUSED, SETPOINT, Reading, Series, reading
+from sensorshark_layers.core.replay import Purpose, Replayed
 from sensorshark_layers.generic_payload import fields
 from sensorshark_layers.generic_payload.fields import series_for
 from sensorshark_layers.generic_payload.framing import SectionFraming
@@ -16,6 +17,7 @@ from sensorshark_layers.generic_payload.layers import (
     DF11,
     INFO,
     GenericPayload,
+    PayloadSection,
 )
 from sensorshark_layers.generic_payload.state import NO_STREAM_OF_DF11, Systems
 
@@ -25,6 +27,14 @@ DF11_IN_A_STREAM = error("gpayload.stream", NO_STREAM_OF_DF11)
 def _is_garbled(message: Message, packet: GenericPayload) -> bool:
     """Return whether a serial line's message has a fault. With no checksum, none of its values can then be trusted."""
     return message.flow.carrier is Carrier.SERIAL and any(one.severity > Severity.NOTE for one in packet.problems())
+
+
+def _is_control(section: PayloadSection) -> bool:
+    """Return whether a section commands, answers a command, or only names objects and so asks for them."""
+    if section.operation != INFO:
+        return True
+    tells = any(item.damage or item.has_value or item.has_quality or item.has_timestamp for item in section.objects)
+    return not (section.response or tells)
 
 
 class GenericPayloadDecoder(Decoder):
@@ -81,6 +91,18 @@ class GenericPayloadDecoder(Decoder):
             if address is not None and self._has_parts(packet):
                 series = series._replace(alias=(device, self._in_parts(address)))
             yield Control(series, *control)
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        packet, recorded = self.dissect(message), message.flow.carrier
+        if any(map(_is_control, packet.sections)):
+            purpose = Purpose.CONTROL
+        elif any(problem.severity is Severity.ERROR for problem in packet.problems()):
+            purpose = Purpose.UNKNOWN  # with no checksum, a device may act on what it finds behind the damage
+        else:
+            purpose = Purpose.TELEMETRY
+        lacks_sizes = carrier.is_stream and packet.settings.data_format == DF11
+        fits = carrier is recorded or not (lacks_sizes or _is_garbled(message, packet))
+        return Replayed(purpose, [message.data] if fits else [])
 
     def needs(self, message: Message) -> Sequence[int]:
         return self.state[message.flow].guessed_from

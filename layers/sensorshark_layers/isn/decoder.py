@@ -10,6 +10,7 @@ from sensorshark_layers.core.message import Carrier, Endpoint, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.page import DevicePage
 from sensorshark_layers.core.pairing import Sighting
+from sensorshark_layers.core.replay import Purpose, Replayed
 from sensorshark_layers.isn import framing
 from sensorshark_layers.isn.direction import Direction
 from sensorshark_layers.isn.elements import DescriptorPart
@@ -125,6 +126,23 @@ class ISNDecoder(Decoder):
                     yield Control(
                         series, message.time, outcome, "Write", value, text, outcome.startswith(Outcome.REFUSED)
                     )
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        needs_frame = carrier.is_stream and not message.flow.carrier.is_stream
+        return Replayed(self._purpose(message), framing.for_a_stream(message.data) if needs_frame else [message.data])
+
+    def _purpose(self, message: Message) -> Purpose:
+        """Return what a message is for. Only its direction tells a write from an update."""
+        packet = message.packet or dissect(message)
+        links = [link for link, _, _ in self._messages(message, packet)]
+        if len(links) < len(list(packet.messages())):
+            return Purpose.CONTROL  # the line has echoed what the host sent
+        if not links:  # text, a ping or a damaged frame is judged by the messages that go the same way
+            links = [link for link in self.state.links.values() if link.flow == message.flow]
+        verdicts = {link.evidently_from_device for link in links}
+        if False in verdicts:
+            return Purpose.CONTROL
+        return Purpose.TELEMETRY if verdicts == {True} else Purpose.UNKNOWN
 
     def needs(self, message: Message) -> Iterator[int]:
         for link, layer, moment in self._messages(message, message.packet or dissect(message)):

@@ -43,10 +43,16 @@ class Direction:
 
     @property
     def from_device(self) -> bool:
-        """Whether the sender is the device.
+        """Whether the sender is the device. Without evidence, that is the end which sent arguments first."""
+        evident = self.evidently_from_device
+        return self.spoke_first if evident is None else evident
 
-        Except on a serial line, the device is the end that has sent descriptors. Failing that, the ports decide, then
-        saved descriptors, and then which end sent arguments first.
+    @property
+    def evidently_from_device(self) -> bool | None:
+        """Whether the sender is the device, or None if nothing shows it.
+
+        Except on a serial line, the device is the end that has sent descriptors. Failing that, the ports decide, and
+        then saved descriptors.
         """
         if self._is_serial:
             return self.flow.source != SERIAL_HOST
@@ -61,7 +67,7 @@ class Direction:
         receiver_is_saved = bool(self.receiver.model(0).descriptors)
         if sender_is_saved != receiver_is_saved:
             return sender_is_saved
-        return self.spoke_first
+        return None
 
     @property
     def device(self) -> History:

@@ -137,6 +137,16 @@ def in_frame(message: bytes, kind: FrameKind | None = None) -> bytes:
     return framed + kind.crc(framed).to_bytes(kind.crc_size)
 
 
+def for_a_stream(unit: bytes) -> list[bytes]:
+    """Return a datagram's unit as a stream needs it, or nothing if it is too long for a frame.
+
+    A unit without a frame gets a long one whatever its size, because each kind of frame is a channel of its own.
+    """
+    if unit[0] not in (*USER_STREAMS, LONG_TRANSPORT, SHORT_TRANSPORT, MESSAGE):
+        return [unit]
+    return [in_frame(unit, LONG)] if len(unit) <= LONG.capacity else []
+
+
 def may_start_frame(data: bytes, start: int = 0) -> bool:
     """Return whether a frame may begin at `start`.
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.memory import Memory
-from sensorshark_layers.core.message import Message
+from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Loss, Problem, note, warning
 from sensorshark_layers.core.reading import DUPLICATE, Series, reading
+from sensorshark_layers.core.replay import Purpose, Replayed
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.core.wording import plural
 from sensorshark_layers.ulyssix.bulk import UlyssixBulkReader, headline
@@ -35,6 +36,9 @@ class UlyssixDecoder(Decoder):
 
     def needs(self, message: Message) -> list[int]:
         return self.state.evidence(message.flow)
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        return Replayed(Purpose.TELEMETRY, (message.data,))  # the format has no commands
 
     def _timing(self, message: Message, packet: Ulyssix) -> Timing:
         return Timing(packet.timestamp, message.time, packet.word_orders, self.state.lead)

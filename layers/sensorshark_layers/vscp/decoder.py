@@ -12,8 +12,9 @@ from sensorshark_layers.core.message import Carrier, Message
 from sensorshark_layers.core.options import Options
 from sensorshark_layers.core.problem import Problem, Severity, advice, warning
 from sensorshark_layers.core.reading import Reading, reading
+from sensorshark_layers.core.replay import Purpose, Replayed
 from sensorshark_layers.core.times import iso
-from sensorshark_layers.vscp import bulk, can, documents, layers, link, serial
+from sensorshark_layers.vscp import bulk, can, documents, layers, link, replay, serial
 from sensorshark_layers.vscp.classes import Family, quantity, series_for
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.fields import guid_text
@@ -152,6 +153,29 @@ class VSCPDecoder(Decoder):
             return self._nodes.name(nickname, address)
         guid = event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
         return guid_text(guid) if guid else self.senders.name(message.flow, message.frame)
+
+    def replayed(self, message: Message, carrier: Carrier) -> Replayed:
+        packet = message.packet or self.dissect(message)
+        frame, _ = self._opened(packet)
+        parts = _events_in(frame)
+        purposes = set(map(replay.purpose_of, parts))
+        purpose = purposes.pop() if len(purposes) == 1 else Purpose.CONTROL
+        events = [part for part in parts if isinstance(part, VSCPEventBase)]
+        if carrier is message.flow.carrier:
+            return Replayed(purpose, [message.data], all(event.sender for event in events))
+        # Writing an event anew would give damaged bytes a good CRC, and would put encrypted ones in the clear.
+        if _was_decrypted(frame, packet) or any(problem.severity is Severity.ERROR for problem in packet.problems()):
+            return Replayed(purpose)
+        guids = [self._guid(message, event) for event in events]
+        payloads = [replay.rewritten(event, guid, carrier) for event, guid in zip(events, guids, strict=True)]
+        return Replayed(purpose, list(filter(None, payloads)) if all(payloads) else [], all(guids))
+
+    def _guid(self, message: Message, event: VSCPEventBase) -> bytes | None:
+        """Return the GUID that an event has or implies, or None if only its carrier tells who sent it."""
+        address = message.flow.source.address
+        if (nickname := event.given("nickname")) is not None:
+            return replay.guid_of_node(nickname, self._nodes.name(nickname, address).partition("@")[2])
+        return event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
 
     def summarise(self, message: Message, packet: Layer) -> Summary:
         frame = _events_in(self._opened(packet)[0])[0]

@@ -182,7 +182,7 @@ class _BeforeTrailerField(OctetsField):
 class _ArgumentsField(_BeforeTrailerField):
     @staticmethod
     def is_secret(pkt: Packet) -> bool:
-        return pkt.verb == _PASS
+        return pkt.has_password
 
 
 class VSCPCommand(_Checked):
@@ -194,6 +194,10 @@ class VSCPCommand(_Checked):
         _ArgumentsField("arguments", b"", CRC_SIZE),
         XShortField("crc", None),
     ]
+
+    @property
+    def has_password(self) -> bool:
+        return self.verb == _PASS
 
     def check(self) -> Iterator[Problem]:
         specified, official = _command_crcs(self.self_build()[:-CRC_SIZE])

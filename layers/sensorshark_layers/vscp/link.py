@@ -53,7 +53,7 @@ _LINK_LINE = re.compile(
     rb"|vers|sflt|setfilter|smsk|setmask|test|shutdown|restart|interface|wcyd|whatcanyoudo|binary|retr|rcvloop)",
     re.IGNORECASE,
 )
-_NANOSECOND_HEAD = 0x100
+NANOSECOND_HEAD = 0x100
 _LEAST_NANOSECONDS = 10**12
 
 
@@ -93,7 +93,7 @@ class WrittenEvent(VSCPEventBase):
     @property
     def sent_at(self) -> int | None:
         moment, stamp = self.given("datetime"), self.given("timestamp") or 0
-        in_nanoseconds = moment is None and (stamp > _LEAST_NANOSECONDS or (self.given("head") or 0) & _NANOSECOND_HEAD)
+        in_nanoseconds = moment is None and (stamp > _LEAST_NANOSECONDS or (self.given("head") or 0) & NANOSECOND_HEAD)
         nanos = self.given("timestamp_ns") or (stamp if in_nanoseconds else 0)
         if nanos:
             micros = nanos // 1000

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, devices, export, plot, report, reports, shell, simulate, tshark, view
+from sensorshark.cli import decode, devices, export, plot, replay, report, reports, shell, simulate, tshark, view
 from sensorshark.cli.console import say
 from sensorshark.cli.log_level import add_log_level
 from sensorshark.errors import SensorsharkError, explain, suggestion
@@ -32,6 +32,7 @@ COMMANDS = {
         reports.names,
         devices.devices,
         devices.set_values,
+        replay.replay,
         reports.fields,
         shell.shell,
         simulate.simulate,

@@ -49,6 +49,20 @@ def configure(port: Any, name: str, parameters: Mapping[str, str]) -> None:
             raise SensorsharkError(f"bad {parameter} '{text}' for {name}") from None
 
 
+def open_port(port: Any, name: str) -> None:
+    """Open one of pyserial's ports, or raise an error that says why it cannot be."""
+    try:
+        port.open()
+    except (ValueError, OverflowError) as error:
+        raise SensorsharkError(f"cannot set up {name}: {error}") from None
+    except OSError as error:
+        raise UnreachableError(f"cannot open {name}: {_cause(error)}") from None
+    except Exception as error:  # pyserial lets `termios.error` through, which Windows lacks
+        if error.args[:1] != (errno.EINVAL,):
+            raise
+        raise SensorsharkError(f"{name} refuses this baud rate, parity or number of bits") from None
+
+
 class SerialTap(Tap):
     """A serial port, at an address such as `serial:COM3?baud=9600`. Each read becomes a frame."""
 
@@ -58,7 +72,7 @@ class SerialTap(Tap):
         self._port = serial.Serial(baudrate=DEFAULT_BAUD, timeout=0, write_timeout=_WRITE_SECONDS, exclusive=True)
         configure(self._port, self._name, parameters)
         self._port.port = self._name
-        self._open()
+        open_port(self._port, self._name)
         self._marks: ParityMarks | None = None
         self._rivals, self._is_shared = Rivals(self._name), False
         self.selectable = None  # on Windows, `select` takes only sockets
@@ -68,18 +82,6 @@ class SerialTap(Tap):
                 mark_parity_errors(self._port.fileno())
                 self._marks = ParityMarks()
             set_exclusive(self._port.fileno(), True)
-
-    def _open(self) -> None:
-        try:
-            self._port.open()
-        except (ValueError, OverflowError) as error:
-            raise SensorsharkError(f"cannot set up {self._name}: {error}") from None
-        except OSError as error:
-            raise UnreachableError(f"cannot open {self._name}: {_cause(error)}") from None
-        except Exception as error:  # pyserial lets `termios.error` through, which Windows lacks
-            if error.args[:1] != (errno.EINVAL,):
-                raise
-            raise SensorsharkError(f"{self._name} refuses this baud rate, parity or number of bits") from None
 
     def read(self) -> Iterator[Burst]:
         for rival in self._rivals.newly_seen():
