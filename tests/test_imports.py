@@ -10,8 +10,8 @@ from tests.support import ROOT
 FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
     *("errors", "limits", "runtime", "storage", "capture", "network", "formats", "simulation", "hosting"),
-    *("expressions", "readings", "decoding", "series", "fields", "tree", "reports", "filters", "archive", "settings"),
-    *("replaying", "api", "tui", "cli"),
+    *("expressions", "readings", "outlets", "decoding", "series", "fields", "tree", "reports", "filters", "archive"),
+    *("settings", "replaying", "api", "tui", "cli"),
 ]
 """Each may import those before it."""
 

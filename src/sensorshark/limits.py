@@ -68,6 +68,16 @@ REPLAY_DISORDER_SECONDS = 2
 """A longer step of a capture's time forwards, or backwards, is taken for a jump of its clock."""
 REPLAY_STALL_SECONDS = 60
 
+WAITING_PUBLICATIONS = 100_000
+ACKNOWLEDGEMENT_SECONDS = 30
+"""A broker that leaves our publications unanswered for so long counts as lost."""
+LAST_PUBLICATIONS_SECONDS = 5
+"""How long a live export that has ended waits for a broker that is away."""
+OUTLET_TEXT = 65_000
+"""The most bytes of a topic, and of a point's tags or its text. MQTT and InfluxDB take a little more."""
+OUTLET_SERIES = 100_000
+"""How many series' last times and paces are remembered for InfluxDB."""
+
 OVERLAID_FILES = 6
 LINES_IN_A_STRIP = 9
 

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from sensorshark import limits
 from sensorshark.cli.console import progress_bar, report_end, say, warn
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, series_option, with_setup
 from sensorshark.cli.period_flags import with_period
+from sensorshark.outlets import OUTLET_FORMATS, Destination, open_outlet
 from sensorshark.readings.file_formats import FORMATS, format_for
 from sensorshark.runtime.signals import stopped_by_signals
 
@@ -32,10 +34,17 @@ if TYPE_CHECKING:
     "output",
     required=True,
     metavar="FILE",
-    help="A file, - for standard output, or FOLDER/ for a Parquet data set.",
+    help="A file, - for standard output, FOLDER/ for a Parquet data set, or mqtt://HOST/PREFIX.",
 )
-@click.option("--format", "file_format", type=click.Choice(FORMATS), help="By default as -w's name ends, or CSV.")
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice((*FORMATS, *OUTLET_FORMATS)),
+    help="By default as -w's name ends, or CSV.",
+)
 @click.option("--bom", is_flag=True, help="Begin CSV with a byte-order mark, which Excel needs for °C and the like.")
+@click.option("--space-evenly", is_flag=True, help="For influx, spread a packet's samples if they share a time.")
+@click.option("--reconnect", is_flag=True, help="Keep trying whenever the broker of -w is lost.")
 @click.option("--wide", is_flag=True, help="A column for each series, and a row for each time.")
 @click.option("--every", metavar="TIME", help="A wide row for each interval, such as 100ms or 1h.")
 @click.option("--whole-frames", is_flag=True, help="Every reading of the frames that pass -Y.")
@@ -54,6 +63,8 @@ def export(
     output: str,
     file_format: str | None,
     bom: bool,
+    space_evenly: bool,
+    reconnect: bool,
     wide: bool,
     every: str | None,
     whole_frames: bool,
@@ -62,15 +73,19 @@ def export(
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
-    """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook."""
+    """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook, or for MQTT, InfluxDB or SHEF."""
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.reports.exporting import Shape
 
     shape = Shape.of(wide, every, whole_frames, series)
-    if not (output.endswith(("/", os.sep)) or Path(output).is_dir()):
+    destination = Destination(output, file_format, space_evenly, reconnect)
+    destination.check(shape.wide, bom)
+    if reconnect and not destination.is_address:
+        raise click.UsageError("--reconnect needs -w mqtt://HOST/PREFIX")
+    if destination.is_address or not (output.endswith(("/", os.sep)) or Path(output).is_dir()):
         if jobs or scheduler:
             raise click.UsageError("--jobs and --scheduler need a folder to write into, as in -w readings/")
-        _export_to_file(setup, files, output, file_format, bom, shape, DisplayFilter(filter_text, period))
+        _export_to_file(setup, files, destination, bom, shape, DisplayFilter(filter_text, period))
         return 0
     if shape.wide or bom or file_format not in (None, "parquet"):
         raise click.UsageError("a folder gets long tables in Parquet; for any other form, give -w a file's name")
@@ -91,8 +106,7 @@ def export(
 def _export_to_file(
     setup: Setup,
     files: Sequence[str],
-    output: str,
-    file_format: str | None,
+    destination: Destination,
     bom: bool,
     shape: Shape,
     display_filter: DisplayFilter,
@@ -105,8 +119,10 @@ def _export_to_file(
 
     _keep_freed_memory()
     inputs = [*files_in(files), *setup.files]
-    refuse_capture(output, inputs)
-    file_format = file_format or format_for(output)
+    output, calendar = destination.output, display_filter.period.calendar
+    if not destination.is_address:
+        refuse_capture(output, inputs)
+    file_format = destination.outlet or destination.file_format or format_for(output)
     if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
         raise click.UsageError(f"{file_format} is binary; give -w a file name")
 
@@ -126,9 +142,15 @@ def _export_to_file(
     ):
         display_filter = display_filter.pinned_to(capture)
         export = Export(analysis, display_filter, shape)
-        with whole_file(output, inputs) as file, progress_bar("Exporting") as show_progress:
-            export.write(batches(show_progress), file, file_format, bom, warn, uses_two_cores=True)
-        for line in export.remarks():
+        open_file = partial(whole_file, output, inputs)
+        if outlet := open_outlet(destination, open_file, setup.names, calendar, warn, capture.live):
+            with outlet, progress_bar("Exporting") as show_progress:
+                for table in export.tables(batches(show_progress)):
+                    outlet.send(table)
+        else:
+            with open_file() as file, progress_bar("Exporting") as show_progress:
+                export.write(batches(show_progress), file, file_format, bom, warn, uses_two_cores=True)
+        for line in (*export.remarks(), *(outlet.remarks() if outlet else ())):
             say(line)
         report_end(capture)
 

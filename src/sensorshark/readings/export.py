@@ -144,7 +144,8 @@ def _as_text(sheet: Sheet, part: Any, clean: Clean) -> pl.DataFrame:
     return _with_iso_times(sheet.to_frame(part, clean), sheet.calendar)
 
 
-def _json_rows(sheet: Sheet, part: Any) -> bytes:
+def json_rows(sheet: Sheet, part: Any) -> bytes:
+    """Return one part of a sheet as JSON Lines."""
     lines = _as_text(sheet, part, str).write_ndjson()
     if not lines.isascii() or "\x7f" in lines:
         lines = _UNSAFE_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", lines)
@@ -204,7 +205,7 @@ def write_sheet(
             file.write(_separated(titles, SEPARATORS[file_format]))
             write_separated_rows(sheet, file, SEPARATORS[file_format])
         case "jsonl":
-            file.writelines(in_background(partial(_json_rows, sheet), sheet.parts))
+            file.writelines(in_background(partial(json_rows, sheet), sheet.parts))
         case "xlsx":
             frames = (_with_wall_times(one, sheet.calendar) for one in sheet.frames())
             write_workbook(list(sheet.schema), frames, file, warn)

@@ -1,14 +1,14 @@
 """Labels and calibration for series."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sensorshark.errors import SensorsharkError
-from sensorshark.readings.addresses import ANY, Devices, loose_source
+from sensorshark.readings.addresses import ANY, DeviceKey, Devices, loose_source
 from sensorshark.readings.formulas import Formulas
 from sensorshark.readings.rounding import rounded
 from sensorshark.readings.spellings import NameKey, loose_names
@@ -16,6 +16,13 @@ from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.reading import Kind, Reading, Series, Traits
 
 _ROWS_NAMED = 10
+
+
+class ShefName(NamedTuple):
+    """What the US weather service calls a series: its `shef_id` and its `shef_code`. Either may be empty."""
+
+    location: str = ""
+    code: str = ""
 
 
 class Calibration(NamedTuple):
@@ -33,6 +40,12 @@ class Calibration(NamedTuple):
     """Pairs of a value, as the device sends it, and its label."""
     kind: Kind | None = None
     every: int | None = None
+    shef: ShefName = ShefName()
+
+    def __repr__(self) -> str:
+        """Return all but the SHEF name. A data set knows its names file by this text, and has no use for that name."""
+        parts = (f"{field}={value!r}" for field, value in self._asdict().items() if field != "shef")
+        return f"Calibration({', '.join(parts)})"
 
     @property
     def converts(self) -> bool:
@@ -95,7 +108,11 @@ class Names:
         places: Mapping[NameKey, str] | None = None,
         devices: Devices | None = None,
         formulas: Formulas | None = None,
+        shef_ids: Mapping[DeviceKey, str] | None = None,
     ) -> None:
+        self._shef_ids = shef_ids or {}
+        self._shef_devices = Devices(self._shef_ids)
+        """Finds a device's key in `_shef_ids`, by the rules by which its label is found."""
         self.devices, self.formulas = devices or Devices(), formulas or Formulas()
         self._calibrations = calibrations or {}
         self._places = places or {}
@@ -167,7 +184,7 @@ class Names:
         for key, source, name in sorted(self._matched):
             spellings[key].append(name if source == ANY else f"{source}/{name}")
         undecided = sorted(self._undecided)
-        accounted_for = set(spellings).union(*undecided, ((*device, "") for device in self.devices.used))
+        accounted_for = set(spellings).union(*undecided, ((*device, "") for device in self._known_devices()))
         of_formulas = dict(self.formulas.remarks())
         unused = [self._describe(key) for key in self._places if key not in accounted_for and key not in of_formulas]
         remarks = [f"nothing matched {_listed(unused)}"] if unused else []
@@ -183,6 +200,10 @@ class Names:
         ]
         return _in_one_line(remarks)
 
+    def _known_devices(self) -> set[DeviceKey]:
+        """Return the devices' rows that have given a label, and those that are only there for their `shef_id`."""
+        return self.devices.used | (self._shef_ids.keys() - self.devices.labels.keys())
+
     def idle_formulas(self) -> str | None:
         """Return the part of `unused_rows` that is about formulas, or None."""
         return _in_one_line(self._describe_all(dict(self.formulas.remarks())))
@@ -192,6 +213,21 @@ class Names:
 
     def _describe(self, key: NameKey) -> str:
         return f"{self._places.get(key, 'the row')} ({' '.join(key).rstrip()})"
+
+    def shef_of(self, series: Series) -> ShefName:
+        """Return the SHEF name of a series that has been renamed. If its row has no location, its device's applies."""
+        row = self._find(series._replace(source=series.address, name=series.wire_name or series.name))
+        shef = row.shef if row else ShefName()
+        device = self._shef_devices.row_for(series.protocol, series.address)
+        return shef._replace(location=self._shef_ids[device]) if device and not shef.location else shef
+
+    def shef_rows(self) -> Iterator[tuple[str, ShefName, str | None]]:
+        """Yield the description, the SHEF name and the unit of each row that has a SHEF cell."""
+        for device, location in self._shef_ids.items():
+            yield self._describe((*device, "")), ShefName(location), None
+        for key, row in self._calibrations.items():
+            if any(row.shef):
+                yield self._describe(key), row.shef, row.unit
 
     def rename(self, series: Series) -> Series:
         """Return a series with the label, unit and traits of its row, and with its device's label."""

@@ -12,7 +12,7 @@ from sensorshark.formats import registry
 from sensorshark.readings.addresses import ANY, DeviceKey, Devices, loose_source
 from sensorshark.readings.durations import parse_duration
 from sensorshark.readings.formula_rows import DerivingCells, read_formulas
-from sensorshark.readings.names import Calibration, Names
+from sensorshark.readings.names import Calibration, Names, ShefName
 from sensorshark.readings.names_tables import COLUMNS, DERIVING, KEYS, NUMBERS, NamesTable, read_tables
 from sensorshark.readings.spellings import NameKey
 from sensorshark.readings.spreadsheets.cells import EMPTY, Cell
@@ -51,7 +51,7 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
                 key, calibration = _key(row), _calibration(row, decimal_mark)
                 if not key[2]:
                     _check_device(key, calibration)
-                    if not calibration.label:
+                    if not (calibration.label or calibration.shef.location):
                         continue
                     key = device_rows.setdefault((key[0], loose_source(key[1])), key)
                 if calibrations.setdefault(key, calibration) != calibration:
@@ -64,13 +64,15 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
             f"{path}: the column '{printable(ignored)}' is ignored, but units are applied; "
             "if it converts, call it scale or offset"
         )
-    labels = {key[:2]: calibrations.pop(key).label or "" for key in device_rows.values()}
+    of_devices = {key[:2]: calibrations.pop(key) for key in device_rows.values()}
+    labels = {key: row.label for key, row in of_devices.items() if row.label}
+    shef_ids = {key: row.shef.location for key, row in of_devices.items() if row.shef.location}
     devices = Devices(labels)
     if shared := next((key for key, label in labels.items() if devices.labels[key] != label), None):
         example = f"{labels[shared]}, so each is shown with its address: {devices.labels[shared]}"
         warn(f"{path}: several devices have the label {printable(example)}")
     formulas = read_formulas(list(_deriving_cells(path, tables)), calibrations, warn)
-    return Names(calibrations, places, devices, formulas)
+    return Names(calibrations, places, devices, formulas, shef_ids)
 
 
 def _deriving_cells(path: Path, tables: list[NamesTable]) -> Iterator[DerivingCells]:
@@ -92,8 +94,8 @@ def _check_device(key: NameKey, calibration: Calibration) -> None:
     """Refuse a row without a name, unless it is one that can label a device."""
     if key[1] == ANY:
         raise _RowError("the name is empty; to label a device, give its source")
-    if calibration != Calibration(calibration.label):
-        raise _RowError("the name is empty; a row for a whole device takes only a label")
+    if calibration != Calibration(calibration.label, shef=ShefName(calibration.shef.location)):
+        raise _RowError("the name is empty; a row for a whole device takes only a label and a shef_id")
 
 
 def _ignored_numbers(rows: list[Row]) -> str | None:
@@ -169,7 +171,8 @@ def _calibration(row: Row, decimal_mark: str | None) -> Calibration:
         raise _RowError(f"every: {error}") from None
     kind = next((kind for kind in Kind if kind == texts["kind"].casefold()), None)
     label, unit = texts["label"] or None, texts["unit"] or None
-    return Calibration(label, unit=unit, states=_states(texts["states"]), kind=kind, every=every, **given)
+    shef = ShefName(texts["shef_id"].upper(), texts["shef_code"].upper())
+    return Calibration(label, unit=unit, states=_states(texts["states"]), kind=kind, every=every, shef=shef, **given)
 
 
 def _states(text: str) -> tuple[tuple[float, str], ...]:

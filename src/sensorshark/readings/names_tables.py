@@ -19,7 +19,8 @@ from sensorshark_layers.core.wording import printable
 
 KEYS, _VALUES = ("protocol", "source", "name"), ("label", "scale", "offset", "unit")
 NUMBERS = ("scale", "offset", "square", "cube", "low", "high")
-COLUMNS = (*KEYS, *_VALUES, *NUMBERS[2:], "states", "kind", "every")
+SHEF = ("shef_id", "shef_code")
+COLUMNS = (*KEYS, *_VALUES, *NUMBERS[2:], "states", "kind", "every", *SHEF)
 DERIVING = ("formula", "table")
 """The columns that may hold a user's own notes instead. They are not among `COLUMNS`, so no fault in them is raised."""
 _SYNONYMS = {

@@ -96,6 +96,10 @@ class Export:
         sheet = self.sheet(batches, uses_two_cores)
         write_sheet(sheet, file, file_format, self._analysis.capture.source.size, bom, warn)
 
+    def tables(self, batches: Iterable[Batch]) -> Iterator[ReadingTable]:
+        """Yield the long rows of each batch, for an outlet."""
+        return (self._take(batch)[0] for batch in batches)
+
     def remarks(self) -> Iterator[str]:
         """Yield a line for each thing that was left out or is in doubt."""
         self.omissions.add_unclaimed(self._analysis)

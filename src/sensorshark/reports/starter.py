@@ -7,7 +7,7 @@ import polars as pl
 
 from sensorshark.decoding.analysis import Analysis
 from sensorshark.readings.export import Clean, Sheet, strings
-from sensorshark.readings.names_tables import COLUMNS, DERIVING, KEYS
+from sensorshark.readings.names_tables import COLUMNS, DERIVING, KEYS, SHEF
 from sensorshark.reports.health.inspections import Inspections
 from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.reading import Series
@@ -22,7 +22,8 @@ def starter_sheet(analysis: Analysis, tables: Iterable[ReadingTable]) -> Sheet:
     for table in tables:
         seen.update(table.series[index] for index in np.flatnonzero(np.bincount(table.key)).tolist())
     keys = sorted({(series.protocol, series.source, name) for series in seen for name in ("", series.name)})
-    cells: dict[str, list[str | None]] = {title: [None] * len(keys) for title in (*COLUMNS, *DERIVING)}
+    titles = [title for title in (*COLUMNS, *DERIVING) if title not in SHEF]
+    cells: dict[str, list[str | None]] = {title: [None] * len(keys) for title in titles}
     for at, title in enumerate(KEYS):
         cells[title] = [key[at] or None for key in keys]
     inspections = Inspections(analysis.names)

@@ -14,8 +14,8 @@ from sensorshark_layers.core.wording import plural
 
 _log = logging.getLogger(__name__)
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
-_STEADY_SECONDS = 10
+FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0
+STEADY_SECONDS = 10
 """A connection must last this long for the pause between tries to go back to its shortest."""
 
 
@@ -30,7 +30,7 @@ class Supervisor(Tap):
         """Open the source. `interface` stands in for the tap's own until that is open."""
         self.interface, self._open_tap, self._reconnect = interface, open_tap, reconnect
         self._reopened: SimpleQueue[Tap | SensorsharkError] = SimpleQueue()
-        self._pause = _FIRST_PAUSE
+        self._pause = FIRST_PAUSE
         self._since = time.monotonic()
         """When the source was last opened or lost."""
         self._dropped: int | None = 0
@@ -134,8 +134,8 @@ class Supervisor(Tap):
         self._begin_to_reopen()
 
     def _begin_to_reopen(self) -> None:
-        if time.monotonic() - self._since > _STEADY_SECONDS:
-            self._pause = _FIRST_PAUSE
+        if time.monotonic() - self._since > STEADY_SECONDS:
+            self._pause = FIRST_PAUSE
         lost, self._tap = self._tap, None
         self._since = time.monotonic()
         threading.Thread(target=self._reopen, args=(lost,), daemon=True).start()
@@ -145,7 +145,7 @@ class Supervisor(Tap):
         _close(lost)
         while True:
             time.sleep(self._pause)
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._pause = min(2 * self._pause, LONGEST_PAUSE)
             try:
                 self._reopened.put(self._open())
             except UnreachableError as error:

@@ -33,7 +33,7 @@ class BrokerAddress:
     """The path that the WebSocket handshake asks for. It may hold a token."""
 
     @classmethod
-    def parse(cls, url: str) -> Self:
+    def parse(cls, url: str, default_qos: int = 0) -> Self:
         """Return the parts of an address. An error never repeats the address, which may hold a misplaced secret."""
         refuse_password(url)
         location, parameters = _split_parameters(url)
@@ -46,7 +46,7 @@ class BrokerAddress:
                 raise SensorsharkError(f"a broker's address has no parameter '{name}'{hint}")
             if not 0 < len(value.encode(errors="replace")) <= _LONGEST_STRING:
                 raise SensorsharkError(f"{name}= in a broker's address is empty or too long")
-        qos = parameters.pop("qos", "0")
+        qos = parameters.pop("qos", str(default_qos))
         if qos not in {"0", "1"}:
             raise SensorsharkError("bad qos= in a broker's address: expected 0 or 1")
         host, port = _endpoint(scheme, host_and_port)

@@ -20,6 +20,8 @@ from sensorshark.errors import SensorsharkError, explain
 _ANSWER_SECONDS, _KEEP_ALIVE_SECONDS, _FAREWELL_SECONDS = 10, 30, 1
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _DEFAULT_PATH = "/mqtt"
+_VERSIONS = (MQTTProtocolVersion.MQTTv311, MQTTProtocolVersion.MQTTv5)
+_USUAL_WINDOW, _WIDEST_WINDOW, _LARGEST_PACKET = 20, 1000, 2**28
 
 # The reason codes of MQTT 5.0, section 3.2.2.2. paho converts the return codes of 3.1.1 to them.
 _WRONG_VERSION = (0x80, 0x84)
@@ -30,23 +32,33 @@ _WRONG_LOGIN = (0x86, 0x87)
 class Connection:
     """A paho client that has no thread. It works only inside these methods, so its failures reach their caller."""
 
-    def __init__(self, address: BrokerAddress, password: str | None, lasting: bool = False) -> None:
-        """Connect and log in. With `lasting`, the broker is asked to keep the session while we are away."""
+    def __init__(
+        self, address: BrokerAddress, password: str | None, lasting: bool = False, publishes: bool = False
+    ) -> None:
+        """Connect and log in. With `lasting`, the broker is asked to keep the session while we are away.
+
+        A client that `publishes` tries MQTT 5 first, because only there does a broker say that it refuses a message.
+        """
         self._address, self._password, self._lasting = address, password, lasting
         # Every broker must accept up to 23 letters and digits, but may refuse an empty id (MQTT 3.1.1, 3.1.3.1).
         self._client_id = address.client_id or f"sensorshark{secrets.token_hex(6)}"
         self._tls = tls_context(address) if address.uses_tls else None
         self.messages: deque[MQTTMessage] = deque()
         """The publications that have arrived, for the caller to take."""
+        self.receipts: deque[tuple[int, ReasonCode]] = deque()
+        """The packet id of each of our publications that the broker has answered, and its answer."""
+        self.window, self.largest_packet = _USUAL_WINDOW, _LARGEST_PACKET
+        """How many publications may await their answer, and how many bytes each may have."""
         self.session_was_kept = False
         self.loss: str | None = None
         """Why the connection has ended, once it has."""
         self._answers: list[ReasonCode] = []
 
-        answer = self._connect(MQTTProtocolVersion.MQTTv311)
+        first, second = reversed(_VERSIONS) if publishes else _VERSIONS
+        answer = self._connect(first)
         # paho passes on no refusal of the version, so a connection that ends without an answer may have been one.
         if self.loss and (answer is None or answer.value in _WRONG_VERSION):
-            answer = self._connect(MQTTProtocolVersion.MQTTv5)
+            answer = self._connect(second)
         if answer is None or answer.is_failure:
             self.close()
             raise self._refusal(answer)
@@ -69,6 +81,10 @@ class Connection:
             raise SensorsharkError(f"{self._address} refused the subscription: {answer}")
         if answer.value < qos:
             raise SensorsharkError(f"{self._address} grants only QoS {answer.value}; leave out qos={qos}")
+
+    def publish(self, topic: str, payload: bytes) -> int:
+        """Send a message with the address's QoS, and return the packet id under which its receipt will come."""
+        return self._client.publish(topic, payload, self._address.qos).mid
 
     def work(self, seconds: float = 0) -> None:
         """Let the client read a packet and write what is due, waiting at most so many seconds. This may set `loss`."""
@@ -138,6 +154,8 @@ class Connection:
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = lambda _client, _data, _id, reasons, _properties: self._answers.extend(reasons)
         client.on_message = lambda _client, _data, message: self.messages.append(message)
+        client.on_publish = lambda _client, _data, mid, reason, _properties: self.receipts.append((mid, reason))
+        client.max_inflight_messages = 0  # the caller keeps to `window`, which paho does not learn from the broker
         client.ws_set_options(self._address.path or _DEFAULT_PATH)
         if self._address.user:
             client.username_pw_set(self._address.user, self._password)
@@ -145,8 +163,12 @@ class Connection:
             client.tls_set_context(self._tls)
         return client
 
-    def _on_connect(self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, _: object) -> None:
+    def _on_connect(
+        self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, limits: Properties | None
+    ) -> None:
         self.session_was_kept = flags.session_present
+        self.window = min(getattr(limits, "ReceiveMaximum", _USUAL_WINDOW), _WIDEST_WINDOW)
+        self.largest_packet = getattr(limits, "MaximumPacketSize", _LARGEST_PACKET)
         self._answers.append(reason)
 
     def _on_disconnect(
