@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import closing, suppress
 
 import pytest
@@ -311,6 +312,16 @@ def test_a_server_waits_for_the_next_client_and_ends_on_ctrl_c(program, port):
             process.send_signal(signal.SIGINT)
         assert re.search(r"sent \d+ messages .* at worst\n$", process.stderr.read())
     assert process.returncode == 130
+
+
+def test_a_server_that_leaves_ends_the_replay(cli):
+    with socket.create_server((HOST, 0)) as server:
+        leaving = threading.Thread(target=lambda: server.accept()[0].close(), daemon=True)
+        leaving.start()
+        address = f"tcp://{HOST}:{server.getsockname()[1]}"
+        done = cli("replay", SAMPLES / "alert2.pcapng", address, "--max-gap", "5ms", "--loop", "-c", 5000)
+    assert done.returncode == 2
+    assert re.search(r"sent \d+ message.*\n.*the connection to .* broke", done.stderr)
 
 
 def test_a_round_trip_into_a_listener(cli, capturing, port, tmp_path):
