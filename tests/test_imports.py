@@ -11,7 +11,7 @@ FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
     *("errors", "limits", "runtime", "storage", "capture", "network", "formats", "simulation", "hosting"),
     *("expressions", "readings", "outlets", "decoding", "series", "fields", "tree", "reports", "filters", "archive"),
-    *("settings", "replaying", "api", "tui", "cli"),
+    *("settings", "replaying", "wireshark", "api", "tui", "cli"),
 ]
 """Each may import those before it."""
 

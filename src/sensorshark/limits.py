@@ -78,6 +78,11 @@ OUTLET_TEXT = 65_000
 OUTLET_SERIES = 100_000
 """How many series' last times and paces are remembered for InfluxDB."""
 
+FRAME_OPTIONS = 0xFFFF
+"""The bytes of a frame's pcapng options that are read. An annotation must fit in them beside the other comments."""
+ANNOTATION_SUMMARY = 1000
+"""The characters of a frame's summary that its annotation holds."""
+
 OVERLAID_FILES = 6
 LINES_IN_A_STRIP = 9
 

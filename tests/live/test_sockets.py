@@ -49,6 +49,16 @@ def test_packets_are_printed_as_they_come_and_no_spool_is_left(capturing, listen
     assert (process.wait(), list((tmp_path / "spool").iterdir())) == (0, [])
 
 
+@pytest.mark.parametrize("output", ["out.pcapng", "-"])
+def test_packets_are_annotated_as_they_come(capturing, listen, send, eventually, tmp_path, output):
+    redirected = ["sh", "-c", 'exec "$@" > out.pcapng', "sh"] if output == "-" else []
+    process = capturing(*listen, "-w", output, "--annotate", prefix=redirected)
+    send(PACKETS[7])
+    eventually(lambda: b"EGT=7\n#sensorshark 1" in (tmp_path / "out.pcapng").read_bytes())
+    process.terminate()
+    assert (process.wait(), analyse_file(tmp_path / "out.pcapng").values) == (0, [7])
+
+
 def test_a_ring_keeps_only_its_latest_files(capturing, listen, send, tmp_path):
     process = capturing(*listen, "-q", "-c", 20, "-w", "ring.pcapng", "-b", "filesize:1", "-b", "files:2")
     send(*PACKETS)

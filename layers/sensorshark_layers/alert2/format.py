@@ -17,6 +17,10 @@ _DATAGRAMS = frozenset({Carrier.UDP})
 _SECONDS = re.compile(r"(\d{1,4}(?:\.\d{1,3})?) ?s?", re.ASCII)
 _SHORTEST_FRAME, _LONGEST_FRAME = 5 * SECOND, 3600 * SECOND
 
+_COMPUTED = {"alert2.time": "A timestamp as a full date", "alert2.repeats": "The frame that first carried this PDU"}
+_FRACTIONAL = ("value", "stage", "battery", "air_temperature", "ind_temperature", "barometric_pressure")
+"""The fields whose numbers need not be whole."""
+
 
 def _tdma_frame(text: str) -> int:
     """Return the microseconds of a TDMA frame that is given in seconds, if an IND could be set to it."""
@@ -34,10 +38,8 @@ FORMATS = [
         decoder=decoder.ReceiverDecoder,
         carriers=_ANY | {Carrier.LOG},
         layers=layers_in(lines, binary, mant, application, reports),
-        computed={
-            "alert2.time": "A timestamp as a full date",
-            "alert2.repeats": "The frame that first carried this PDU",
-        },
+        computed=_COMPUTED,
+        field_types={"alert2.repeats": int, **{f"alert2.{name}": float for name in _FRACTIONAL}},
         options=[
             Option(
                 "alert2.tdma_frame",
@@ -53,9 +55,9 @@ FORMATS = [
         simulate=storm,
         on_serial=bytes,
     ),
-    Format("mant", "ALERT2", decoder.MANTDecoder, _ANY),
-    Format("alert2-report", "ALERT2", decoder.SelfReportDecoder, _DATAGRAMS),
-    Format("alert2-concentration", "ALERT2", decoder.ConcentrationDecoder, _DATAGRAMS),
+    Format("mant", "ALERT2", decoder.MANTDecoder, _ANY, computed=_COMPUTED),
+    Format("alert2-report", "ALERT2", decoder.SelfReportDecoder, _DATAGRAMS, computed=_COMPUTED),
+    Format("alert2-concentration", "ALERT2", decoder.ConcentrationDecoder, _DATAGRAMS, computed=_COMPUTED),
     Format(
         "alert-legacy",
         "ALERT",

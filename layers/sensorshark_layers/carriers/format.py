@@ -27,6 +27,12 @@ FORMATS = [
             "lorawan.counter": "The 32-bit frame counter",
             "lorawan.payload": "The decrypted payload",
         },
+        field_types={
+            "lorawan.counter": int,
+            "lorawan.payload": bytes,
+            **{f"semtech.{name}": str for name in ("utc_time", "modu", "datr", "codr", "error")},
+            **{f"semtech.{name}": float for name in ("freq", "rssi", "lsnr", "powe", "lati", "long", "alti", "ackr")},
+        },
         options=[
             Option("lorawan.app_key", "AppSKey, as KEY or as DEVADDR=KEY for each device", parse_keys, {}, secret=True),
             Option(
@@ -43,6 +49,12 @@ FORMATS = [
         carriers=frozenset({Carrier.TCP, Carrier.WEBSOCKET}),
         layers=[MQTT, MQTTConnect, MQTTConnack, MQTTPublish, MQTTTopicQOS, *layers_in(version5)],
         computed={name: f"Wireshark's name for mqtt.{field}" for name, (field, _) in WIRESHARK_NAMES.items()},
+        field_types={
+            **dict.fromkeys(WIRESHARK_NAMES, int),
+            "mqtt.msg": bytes,
+            "mqtt.clientid": str,
+            "mqtt.retcodes": int,
+        },
         ports=[(Carrier.TCP, framing.DEFAULT_PORT)],
         recognises=lambda data, carrier: carrier is Carrier.WEBSOCKET or framing.is_connect(data),
         clues=framing.CLUES,
@@ -65,5 +77,11 @@ FORMATS = [
         layers=[network_servers.LoRaWANUplink],
         recognises=lambda data, _: network_servers.is_server_json(data),
         log=uplinks.JSON_LINES,
+        field_types={
+            **{f"lorawan.{name}": str for name in ("device_name", "dev_eui", "dev_addr", "received")},
+            "lorawan.rssi": float,
+            "lorawan.snr": float,
+            "lorawan.plain": bytes,
+        },
     ),
 ]

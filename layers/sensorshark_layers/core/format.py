@@ -78,5 +78,10 @@ class Format:
     """Returns a simulated message as it goes over a serial line, if the format can travel on one."""
     hosting: Hosting | None = None
     """How to talk to the format's devices, if they say nothing until they are asked."""
+    field_types: Mapping[str, type] = field(default_factory=dict)
+    """For Wireshark, the type of some fields by their filter names: `int`, `float`, `str` or `bytes`.
+
+    It is needed for a computed field that is not text, and for a layer's field whose class and default do not tell.
+    """
     clues: Clues | None = None
     """Optional patterns without which `recognises` accepts no bytes of a TCP stream. They make other traffic quick."""

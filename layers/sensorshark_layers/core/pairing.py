@@ -34,6 +34,11 @@ def link_fields(prefix: str) -> dict[str, str]:
     }
 
 
+def link_field_types(prefix: str) -> dict[str, type]:
+    """Return the entries of `Format.field_types` for the same rows."""
+    return {f"{prefix}.request_in": int, f"{prefix}.response_in": int, f"{prefix}.response_time": float}
+
+
 class Pairing:
     """Matches requests with responses as a `State` follows them, and answers the decoder's questions later.
 

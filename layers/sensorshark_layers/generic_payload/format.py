@@ -3,7 +3,7 @@
 from sensorshark_layers.core.format import Format
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, one_of, whole_number
-from sensorshark_layers.core.pairing import link_fields
+from sensorshark_layers.core.pairing import link_field_types, link_fields
 from sensorshark_layers.generic_payload.decoder import GenericPayloadDecoder
 from sensorshark_layers.generic_payload.layers import (
     DATA_FORMATS,
@@ -32,6 +32,7 @@ FORMATS = [
         carriers=frozenset({Carrier.UDP, Carrier.TCP, Carrier.SERIAL, Carrier.LORAWAN}),
         layers=[GenericPayload, PayloadSection, DataObject],
         computed={"gpayload.address_parts": "The address as its parts, joined by dots", **link_fields("gpayload")},
+        field_types={"gpayload.value": float, "gpayload.timestamp": str, **link_field_types("gpayload")},
         options=[
             Option("gpayload.format", "df1.1, df1.2 or df1.3; by default worked out", one_of(*DATA_FORMATS)),
             Option("gpayload.address_size", "In bytes; by default worked out", whole_number(0, _LONGEST_ADDRESS)),

@@ -7,7 +7,7 @@ from sensorshark_layers.core.host import Host, Hosting
 from sensorshark_layers.core.layer import layers_in
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.options import Option, boolean
-from sensorshark_layers.core.pairing import link_fields
+from sensorshark_layers.core.pairing import link_field_types, link_fields
 from sensorshark_layers.isn import decoder, framing, layers
 from sensorshark_layers.isn.chamber import Chamber
 from sensorshark_layers.isn.checking import check_descriptors
@@ -37,6 +37,7 @@ FORMATS = [
             "isn.write": "What became of a write: acknowledged, refused or changed",
             **link_fields("isn"),
         },
+        field_types={"isn.value": float, "isn.accuracy": float, **link_field_types("isn")},
         options=[
             Option("isn.hidden", "true gives readings for hidden variables too", boolean, False),
             Option("isn.descriptors", "A file that `sensorshark devices` wrote", parse_stored, {}, is_file=True),

@@ -15,6 +15,7 @@ FORMATS = [
         carriers=frozenset({Carrier.UDP}),
         layers=[Ulyssix, UlyssixParameter],
         computed={"ulyssix.time": "The header's time as a full date"},
+        field_types={"ulyssix.names": str},
         options=[
             Option(
                 "ulyssix.year", "The year of the first packet; by default as the capture says", whole_number(1970, 2260)

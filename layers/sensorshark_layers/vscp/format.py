@@ -23,6 +23,7 @@ FORMATS = [
             "vscp.unit_symbol": "The unit",
             "vscp.decrypted": "The frame was decrypted",
         },
+        field_types={"vscp.datetime": str, "vscp.guid": bytes, "vscp.note": str, "vscp.decrypted": int},
         options=[Option("vscp.key", "The AES key, as 32, 48 or 64 hex digits", aes_key(16, 24, 32), secret=True)],
         ports=[
             *((Carrier.UDP, port) for port in layers.UDP_PORTS),

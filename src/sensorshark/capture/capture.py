@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from sensorshark import limits
+from sensorshark.capture.annotations import is_annotation
 from sensorshark.capture.files import pcap, pcapng
 from sensorshark.capture.files.container import Container, Options
 from sensorshark.capture.index import RecordIndex
@@ -282,11 +283,12 @@ class Capture:
         return self.source.read(start, end - start), start
 
     def options(self, frame: int) -> Options:
-        """Return the pcapng options of a frame."""
+        """Return the pcapng options of a frame, without its annotation, which only repeats what its bytes mean."""
         offset, _, captured, _, interface, options_size = self.records_of(frame, frame)[0].tolist()
         padding = -captured % 4
         data = self.source.read(offset + captured + padding, options_size) if options_size else b""
-        return pcapng.portable_options(data, self.interfaces[interface].byte_order, pcapng.ENHANCED_PACKET)
+        options = pcapng.portable_options(data, self.interfaces[interface].byte_order, pcapng.ENHANCED_PACKET)
+        return tuple((code, value) for code, value in options if not (code == pcapng.COMMENT and is_annotation(value)))
 
     def comments(self, frame: int) -> list[str]:
         return [

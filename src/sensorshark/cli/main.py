@@ -7,7 +7,20 @@ from collections.abc import Sequence
 
 import click
 
-from sensorshark.cli import decode, devices, export, plot, replay, report, reports, shell, simulate, tshark, view
+from sensorshark.cli import (
+    decode,
+    devices,
+    export,
+    plot,
+    replay,
+    report,
+    reports,
+    shell,
+    simulate,
+    tshark,
+    view,
+    wireshark,
+)
 from sensorshark.cli.console import say
 from sensorshark.cli.log_level import add_log_level
 from sensorshark.errors import SensorsharkError, explain, suggestion
@@ -35,6 +48,7 @@ COMMANDS = {
         replay.replay,
         reports.fields,
         shell.shell,
+        wireshark.wireshark,
         simulate.simulate,
         simulate.demo,
     )

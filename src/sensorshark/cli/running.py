@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import sys
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import files_in
+from sensorshark.capture.files.naming import refuse_name_for_packets
 from sensorshark.capture.files.output import block_writer, refuse_input
 from sensorshark.capture.live.plan import Plan
 from sensorshark.capture.saving import FrameWriter
@@ -71,6 +73,7 @@ def read_file(
     printer: Printer | None,
     output: str | None,
     container: str,
+    annotate: bool = False,
 ) -> None:
     """Print the frames of some files that pass the filter, or write them to `output`, or both."""
     files = files_in(paths)
@@ -83,7 +86,7 @@ def read_file(
             if output:
                 write = stack.enter_context(block_writer(output, [*files, *setup.files], capture.live))
                 writer = FrameWriter(write, capture, container)
-            pass_through(setup, capture, display_filter, printer, writer)
+            pass_through(setup, capture, display_filter, printer, writer, annotate)
         if printer:
             printer.finish()
         report_end(capture)
@@ -91,8 +94,38 @@ def read_file(
             setup.names.refuse_faulty_formulas()
 
 
+def annotate_selection(
+    setup: Setup,
+    paths: list[str],
+    count: int | None,
+    display_filter: DisplayFilter,
+    printer: Printer | None,
+    output: str,
+) -> None:
+    """Write the frames that pass the filter with annotations.
+
+    They are saved first and annotated then, so that an annotation names other frames by their numbers in the output.
+    """
+    from tempfile import TemporaryDirectory
+
+    refuse_name_for_packets(output)
+    refuse_input(output, files_in(paths))
+    with TemporaryDirectory(prefix="sensorshark-") as folder:
+        selection = Path(folder, "selection.pcapng")
+        try:
+            read_file(setup, paths, count, display_filter, printer, str(selection), "pcapng")
+        finally:
+            if selection.exists():  # the frames before any damage are saved too
+                read_file(setup, [str(selection)], None, DisplayFilter(), None, output, "pcapng", annotate=True)
+
+
 def capture_live(
-    setup: Setup, plan: Plan, display_filter: DisplayFilter, printer: Printer | None, container: str
+    setup: Setup,
+    plan: Plan,
+    display_filter: DisplayFilter,
+    printer: Printer | None,
+    container: str,
+    annotate: bool = False,
 ) -> None:
     """Record without the TUI until the plan or a signal ends it, and print or stream the frames as they come."""
     from sensorshark.hosting.asking import start_recording
@@ -108,7 +141,7 @@ def capture_live(
         if printer or write:
             with recording.capture() as capture:
                 writer = FrameWriter(write, capture, container) if write else None
-                pass_through(setup, capture, display_filter, printer, writer)
+                pass_through(setup, capture, display_filter, printer, writer, annotate)
         recording.wait()
     if printer:
         printer.finish()
@@ -130,10 +163,12 @@ def pass_through(
     display_filter: DisplayFilter,
     printer: Printer | None,
     writer: FrameWriter | None = None,
+    annotate: bool = False,
 ) -> None:
     """Go through a capture once, and give the frames that pass the filter to the printer and the writer.
 
-    With a filter, the writer also gets the frames that are needed to decode the chosen ones.
+    With a filter, the writer also gets the frames that are needed to decode the chosen ones. Without one, it can
+    `annotate` them.
     """
     with closing(setup.analyse(capture)) as analysis:
         display_filter = display_filter.pinned_to(capture)
@@ -144,10 +179,15 @@ def pass_through(
             cursor = display_filter.cursor(analysis, capture.live, is_listed=bool(printer))
             scopes = display_filter.select_from(selection.batches(cursor))
         else:
-            scopes = display_filter.select(analysis, not printer or printer.headers_suffice, capture.live)
+            headers_suffice = not annotate and (not printer or printer.headers_suffice)
+            scopes = display_filter.select(analysis, headers_suffice, capture.live)
         for scope, rows in scopes:
             if selection:
                 selection.add(scope.frames.numbers[rows])
+            elif writer and annotate:
+                from sensorshark.wireshark.annotating import copy_annotated  # imports much of Scapy
+
+                copy_annotated(writer, scope.batch, rows)
             elif writer:
                 writer.copy(scope.frames.numbers[rows])
             if printer:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +14,7 @@ from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_
 from sensorshark.cli.period_flags import with_period
 
 if TYPE_CHECKING:
+    from sensorshark.capture.live.plan import Plan
     from sensorshark.readings.period import Period
 
 
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 @click.option(
     "-F", "container", type=click.Choice(["pcapng", "pcap", "nsecpcap"]), default="pcapng", help="What -w writes."
 )
+@click.option("--annotate", is_flag=True, help="With -w, add our fields to each packet as a comment, for Wireshark.")
 @display_filter_option
 @with_layout
 @click.option("-n", "-l", "-2", is_flag=True, expose_value=False, help="Always so: no names, no delay, two passes.")
@@ -45,6 +48,7 @@ def view(
     output: str | None,
     filter_text: str,
     container: str,
+    annotate: bool,
     layout: PrintStyle,
     quiet: bool,
     **live: Any,
@@ -76,6 +80,8 @@ def view(
         period.refuse_counting_back()
     if output and not (path or plan):
         raise click.UsageError("-w needs a file to read or something to capture")
+    if annotate:
+        plan = _plan_for_annotating(plan, output, container)
     asked_to_print = layout.asks_to_print
     if output == "-" and (asked_to_print or sys.stdout.isatty()):
         raise click.UsageError(
@@ -86,13 +92,29 @@ def view(
     if asked_to_print or not (quiet or output):
         printer = running.printer_for(layout, period.calendar)
 
-    if sys.stdout.isatty() and not (asked_to_print or quiet or (path and output)):
+    if sys.stdout.isatty() and not (asked_to_print or quiet or annotate or (path and output)):
         if layout.time_style:
             setup.settings.time_format = layout.times.split()[0]
         running.in_tui(setup, display_filter, path, plan, count)
     elif plan:
-        running.capture_live(setup, plan, display_filter, printer, container)
+        running.capture_live(setup, plan, display_filter, printer, container, annotate)
+    elif output and annotate and display_filter:
+        running.annotate_selection(setup, path, count, display_filter, printer, output)
     elif path:
-        running.read_file(setup, path, count, display_filter, printer, output, container)
+        running.read_file(setup, path, count, display_filter, printer, output, container, annotate)
     else:
         raise click.UsageError("give a file to read, or -i, --listen or --connect to capture; see --help")
+
+
+def _plan_for_annotating(plan: Plan | None, output: str | None, container: str) -> Plan | None:
+    """Refuse the flags that `--annotate` cannot go with, and return the plan with the output taken from the recorder.
+
+    The recorder knows no format, so the program must write the frames itself.
+    """
+    if not output:
+        raise click.UsageError("--annotate needs -w")
+    if container != "pcapng":
+        raise click.UsageError(f"--annotate writes comments, which {container} cannot hold; leave out -F")
+    if plan and plan.ring:
+        raise click.UsageError("--annotate cannot write a ring; record with -b, and annotate its files afterwards")
+    return replace(plan, path=None, stream=output) if plan else None

@@ -56,6 +56,7 @@ class _TreeBuilder:
         self._frame, self._walker = frame, walker
         self._whole = Span(0, 0, len(frame.data))
         roots = [self._frame_node(), *self._lower_nodes()]
+        carrier_roots = len(roots)
         for decoded in frame.decoded:
             roots += self._message_nodes(decoded)
         findings: list[Node] = []
@@ -63,7 +64,7 @@ class _TreeBuilder:
             roots.append(readings_node(sum(one.count for one in in_bulk), len(in_bulk), in_bulk.__getitem__))
         else:
             findings = self._add_findings(roots)
-        self.tree = FieldTree(self._walker.sources, roots, findings)
+        self.tree = FieldTree(self._walker.sources, roots, findings, carrier_roots)
 
     def _add_findings(self, roots: list[Node]) -> list[Node]:
         """Add the rows of the frame's problems and readings, and return those of its warnings, errors and readings."""

@@ -168,6 +168,8 @@ class FieldTree:
     roots: list[Node]
     findings: Sequence[Node] = ()
     """The rows of warnings, of errors and of the readings, wherever they stand in the tree."""
+    carrier_roots: int = 0
+    """How many of the first roots show the frame and its carriers, rather than its messages."""
 
     @property
     def findings_first(self) -> list[Node]:

@@ -18,7 +18,8 @@ from sensorshark_layers.core.problem import Place
 from sensorshark_layers.core.view import NO_PAYLOAD, View
 from sensorshark_layers.core.wording import plural, printable
 
-_HIDDEN = "(hidden)"
+HIDDEN = "(hidden)"
+"""The text of a row whose value is a secret."""
 _LONGEST_TEXT = 400
 _LAYERS: Any = (View, Packet)
 """`View` comes first because a view is matched far sooner by it."""
@@ -208,7 +209,7 @@ def _shortened(text: str) -> str:
 def _fill_value(node: Node, layer: Packet, row: FieldRow) -> None:
     reader = row.reader
     if reader.is_secret and reader.is_secret(layer):
-        node.text = _HIDDEN
+        node.text = HIDDEN
         return
     held = layer.fields[row.key]
     try:

@@ -204,7 +204,7 @@ class Pcapng(Container):
         records = np.zeros(len(starts), RECORD)
         records["offset"] = starts + _PACKET_DATA
         records["captured"], records["length"] = captured, headers["length"]
-        records["options_size"] = np.clip(options_size, 0, 0xFFFF)
+        records["options_size"] = np.clip(options_size, 0, limits.FRAME_OPTIONS)
         ticks = headers["high"].astype(np.uint64) << 32 | headers["low"]
         for number in np.flatnonzero(np.bincount(interface[:count])).tolist():
             rows, described = interface == number, self._described[number]
