@@ -50,8 +50,8 @@ class Protocol(NamedTuple):
 
 def protocols() -> Iterator[Protocol]:
     """Yield the readings, the problems, and every prefix of the installed formats, each with its fields."""
-    known = {field.name: field for field in (*readings.FIELDS, *problems.FIELDS) if not field.name.startswith("_ws.")}
-    known |= format_fields()
+    every_field = (*readings.FIELDS, *problems.FIELDS, *format_fields().values())
+    known = {field.name: field for field in every_field if not field.name.startswith("_ws.")}
     declared: defaultdict[str, list[Any]] = defaultdict(list)
     stated: dict[str, type] = {}
     for each in registry.formats().values():
