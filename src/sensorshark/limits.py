@@ -53,6 +53,14 @@ PIPE_KEPT = 256 * MIB
 PIPE_UNDATED_TEXT = 64 * MIB
 """How much of a piped log may wait for a later line to settle its dates."""
 
+LIVE_WAIT_SECONDS = 0.4
+"""How long a live export waits for later frames that could change a reading, or add to a row."""
+LIVE_LAG_SECONDS = 5
+"""An interval of a live export waits for a source whose clock is at most this far behind."""
+LIVE_OPEN_CELLS = 500_000
+LIVE_EMPTY_ROWS = 10_000
+"""How many cells a live export's open intervals may have, and how many empty rows it writes for one gap."""
+
 GAPS_KEPT = 1024
 """The report weighs this many of the longest gaps of each source, and of the whole recording."""
 PAGE_FINDINGS = 500

@@ -70,6 +70,7 @@ class Room:
 @pytest.fixture
 def room(monkeypatch):
     """Makes every limit small, and watches the room."""
+    monkeypatch.setattr(limits, "LIVE_WAIT_SECONDS", 3600)  # so that a slow machine gives the same answers
     for name, size in {"SPOOL_PIECE": 16, "PIPE_AHEAD": 32, "PIPE_KEPT": 384, "PIPE_UNDATED_TEXT": 64}.items():
         monkeypatch.setattr(limits, name, size * KIB)
     for name in ("_CHUNK", "_FIRST_CHUNK"):
@@ -163,7 +164,7 @@ def test_a_frame_that_waits_for_ever_is_given_out_with_a_warning(cli, room, pipe
 def test_a_frame_may_wait_for_more_than_is_read_ahead(cli, room, piped, tmp_path):
     file = write_capture(tmp_path / "waiting.pcapng", [SPLIT[0], *[FILLER] * 250, SPLIT[1]], step=10)
     found, expected = cli("export", piped(file), "-w", "-"), cli("export", file, "-w", "-")
-    assert (found.stdout, found.stderr) == (expected.stdout, expected.stderr)
+    assert (found.stdout, found.stderr.partition("\n")[2]) == (expected.stdout, expected.stderr)
 
 
 @pytest.mark.parametrize(("between", "written", "remark"), [(250, 2, "added 1 frame"), (1000, 1, "no longer kept")])

@@ -53,6 +53,8 @@ class Capture:
         self.records = RecordIndex()
         self.complete = False
         """Whether every frame is indexed, and no more are expected."""
+        self.is_drained = False
+        """Whether the latest scan reached the end of the bytes that had come by then."""
         self.failure: SensorsharkError | None = None
         """Why the input could not be read to its end. An `EndsEarlyError` is only a warning."""
         self.start_time: int | None = None
@@ -222,6 +224,7 @@ class Capture:
     def _scan(self, size: int) -> int:
         """Index the whole records in the next `size` bytes, and return how many bytes were consumed."""
         chunk = self.source.read(self._position, size)
+        self.is_drained = len(chunk) < size
         if self._container is None:
             if len(chunk) < 4:
                 return 0

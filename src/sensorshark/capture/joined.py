@@ -236,6 +236,7 @@ class JoinedCapture(Capture):
             if current:
                 has_scanned = current.scan()
                 has_taken = self._take_from(current)
+                self.is_drained = current.is_drained and not current.source.finished
                 if has_scanned or has_taken:
                     self.complete = self._halted
                     return True
@@ -255,6 +256,7 @@ class JoinedCapture(Capture):
             _close(parts[-2])
         bytes_held = self.source.end - parts[0].base if parts else 0
         if self.live and limits.is_backlog(len(parts), bytes_held):
+            self.is_drained = True  # no more can be read until the reader lets go of frames
             return False
         try:
             following = self._supply.next_capture()

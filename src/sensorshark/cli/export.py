@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sensorshark import limits
 from sensorshark.cli.console import progress_bar, report_end, say, warn
+from sensorshark.cli.live_flags import live_source, source_flags
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, series_option, with_setup
 from sensorshark.cli.period_flags import with_period
 from sensorshark.outlets import OUTLET_FORMATS, Destination, open_outlet
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("files", nargs=-1, required=True)
+@click.argument("files", nargs=-1)
 @click.option(
     "-w",
     "output",
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
 )
 @click.option("--bom", is_flag=True, help="Begin CSV with a byte-order mark, which Excel needs for °C and the like.")
 @click.option("--space-evenly", is_flag=True, help="For influx, spread a packet's samples if they share a time.")
-@click.option("--reconnect", is_flag=True, help="Keep trying whenever the broker of -w is lost.")
 @click.option("--wide", is_flag=True, help="A column for each series, and a row for each time.")
 @click.option("--every", metavar="TIME", help="A wide row for each interval, such as 100ms or 1h.")
 @click.option("--whole-frames", is_flag=True, help="Every reading of the frames that pass -Y.")
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     "--jobs", type=click.IntRange(1, 4096), metavar="N", help="Processes for a FOLDER/; one a core by default."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Write a FOLDER/ on this Dask cluster.")
+@source_flags
 @series_option
 @display_filter_option
 @with_period
@@ -72,6 +73,7 @@ def export(
     filter_text: str,
     jobs: int | None,
     scheduler: str | None,
+    **live: Any,
 ) -> int:
     """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook, or for MQTT, InfluxDB or SHEF."""
     from sensorshark.filters.display_filter import DisplayFilter
@@ -80,13 +82,24 @@ def export(
     shape = Shape.of(wide, every, whole_frames, series)
     destination = Destination(output, file_format, space_evenly, reconnect)
     destination.check(shape.wide, bom)
-    if reconnect and not destination.is_address:
-        raise click.UsageError("--reconnect needs -w mqtt://HOST/PREFIX")
+    if reconnect and not (destination.is_address or live["connect"]):
+        raise click.UsageError("--reconnect needs -w mqtt://HOST/PREFIX or --connect")
+    source, count = live_source(files, setup.settings.choices, reconnect=reconnect and bool(live["connect"]), **live)
     if destination.is_address or not (output.endswith(("/", os.sep)) or Path(output).is_dir()):
         if jobs or scheduler:
             raise click.UsageError("--jobs and --scheduler need a folder to write into, as in -w readings/")
-        _export_to_file(setup, files, destination, bom, shape, DisplayFilter(filter_text, period))
+        display_filter = DisplayFilter(filter_text, period)
+        file_format = _checked_format(setup, files, destination)
+        _keep_freed_memory()
+        if source:
+            from sensorshark.cli.live_export import export_live
+
+            export_live(setup, source, count, destination, file_format, bom, shape, display_filter)
+        else:
+            _export_to_file(setup, files, count, destination, file_format, bom, shape, display_filter)
         return 0
+    if count or not files:
+        raise click.UsageError("a folder is written from whole files; with -c or a live source, give -w a file's name")
     if shape.wide or bom or file_format not in (None, "parquet"):
         raise click.UsageError("a folder gets long tables in Parquet; for any other form, give -w a file's name")
     if jobs and scheduler:
@@ -103,10 +116,26 @@ def export(
     return export_archive(job, files, jobs, scheduler)
 
 
+def _checked_format(setup: Setup, files: Sequence[str], destination: Destination) -> str:
+    """Return the format of the output, and raise if the output must not be written."""
+    from sensorshark.capture.file_list import files_in
+    from sensorshark.reports.overwriting import refuse_capture
+
+    output = destination.output
+    if not destination.is_address:
+        refuse_capture(output, [*(files_in(files) if files else ()), *setup.files])
+    file_format = destination.outlet or destination.file_format or format_for(output)
+    if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
+        raise click.UsageError(f"{file_format} is binary; give -w a file name")
+    return file_format
+
+
 def _export_to_file(
     setup: Setup,
     files: Sequence[str],
+    count: int | None,
     destination: Destination,
+    file_format: str,
     bom: bool,
     shape: Shape,
     display_filter: DisplayFilter,
@@ -115,16 +144,9 @@ def _export_to_file(
     from sensorshark.capture.files.output import whole_file
     from sensorshark.decoding.batch import Batch
     from sensorshark.reports.exporting import Export
-    from sensorshark.reports.overwriting import refuse_capture
 
-    _keep_freed_memory()
     inputs = [*files_in(files), *setup.files]
     output, calendar = destination.output, display_filter.period.calendar
-    if not destination.is_address:
-        refuse_capture(output, inputs)
-    file_format = destination.outlet or destination.file_format or format_for(output)
-    if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
-        raise click.UsageError(f"{file_format} is binary; give -w a file name")
 
     def batches(show_progress: Callable[[float], None]) -> Iterator[Batch]:
         for batch in analysis.batches(once=True, cursor=display_filter.cursor(analysis)):
@@ -132,11 +154,11 @@ def _export_to_file(
             show_progress(capture.progress * batch.frames.last / len(capture))
         if capture.is_unreadable:
             capture.raise_if_unreadable()
-        if not capture.live:  # what a pipe has brought cannot be read again, so it is written with a remark
+        if not (capture.live or count):  # what a pipe has brought cannot be read again, so it is written with a remark
             setup.names.refuse_faulty_formulas()
 
     with (
-        setup.open(files, by_time=shape.wide or display_filter.period.is_relative) as capture,
+        setup.open(files, count, by_time=shape.wide or display_filter.period.is_relative) as capture,
         closing(setup.analyse(capture)) as analysis,
         _ended_by_signals(capture),
     ):

@@ -1,14 +1,23 @@
 """The flags of live capture."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Collection, Iterable
+import os
+import stat
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sensorshark.capture.files.output import is_plain_file
 from sensorshark.capture.live.plan import Plan, Ring
 from sensorshark.cli.flags import Callback, add_flags
+
+if TYPE_CHECKING:
+    from sensorshark.formats.choices import Choices
 
 _FLAGS = (
     click.option("-i", "interfaces", multiple=True, metavar="IFACE", help="Capture from an interface, or from any."),
@@ -19,7 +28,7 @@ _FLAGS = (
         metavar="ADDRESS",
         help="Read tcp://HOST:PORT, serial:PORT?baud=N, mqtt://HOST/TOPIC or can:KIND/CHANNEL.",
     ),
-    click.option("--reconnect", is_flag=True, help="Keep trying whenever a source of --connect is lost."),
+    click.option("--reconnect", is_flag=True, help="Keep trying whenever a connection is lost."),
     click.option(
         "--ask", is_flag=True, help="Ask the device on --connect, also udp://, to describe itself, and poll it."
     ),
@@ -28,15 +37,46 @@ _FLAGS = (
     click.option("-p", "not_promiscuous", is_flag=True, help="Leave the interface out of promiscuous mode."),
     click.option("-a", "stops", multiple=True, metavar="KEY:N", help="Stop after duration:SECONDS or packets:N."),
     click.option("-s", "snap_length", type=click.IntRange(min=0), default=0, metavar="N", help="Keep N bytes of each."),
-    click.option(
-        "-b", "ring", multiple=True, metavar="KEY:N", help="A ring of -w files: filesize:KB, duration:S, files:N."
-    ),
 )
+_RING = click.option(
+    "-b", "ring", multiple=True, metavar="KEY:N", help="A ring of -w files: filesize:KB, duration:S, files:N."
+)
+_COUNT = click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
 
 
 def live_flags(command: Callback) -> Callback:
     """Add the flags to a command, which passes their values on to `live_plan`."""
-    return add_flags(_FLAGS, command)
+    return add_flags((*_FLAGS, _RING, _COUNT), command)
+
+
+def source_flags(command: Callback) -> Callback:
+    """Add the flags to a command that keeps no packets, which passes their values on to `live_source`."""
+    return add_flags((*_FLAGS, _COUNT), command)
+
+
+def live_source(
+    files: Sequence[str], choices: Choices, count: int | None, stops: tuple[str, ...], **flags: Any
+) -> tuple[Plan | Sequence[str] | None, int | None]:
+    """Return the plan or the pipe to follow, or None if there are files to read, and how many packets to take."""
+    from sensorshark.formats.planning import with_choices
+
+    count, stops = packets_to_read(count, stops)
+    plan = live_plan(count=count, stops=stops, ring=(), output=None, container="pcapng", **flags)
+    if plan and files:
+        raise click.UsageError("give files, or capture live, but not both")
+    if plan:
+        return with_choices(plan, choices), count
+    if not files:
+        raise click.UsageError("give a file to read, or -i, --listen or --connect to capture; see --help")
+    return files if len(files) == 1 and _is_pipe(files[0]) else None, count
+
+
+def _is_pipe(name: str) -> bool:
+    """Return whether an input may have to be waited for. A file that is redirected to standard input does not."""
+    try:
+        return not stat.S_ISREG(os.fstat(0).st_mode) if name == "-" else Path(name).is_fifo()
+    except OSError:
+        return False
 
 
 def _conditions(flag: str, given: Iterable[str], names: Collection[str]) -> dict[str, float]:

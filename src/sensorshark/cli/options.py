@@ -76,9 +76,9 @@ class Setup:
         return Analysis(capture, self.settings.choices, self.names)
 
     @contextmanager
-    def read(self, path: Sequence[str], by_time: bool = True) -> Iterator[Analysis]:
+    def read(self, path: Sequence[str], by_time: bool = True, count: int | None = None) -> Iterator[Analysis]:
         """Yield an analysis of the files, and report how they ended once the block has read them."""
-        with self.open(path, by_time=by_time) as capture, closing(self.analyse(capture)) as analysis:
+        with self.open(path, count, by_time=by_time) as capture, closing(self.analyse(capture)) as analysis:
             yield analysis
             report_hint(analysis)
             report_end(capture)

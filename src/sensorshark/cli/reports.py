@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from sensorshark.cli.live_flags import live_source, source_flags
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, with_setup
 from sensorshark.cli.period_flags import with_period
 from sensorshark.cli.summing import print_table, say_after_output, summed_up
@@ -109,18 +110,25 @@ def _sorted(tables: Sequence[Table], column: str) -> list[Table]:
 
 
 @click.command(context_settings=CONTEXT)
-@click.argument("files", nargs=-1, required=True)
+@click.argument("files", nargs=-1)
+@source_flags
 @display_filter_option
 @with_period
 @with_setup
-def events(setup: Setup, period: Period, files: tuple[str, ...], filter_text: str) -> None:
+def events(setup: Setup, period: Period, files: tuple[str, ...], filter_text: str, **live: Any) -> None:
     """List changes of state, controls with their outcome, limits, doubtful counts and silences."""
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.reports.survey import Topic
     from sensorshark.reports.tables import events_table
 
     display_filter = DisplayFilter(filter_text, period)
-    with setup.read(files) as analysis:
+    source, count = live_source(files, setup.settings.choices, **live)
+    if source:
+        from sensorshark.cli.live_events import follow_events
+
+        follow_events(setup, source, count, display_filter)
+        return
+    with setup.read(files, count=count) as analysis:
         found = summed_up(analysis, [Topic.EVENTS], display_filter)
         if not analysis.capture.is_unreadable:
             print_table(events_table(found.events, period.calendar))

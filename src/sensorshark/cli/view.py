@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 )
 @click.option("-D", "list_interfaces", is_flag=True, help="List the interfaces, serial ports and CAN adapters.")
 @live_flags
-@click.option("-c", "count", type=click.IntRange(min=1), metavar="N", help="Stop after N packets.")
 @click.option("-w", "output", metavar="FILE", help="Write the packets.")
 @click.option(
     "-F", "container", type=click.Choice(["pcapng", "pcap", "nsecpcap"]), default="pcapng", help="What -w writes."

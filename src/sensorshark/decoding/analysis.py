@@ -246,6 +246,10 @@ class Analysis:
         With `once`, frames are forgotten soon after they are yielded, so memory does not grow. Each batch must then be
         read straight away or through `in_background`, and never again.
         """
+        return (batch for batch in self.steps(once, cursor) if batch)
+
+    def steps(self, once: bool = False, cursor: "Cursor | None" = None) -> Iterator[Batch | None]:
+        """Yield what `batches` does, and None each time that the cursor has given out all that it can so far."""
         cursor = cursor or Cursor(self)
         firsts_in_use: deque[int] = deque(maxlen=AHEAD)
         has_warned = False
@@ -268,6 +272,7 @@ class Analysis:
                     self.forget_before(firsts_in_use[0])
             if cursor.finished:
                 return
+            yield None
             if not busy:
                 time.sleep(_POLL_SECONDS)
 
@@ -358,7 +363,7 @@ class Cursor:
 
     def stop_waiting_for(self, frame: int) -> None:
         """Give out the frames up to this one as they stand, whether or not they are decided."""
-        self._overdue = frame
+        self._overdue = max(self._overdue, frame)
 
     def next_batch(self, most_frames: int = MOST_FRAMES) -> Batch | None:
         """Return the next frames that are ready and move past them, or return None if there are none yet."""

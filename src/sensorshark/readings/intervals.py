@@ -50,6 +50,20 @@ class Intervals:
         return self._anchors[anchor] + (numbers - self._before_anchor[anchor]) * self._step
 
 
+def bounds_of(times: Ints, every: int, calendar: Calendar) -> tuple[Ints, Ints]:
+    """Return the start and the end of the interval that holds each instant, however far apart the instants are."""
+    if calendar == Calendar():
+        starts = times // every * every
+        return starts, starts + every
+    starts, ends, days = np.empty_like(times), np.empty_like(times), times // DAY
+    for day in np.unique(days):
+        own = days == day
+        intervals = Intervals(every, calendar, int(times[own].min()), int(times[own].max()))
+        numbers = intervals.numbers_of(times[own])
+        starts[own], ends[own] = intervals.starts_of(numbers), intervals.starts_of(numbers + 1)
+    return starts, ends
+
+
 def _anchors_and_step(every: int, calendar: Calendar, first: int, last: int) -> tuple[Ints, int]:
     """Return the instants at which intervals begin anew, and the step from one interval to the next between them."""
     if calendar == Calendar():

@@ -23,7 +23,7 @@ _CELLS_AT_ONCE, _SAMPLED = 2**21, 64
 _MANY_ROWS, _SPARSE = 10_000, 100
 """A wrong time is suspected if a table has more than this many rows, and this many for each cell that is filled."""
 
-_Key = tuple[str, str, str, str | None]
+ColumnKey = tuple[str, str, str, str | None]
 """A series' protocol, source, name and unit."""
 
 
@@ -79,10 +79,15 @@ class WideTable:
         self.doubts: list[str] = []
         """What the user should know about the sums, once the sheet is made."""
         self._every, self._calendar = every, calendar
-        self._readings: dict[_Key, _Gathered] = {}
+        self._readings: dict[ColumnKey, _Gathered] = {}
         self._increases: dict[SensorKey, _Gathered] = {}
         self._unreported: list[tuple[int, int, SensorKey]] = []
         """For each increase that has tips of lost reports: its time, that of the report before, and its series."""
+
+    @property
+    def keys(self) -> list[ColumnKey]:
+        """The series of each column after that of the times."""
+        return list(self._readings)
 
     def add(self, table: ReadingTable, increases: Iterable[Increases]) -> None:
         """Gather the measurements among a batch's readings, and the increases of its counters."""
@@ -117,7 +122,8 @@ class WideTable:
         if not ends:
             return self._sheet([gathered.joined() for gathered, _ in summed], (), _at_times)
         intervals = Intervals(self._every, self._calendar, min(ends), max(ends))
-        self.doubts += [*self._on_lost_reports(intervals, is_counter), *self._on_likely_counters(is_counter)]
+        traits = {key: gathered.traits for key, gathered in self._readings.items()}
+        self.doubts += [*self._on_lost_reports(intervals, is_counter), *on_likely_counters(traits, is_counter)]
         columns = [_by_interval(gathered.joined(), kind, intervals) for gathered, kind in summed]
         if intervals.count > _SPARSE * sum(len(column.place) for column in columns) and intervals.count > _MANY_ROWS:
             span = f"from {self._calendar.spell(min(ends))} to {self._calendar.spell(max(ends))}"
@@ -128,7 +134,7 @@ class WideTable:
 
     def _sheet(self, columns: Sequence[_Column], stretches: Iterable[tuple[int, int]], lay_out: "_LayOut") -> Sheet:
         kinds = (pl.String() if column.cells.dtype == object else pl.Float64() for column in columns)
-        schema = pl.Schema(zip(distinct(["time", *_titles(list(self._readings))]), [TIME, *kinds], strict=True))
+        schema = pl.Schema(zip(distinct(["time", *titles_of(list(self._readings))]), [TIME, *kinds], strict=True))
         return Sheet(schema, stretches, partial(_frame, schema, columns, lay_out))
 
     def _on_lost_reports(self, intervals: Intervals, is_counter: Callable[[SensorKey], bool]) -> Iterator[str]:
@@ -136,21 +142,25 @@ class WideTable:
         found = sorted(one for one in self._unreported if is_counter(one[2]))
         starts = intervals.starts_of(intervals.numbers_of(np.array([time for time, *_ in found], np.int64)))
         if straddling := [one for one, start in zip(found, starts.tolist(), strict=True) if one[1] < start]:
-            time, since, (_, source, name) = straddling[0]
-            example = f"{name} of {source} between {self._calendar.spell(since)} and {self._calendar.spell(time)}"
-            others = f", and {plural(len(straddling) - 1, 'more gap')}" if len(straddling) > 1 else ""
-            doubt = "tips of lost reports count in the next report's interval, but may be earlier"
-            yield f"warning: {doubt}: {example}{others}"
+            yield on_lost_reports(straddling[0], len(straddling), self._calendar)
 
-    def _on_likely_counters(self, is_counter: Callable[[SensorKey], bool]) -> Iterator[str]:
-        likely = [
-            key for key, one in self._readings.items() if one.traits.is_usually_counter and not is_counter(key[:3])
-        ]
-        if likely:
-            _, source, name, _ = likely[0]
-            others = f" and {len(likely) - 1:,} more" if len(likely) > 1 else ""
-            remedy = "for totals, give the kind counter in a names file"
-            yield f"{name} of {source}{others}: averaged, but usually a counter; {remedy}"
+
+def on_lost_reports(first: tuple[int, int, SensorKey], count: int, calendar: Calendar) -> str:
+    """Return the warning about gaps that span the start of an interval. `first` is one's end, start and series."""
+    time, since, (_, source, name) = first
+    example = f"{name} of {source} between {calendar.spell(since)} and {calendar.spell(time)}"
+    others = f", and {plural(count - 1, 'more gap')}" if count > 1 else ""
+    doubt = "tips of lost reports count in the next report's interval, but may be earlier"
+    return f"warning: {doubt}: {example}{others}"
+
+
+def on_likely_counters(traits: dict[ColumnKey, Traits], is_counter: Callable[[SensorKey], bool]) -> Iterator[str]:
+    """Yield a remark if series were averaged that their format recommends for counters."""
+    if likely := [key for key, own in traits.items() if own.is_usually_counter and not is_counter(key[:3])]:
+        _, source, name, _ = likely[0]
+        others = f" and {len(likely) - 1:,} more" if len(likely) > 1 else ""
+        remedy = "for totals, give the kind counter in a names file"
+        yield f"{name} of {source}{others}: averaged, but usually a counter; {remedy}"
 
 
 def _by_interval(column: _Column, kind: Kind, intervals: Intervals) -> _Column:
@@ -171,7 +181,7 @@ def _by_interval(column: _Column, kind: Kind, intervals: Intervals) -> _Column:
     return _Column(row[firsts], sums / (ends - firsts))
 
 
-def _titles(keys: Sequence[_Key]) -> Iterator[str]:
+def titles_of(keys: Sequence[ColumnKey]) -> Iterator[str]:
     """Yield each column's title. It includes the source only if several sources have a series of that name."""
     sources_with = Counter(name for _, _, name in {key[:3] for key in keys})
     for _, source, name, unit in keys:

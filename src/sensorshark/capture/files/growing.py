@@ -12,11 +12,12 @@ from sensorshark.errors import SensorsharkError, explain
 
 
 class GrowingFile:
-    """A capture file that is locked against other writers, and is only ever appended to in whole blocks."""
+    """A file that is locked against other writers, and is only ever appended to in whole blocks."""
 
-    def __init__(self, path: Path, shown: Path | None = None) -> None:
+    def __init__(self, path: Path, shown: Path | None = None, holds_packets: bool = True) -> None:
         """Open and lock the file. `shown` is the name that the user gave, if `path` is only a lock file for it."""
-        refuse_name_for_packets(shown or path)
+        if holds_packets:
+            refuse_name_for_packets(shown or path)
         self.path, self.size = path, 0
         try:
             self._file = path.open("ab", buffering=0)

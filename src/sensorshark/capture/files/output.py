@@ -78,22 +78,85 @@ def block_writer(path: str, inputs: Iterable[str | Path], live: bool) -> Iterato
     frames go through `whole_file`.
     """
     refuse_name_for_packets(path)
-    if not (live and _is_on_disk(path)):
-        with whole_file(path, inputs) as file:
+    if live:
+        with growing_output(path, inputs) as output:
+            yield output.write
+        return
+    with whole_file(path, inputs) as file:
 
-            def write(blocks: list[bytes]) -> None:
-                file.write(b"".join(blocks))
-                if live:
-                    file.flush()
+        def write(blocks: list[bytes]) -> None:
+            file.write(b"".join(blocks))
 
-            yield write
+        yield write
+
+
+class GrowingOutput:
+    """An output whose reader gets each write at once. A file on disk is valid after each, even if it is compressed."""
+
+    def __init__(self, path: str, target: BinaryIO | GrowingFile) -> None:
+        self._path, self._target = path, target
+        self.can_rewrite = is_plain_file(path)
+
+    def write(self, blocks: list[bytes]) -> None:
+        if isinstance(self._target, GrowingFile):
+            self._target.write(blocks if self.can_rewrite else [_packed(blocks, self._path)])
+        else:
+            self._target.write(b"".join(blocks))
+            self._target.flush()
+
+    def rewrite(self, change: Callable[[int, bytes], bytes]) -> None:
+        """Replace a plain file, in one step, by one with each line changed. `change` is also given the line's index."""
+        self.close()
+        path = Path(self._path)
+        with whole_file(path) as new, path.open("rb") as old:
+            new.writelines(change(index, line) for index, line in enumerate(old))
+        self._target = GrowingFile(path, holds_packets=False)
+        self._target.size = path.stat().st_size
+
+    def close(self) -> None:
+        if isinstance(self._target, GrowingFile):
+            self._target.close()
+
+
+@contextmanager
+def growing_output(path: str, inputs: Iterable[str | Path]) -> Iterator[GrowingOutput]:
+    """Give an output that keeps what was written, whatever happens next. An older file lasts until the first write."""
+    if not _is_on_disk(path):
+        with whole_file(path, inputs) as stream:
+            yield GrowingOutput(path, stream)
         return
     refuse_input(path, inputs)
-    with closing(GrowingFile(Path(path))) as growing:
-        if is_plain_file(path):
-            yield growing.write
-        else:
-            yield lambda blocks: growing.write([_packed(blocks, path)])
+    is_new = not Path(path).exists()
+    try:
+        with closing(GrowingOutput(path, GrowingFile(Path(path), holds_packets=False))) as output:
+            yield output
+    except BaseException:
+        with suppress(OSError):
+            if is_new and not Path(path).stat().st_size:
+                Path(path).unlink()
+        raise
+
+
+class _GrowingStream(io.BytesIO):
+    """A file object that hands all that was written to a growing output whenever it is flushed."""
+
+    def __init__(self, output: GrowingOutput) -> None:
+        super().__init__()
+        self._output = output
+
+    def flush(self) -> None:
+        written = self.getvalue()
+        self.seek(0)
+        self.truncate()
+        self._output.write([written])
+
+
+@contextmanager
+def growing_stream(path: str, inputs: Iterable[str | Path]) -> Iterator[BinaryIO]:
+    """Give a `growing_output` as a file object, for a writer that flushes after each whole part."""
+    with growing_output(path, inputs) as output, _GrowingStream(output) as stream:
+        yield stream
+        stream.flush()
 
 
 def _packed(blocks: list[bytes], path: str) -> bytes:

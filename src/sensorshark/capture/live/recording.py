@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -64,6 +65,7 @@ class Recording(Supply):
     """A running recorder, with its counts and the files that it writes.
 
     Making one starts the capture, or raises `SensorsharkError`. Without a path in the plan, frames go to a spool.
+    A spool that is a ring gives the room of each file back once that has been read.
     """
 
     def __init__(self, plan: Plan, will_be_read: bool = True) -> None:
@@ -90,7 +92,7 @@ class Recording(Supply):
         self._latest: _RecordedSource | None = None
         self._ready = threading.Event()
         self._started = self._ended = time.monotonic()
-        self._spool = None if plan.path else _new_spool()
+        self._spool = None if plan.path else _new_spool(in_own_folder=bool(plan.ring))
         # -P: a folder named like a module in the user's directory must not stand in for it.
         command = [sys.executable, "-P", "-m", f"{__package__}.recorder"]
         self._process = subprocess.Popen(
@@ -110,6 +112,7 @@ class Recording(Supply):
                 raise self.failure or SensorsharkError("the capture was stopped before it began")
         except BaseException:
             self._process.kill()
+            self._remove_spool_folder()
             raise
         finally:
             self._remove_spool()  # both processes hold it open, so it needs no name
@@ -194,6 +197,11 @@ class Recording(Supply):
         while self._sources:
             self._sources.pop()[1].close()
         self._remove_spool()
+        self._remove_spool_folder()
+
+    def _remove_spool_folder(self) -> None:
+        if self._spool and self.plan.ring:
+            shutil.rmtree(Path(self._spool).parent, ignore_errors=True)
 
     def _remove_spool(self) -> None:
         if self._spool:
@@ -277,6 +285,9 @@ class Recording(Supply):
         except OSError:  # a fast ring has already deleted it
             self._newest = _File(path, before, is_gone=True)
             return
+        if self._spool:
+            with suppress(OSError):  # Windows refuses while it is open, and there the ring deletes it
+                Path(path).unlink()
         self._newest = _File(path, before)
         self._sources.append((self._newest, source))
         if self._latest:
@@ -299,8 +310,11 @@ class Recording(Supply):
                 self.skipped += oldest.frames
 
 
-def _new_spool() -> str:
+def _new_spool(in_own_folder: bool) -> str:
+    """Return a temporary file's name. A ring makes further names from it, so it needs a folder that is private."""
     try:
+        if in_own_folder:
+            return str(Path(tempfile.mkdtemp(prefix="sensorshark-"), "spool.pcapng"))
         descriptor, path = tempfile.mkstemp(prefix="sensorshark-", suffix=".pcapng")
     except OSError as error:
         raise SensorsharkError(f"cannot make a temporary file: {explain(error)}") from error
