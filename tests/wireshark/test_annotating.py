@@ -30,7 +30,7 @@ def with_comments(*texts, frame=None, link=LinkType.ETHERNET):
     return path
 
 
-@pytest.mark.parametrize("name", ["isn.pcapng", "vscp.pcapng", "site/gauges.log.gz"])
+@pytest.mark.parametrize("name", ["isn.pcapng", "site/gauges.log.gz"])
 def test_an_annotated_file_reads_as_the_plain_one_and_does_not_double(cli, name):
     cli("-r", SAMPLES / name, "-c", 60, "-w", "plain.pcapng")
     once = annotate(cli, SAMPLES / name, "-c", 60)

@@ -157,6 +157,8 @@ def test_only_annotated_frames_of_a_private_link_are_spared_wiresharks_warning(c
     cli("-r", SAMPLES / "site/gauges.log.gz", "-c", 1, "-w", "plain.pcapng")
     OUT.write_bytes(annotate(cli, "plain.pcapng") + Path("plain.pcapng").read_bytes())
     assert ["not handled" in line for line in columns(plugin, OUT, "_ws.expert.message")] == [False, True]
+    source = cli("-r", "plain.pcapng", "-T", "fields", "-e", "_ws.col.Source").stdout.strip()
+    assert columns(plugin, OUT, "_ws.col.Source")[0] == source != ""
 
 
 def test_a_stored_annotation_of_version_1(cli, plugin):

@@ -13,7 +13,7 @@ from sensorshark.tree.builder import field_tree
 from sensorshark.tree.node import Node, Span
 from sensorshark.tree.rows import layer_rows
 from sensorshark.tree.walker import HIDDEN
-from sensorshark.wireshark.comment import Comment, Row, Style
+from sensorshark.wireshark.comment import Columns, Comment, Row, Style
 from sensorshark_layers.core.reading import Reading, Series
 from sensorshark_layers.core.wording import printable
 
@@ -34,8 +34,9 @@ def annotation_of(frame: Frame, room: int) -> str:
         *_reading_rows(frame.readings),
     ]
     protocol = frame.part_of.format.title if frame.part_of and not frame.decoded else frame.protocol
+    columns = Columns(protocol, *frame.shown_addresses, frame.info)
     # The bytes around a secret, once decrypted or reassembled, would spell it out.
-    return Comment(protocol, frame.info, tree.sources, may_copy_bytes=not messages.has_secret).text(rows, room)
+    return Comment(columns, tree.sources, may_copy_bytes=not messages.has_secret).text(rows, room)
 
 
 class _Messages:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from sensorshark import limits
 from sensorshark.capture.annotations import MARK
@@ -40,14 +41,23 @@ class Row:
     values: Sequence[Plain] = ()
 
 
+class Columns(NamedTuple):
+    """What the packet list shows for a frame."""
+
+    protocol: str
+    source: str
+    destination: str
+    info: str
+
+
 class Comment:
     """Writes the annotation of one frame. `sources` are the frame's bytes, and then those that were made from them.
 
     Without `may_copy_bytes`, no bytes go into the comment, and so only rows that lie in the frame itself have any.
     """
 
-    def __init__(self, protocol: str, info: str, sources: Sequence[DataSource], may_copy_bytes: bool) -> None:
-        self._protocol, self._info = _shortened(protocol), _shortened(info)
+    def __init__(self, columns: Columns, sources: Sequence[DataSource], may_copy_bytes: bool) -> None:
+        self._columns = Columns(*map(_shortened, columns))
         self._sources, self._may_copy_bytes = sources, may_copy_bytes
         self._written_sources = {_FRAME}
         self._values = bytearray()
@@ -59,7 +69,8 @@ class Comment:
         If rows have to be left out, the last line says so.
         """
         length = len(self._sources[_FRAME].data)
-        lines = [f"{self._protocol}: {self._info}", f"{MARK} {VERSION}\t{length}\t{self._protocol}"]
+        protocol, source, destination, info = self._columns
+        lines = [f"{protocol}: {info}", f"{MARK} {VERSION}\t{length}\t{protocol}\t{source}\t{destination}"]
         room -= _size([*lines, _CUT])
         if room < 0:
             return ""
@@ -98,6 +109,7 @@ class Comment:
 
 
 def _shortened(text: str) -> str:
+    text = printable(text)
     return text if len(text) <= limits.ANNOTATION_SUMMARY else f"{text[: limits.ANNOTATION_SUMMARY]}…"
 
 

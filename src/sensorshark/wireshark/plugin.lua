@@ -253,6 +253,9 @@ function sensorshark.dissector(frame, pinfo, tree)
     end
     local length, protocol = tonumber(annotation.header[1]), annotation.header[2] or ""
     pinfo.cols.protocol:set(protocol)
+    -- These serve logs, serial lines and brokers. Where Wireshark knows addresses, it puts them in afterwards.
+    pinfo.cols.src:set(annotation.header[3] or "")
+    pinfo.cols.dst:set(annotation.header[4] or "")
     pinfo.cols.info:clear_fence()
     pinfo.cols.info:set(annotation.summary:sub(#protocol + #": " + 1))
     local sources = read_sources(annotation.body)
