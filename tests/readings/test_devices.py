@@ -119,5 +119,5 @@ def test_the_report_warns_of_a_labelled_device_that_was_never_heard(cli):
         printed = cli("report", GAUGES, *names("alert2,01201,,Weir", "alert2,9,,Ford"), *flags).stdout
         return re.findall(r"warning +(\w+) +never heard", printed)
 
-    assert unheard() == unheard("--from", "2030-01-01") == ["Ford"]
+    assert unheard() == unheard("--from", "-1s") == ["Ford"]
     assert unheard("-Y", "reading.source == 1201") == []
