@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from sensorshark.runtime.signals import STOPPING
 
-_GRACE_SECONDS = 3
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 3
 _GAVE_UP = 1
 
 
@@ -21,17 +21,19 @@ def ending_with_the_terminal(request_exit: Callable[[], None]) -> Iterator[None]
     If the block has not ended a few seconds later, end the process. No packets are lost from a recorder's file by that,
     because the recorder finishes its file however this process ends.
     """
-    asked, done = threading.Event(), threading.Event()
+    done = threading.Event()
+    # A handler must take no lock, as an `Event` does, because a second signal would wait for it for ever.
+    received: list[int] = []
 
     def watch() -> None:
-        while not (asked.wait(0.2) or done.is_set() or _has_hung_up()):
+        while not (done.wait(_POLL_SECONDS) or received or _has_hung_up()):
             pass
         if not done.is_set():
             request_exit()
         if not done.wait(_GRACE_SECONDS):
             os._exit(_GAVE_UP)
 
-    previous = {number: signal.signal(number, lambda *_: asked.set()) for number in STOPPING}
+    previous = {number: signal.signal(number, lambda number, _: received.append(number)) for number in STOPPING}
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
