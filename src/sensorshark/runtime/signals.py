@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 
 STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 """The signals of this system that ask a program to end."""
@@ -24,6 +25,15 @@ def interrupt_on_signals() -> None:
             signal.signal(number, interrupt_once)
 
 
+def only_once(action: Callable[[], None]) -> Callable[[], None]:
+    """Return a function that does the action the first time that it is called.
+
+    One signal's handler can interrupt another's, and would wait for ever for any lock that the first one holds.
+    """
+    calls = count()
+    return lambda: None if next(calls) else action()
+
+
 @contextmanager
 def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
     """Within the block, call `stop` when a signal asks the program to end.
@@ -36,6 +46,8 @@ def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
         number: handler for number, handler in handlers.items() if handler != signal.SIG_IGN or number == signal.SIGINT
     }
 
+    stop_once = only_once(stop)
+
     def restore() -> None:
         for number, handler in previous.items():
             signal.signal(number, handler)
@@ -43,7 +55,7 @@ def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
     def handle(number: int, _: object) -> None:
         if number in (signal.SIGINT, signal.SIGTERM):  # a closing terminal may hang up twice
             restore()
-        stop()
+        stop_once()
 
     for number in previous:
         signal.signal(number, handle)

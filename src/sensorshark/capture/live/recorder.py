@@ -29,6 +29,7 @@ from sensorshark.capture.live.supervisor import Supervisor
 from sensorshark.capture.live.tap import BURST, Burst, Tap, TapClosedError, describe_error
 from sensorshark.capture.records import Interface, LinkType
 from sensorshark.errors import SensorsharkError
+from sensorshark.runtime.signals import only_once
 from sensorshark.runtime.systems import take_standard_input
 
 _log = logging.getLogger(f"{__package__}.recorder")  # its `__name__` is "__main__"
@@ -184,8 +185,9 @@ def main() -> None:
     """Read the plan from standard input, and record it."""
     _forward_log()
     stopping = threading.Event()
+    stop = only_once(stopping.set)
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
+        signal.signal(number, lambda *_: stop())
 
     outbox: deque[bytes] = deque()
     orders = os.fdopen(take_standard_input(), "rb", buffering=0)
