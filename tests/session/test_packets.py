@@ -10,7 +10,10 @@ from scapy.packet import Padding
 from scapy.sendrecv import sniff
 from scapy.utils import rdpcap
 
-from sensorshark import TelemetrySession, open_capture, to_data_frame
+from sensorshark import SensorsharkError, TelemetrySession, open_capture, to_data_frame
+from sensorshark.capture.files.writer import PcapngEncoder
+from sensorshark.capture.records import Interface, LinkType
+from sensorshark.capture.saved_rules import with_rules
 from sensorshark_layers.alert2 import MANT
 from sensorshark_layers.generic_payload import DataObject
 from sensorshark_layers.ulyssix import Ulyssix, UlyssixParameter
@@ -75,3 +78,22 @@ def test_built_and_edited_packets_count_as_they_are_now():
     packet[UlyssixParameter].samples, packet.time = [2.0], NOON / 10**6
     assert to_data_frame([packet]).select("name", "value").rows() == [("EGT", 2.0)]
     assert to_data_frame([]).is_empty()
+
+
+def test_packets_keep_their_link_and_their_saved_rules():
+    data = bytes.fromhex("0007 0001 87 00000005")
+    ruled = with_rules(
+        Interface(LinkType.ETHERNET), ("udp.port==6000,gpayload,gpayload.format:df1.2,gpayload.address_size:2",)
+    )
+    encoder = PcapngEncoder()
+    frames = [encoder.frame(ruled, NOON * 1000, udp(data), None)]
+    Path("a.pcapng").write_bytes(encoder.header() + b"".join(frames))
+    with open_capture("a.pcapng") as capture:
+        assert to_data_frame(capture)["value"].to_list() == [5]
+
+
+def test_what_is_no_whole_packet_is_refused():
+    with pytest.raises(SensorsharkError, match="begins with UDP"):
+        to_data_frame([UDP() / Ulyssix()])
+    with pytest.raises(TypeError, match="open_capture"):
+        to_data_frame("a.pcapng")

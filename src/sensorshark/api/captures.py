@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
@@ -95,6 +96,7 @@ class CaptureFile:
             is_from_start = index.stop is not None and min(index.start or 0, index.stop, index.step or 1) >= 0
             count = len(self._analysis.capture.index(index.stop)) if is_from_start else len(self)
             return PacketList([self[one] for one in range(count)[index]], name=self._analysis.capture.name)
+        index = operator.index(index)
         count = len(self) if index < 0 else len(self._analysis.capture.index(index + 1))
         if not -count <= index < count:
             raise IndexError(f"there is no packet {index} among the capture's {count:,}")

@@ -9,9 +9,10 @@ import polars as pl
 from scapy.packet import Packet
 
 from sensorshark.api.captures import CaptureFile
-from sensorshark.api.scapy_packets import add_packet
+from sensorshark.api.scapy_packets import add_packet, has_link
 from sensorshark.capture.fed import FedCapture
 from sensorshark.decoding.analysis import Analysis
+from sensorshark.errors import SensorsharkError
 from sensorshark.formats.choices import Choices
 from sensorshark.readings.names_file import read_names
 
@@ -32,6 +33,12 @@ def to_data_frame(
     choices, labels = Choices.of(decode_as, options), read_names(Path(names), warn=warn) if names else None
     with FedCapture("packets") as capture:
         for packet in packets:
+            if not isinstance(packet, Packet):
+                raise TypeError(f"expected Scapy packets, not {type(packet).__name__}; `open_capture` reads a file")
+            if not has_link(packet):
+                raise SensorsharkError(
+                    f"a packet begins with {type(packet).__name__}; give it whole, from IP() or Ether() on"
+                )
             add_packet(capture, packet, bytes(packet))
         capture.source.stop()
         with CaptureFile(Analysis(capture, choices, labels)) as opened:

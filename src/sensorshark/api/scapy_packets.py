@@ -17,7 +17,7 @@ from sensorshark_layers.core.times import SECOND
 _LINKS = {"IP": LinkType.RAW, "IPv6": LinkType.RAW, "CAN": LinkType.CAN, "CANFD": LinkType.CAN}
 _OUR_LINKS = (LinkType.LOG_LINE, LinkType.BARE_PAYLOAD, LinkType.SERIAL)
 _CAPTURED = "_sensorshark_frame"
-"""The attribute in which a packet of one of our own links keeps its interface and bytes, since no layer tells them."""
+"""The attribute in which a frame's packet keeps its interface, and its bytes if the packet does not build them."""
 
 
 def message_packet(decoded: DecodedMessage) -> Packet:
@@ -38,19 +38,19 @@ def add_findings(packet: Packet, frame: Frame) -> None:
 def frame_packet(frame: Frame) -> Packet:
     """Return a frame as `rdpcap` would, with its findings. A message that fills its payload stands there as layers."""
     interface = frame.frames.interface(frame.row)
-    packet = _of_our_link(frame, interface) if interface.link in _OUR_LINKS else _of_link(frame, interface)
+    is_ours = interface.link in _OUR_LINKS
+    packet = _of_our_link(frame) if is_ours else _of_link(frame, interface)
+    vars(packet)[_CAPTURED] = (interface, frame.data if is_ours else None)
     packet.time, packet.wirelen = EDecimal(Decimal(frame.time or 0) / NANOS), frame.length
     packet.sniffed_on = interface.name or None
     add_findings(packet, frame)
     return packet
 
 
-def _of_our_link(frame: Frame, interface: Interface) -> Packet:
+def _of_our_link(frame: Frame) -> Packet:
     _, start, end, _, _ = frame.frames.payloads.rows[frame.row]
     data = frame.frames.buffer[start:end]
-    packet = _layers_for(data, frame) or Raw(data)
-    vars(packet)[_CAPTURED] = (interface, frame.data)
-    return packet
+    return _layers_for(data, frame) or Raw(data)
 
 
 def _of_link(frame: Frame, interface: Interface) -> Packet:
@@ -78,8 +78,18 @@ def _layers_for(data: bytes, frame: Frame) -> Packet | None:
     return None
 
 
+def has_link(packet: Packet) -> bool:
+    """Return whether it is known how a packet travelled: it is a capture's frame, or begins with a link or with IP."""
+    return _CAPTURED in vars(packet) or _link_of(packet) is not None
+
+
+def _link_of(packet: Packet) -> int | None:
+    return _LINKS.get(type(packet).__name__) or conf.l2types.layer2num.get(type(packet))
+
+
 def add_packet(capture: FedCapture, packet: Packet, data: bytes) -> None:
     """Append a Scapy packet, whose bytes are `data`, to a capture."""
-    link = _LINKS.get(type(packet).__name__) or conf.l2types.layer2num.get(type(packet), LinkType.ETHERNET)
-    interface, data = vars(packet).get(_CAPTURED) or (Interface(link), data)
+    link = _link_of(packet)
+    interface, own = vars(packet).get(_CAPTURED) or (Interface(LinkType.ETHERNET if link is None else link), None)
+    data = own or data
     capture.add(interface, int(Decimal(str(packet.time)) * NANOS), data, max(packet.wirelen or 0, len(data)))
