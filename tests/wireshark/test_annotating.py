@@ -105,3 +105,15 @@ def test_what_cannot_be_annotated_is_refused(cli, flags, cause):
 def test_a_selection_does_not_replace_its_input(cli):
     source = with_comments()
     assert "also an input" in cli("-r", source, "-Y", "ulyssix", "-w", source, "--annotate").stderr
+
+
+def test_a_selection_says_that_it_is_annotated_by_itself(cli):
+    done = cli("-r", SAMPLES / "ulyssix.pcapng", "-Y", "frame.number in {1, 3}", "-w", OUT, "--annotate")
+    assert "can look lost" in done.stderr
+
+
+def test_the_plug_in_does_not_replace_a_capture(cli):
+    capture = with_comments()
+    before = Path(capture).read_bytes()
+    assert "is a capture" in cli("wireshark", "-w", capture).stderr
+    assert Path(capture).read_bytes() == before

@@ -117,6 +117,7 @@ def annotate_selection(
         finally:
             if selection.exists():  # the frames before any damage are saved too
                 read_file(setup, [str(selection)], None, DisplayFilter(), None, output, "pcapng", annotate=True)
+    say("the annotations describe the selection alone, in which packets that were left out can look lost")
 
 
 def capture_live(
