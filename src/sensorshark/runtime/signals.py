@@ -4,9 +4,12 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
+from time import monotonic
 
 STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 """The signals of this system that ask a program to end."""
+_ECHO_SECONDS = 0.2
+"""Signals this close together are one request: `timeout` signals its child, and then its whole process group."""
 
 
 def interrupt_on_signals() -> None:
@@ -38,8 +41,8 @@ def only_once(action: Callable[[], None]) -> Callable[[], None]:
 def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
     """Within the block, call `stop` when a signal asks the program to end.
 
-    After SIGINT or SIGTERM the earlier handlers are back, so a second one aborts. A signal that is ignored, as SIGHUP
-    is under nohup, stays ignored, unless it is SIGINT.
+    A second SIGINT or SIGTERM goes to the earlier handler, and so aborts. A signal that is ignored, as SIGHUP is under
+    nohup, stays ignored, unless it is SIGINT.
     """
     handlers = {number: signal.getsignal(number) for number in STOPPING}
     previous = {
@@ -47,6 +50,7 @@ def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
     }
 
     stop_once = only_once(stop)
+    asked_at: list[float] = []
 
     def restore() -> None:
         for number, handler in previous.items():
@@ -54,7 +58,10 @@ def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
 
     def handle(number: int, _: object) -> None:
         if number in (signal.SIGINT, signal.SIGTERM):  # a closing terminal may hang up twice
-            restore()
+            asked_at.append(monotonic())
+            if asked_at[-1] - asked_at[0] > _ECHO_SECONDS:
+                restore()
+                signal.raise_signal(number)
         stop_once()
 
     for number in previous:
