@@ -140,7 +140,7 @@ class Publisher:
                 if not (loss := self._use(connection)):
                     return
                 if not self._reconnect:
-                    raise SensorsharkError(f"{loss}; --reconnect keeps trying")
+                    raise SensorsharkError(f"{loss}; add --reconnect to keep trying")
                 self._warn(f"{loss}; trying again")
                 if time.monotonic() - since > STEADY_SECONDS:
                     pause = FIRST_PAUSE
