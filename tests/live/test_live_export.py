@@ -92,6 +92,32 @@ def test_a_silence_is_told_when_it_falls_due(start, send):
     stopped(process)
 
 
+def test_a_limit_is_told_at_its_crossing_and_again_at_the_return(start, send):
+    Path("names.csv").write_text("protocol,source,name,high\nulyssix,,EGT,2\n")
+    process = start("events", "--names", "names.csv")
+    send(ulyssix(0, EGT=[3]))
+    assert [process.stdout.readline() for _ in range(3)][2].endswith("EGT is 3, above the limit of 2\n")
+    send(ulyssix(1, EGT=[1]))
+    assert "above the limit of 2; peak 3, for 1" in process.stdout.readline()
+    stopped(process)
+    assert "limit" not in process.stdout.read()
+
+
+def test_misspelt_names_are_told_while_the_export_runs(start, send):
+    Path("names.csv").write_text("protocol,source,name,formula\nulyssix,,Twice,2 * ETG\n")
+    process = start("export", "-w", "out.csv", "--names", "names.csv", "--series", "EGT", "--series", "Twiec")
+    send(ulyssix(0))
+    formula, pattern = process.stderr.readline(), process.stderr.readline()
+    assert ("so far" in formula, "ETG" in formula, "so far, no series matches Twiec" in pattern) == (True, True, True)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(30) == 2
+    assert ",EGT,1.5," in Path("out.csv").read_text()
+
+
+def test_a_window_is_said_not_to_end_the_capture(start):
+    assert "-a duration:" in stopped(start("export", "-w", "out.csv", "--until", "+1s"))
+
+
 def test_a_compressed_file_from_a_pipe_is_valid_while_it_grows(start, eventually):
     process = start("export", "-", "-w", "out.csv.gz")
     process.stdin.buffer.write(write_capture(Path("one.pcapng"), [udp(ulyssix())]).read_bytes())

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
@@ -26,6 +27,8 @@ from sensorshark_layers.core.wording import plural, printable
 
 _SPOOL = Ring(size=limits.SPOOL_PIECE, files=8)
 """The recorder writes small files, so that each can give its room back once it has been read."""
+_FIRST_LOOK_SECONDS = 3
+"""How long after the first frames the names that have matched nothing are told. A run may last for days."""
 
 
 class Feed:
@@ -38,12 +41,19 @@ class Feed:
         self._taken = 0
         """How many frames the reader has finished with."""
         self._latest_time, self._latest_read_at = 0, 0.0
+        self._first_look_at: float | None = None
+        self._doubts: Callable[[], Iterable[str]] = tuple
 
-    def begin(self) -> None:
-        """Tell the user that all is ready. Raise if a pipe holds no capture, before that can cost an older output."""
+    def begin(self, doubts: Callable[[], Iterable[str]] = tuple) -> None:
+        """Tell the user that all is ready. Raise if a pipe holds no capture, before that can cost an older output.
+
+        What `doubts` returns is told once, soon after the first frames, together with any fault of a formula.
+        """
         print(f"Capturing on {printable(self.analysis.capture.name)}", file=sys.stderr, flush=True)
-        self._has_begun = True
+        self._has_begun, self._doubts = True, doubts
         if self._recording:
+            if self.filter.period.until:
+                say("--until only selects, and the capture goes on after it; -a duration:SECONDS ends a capture")
             self._recording.tell_remarks(say)
         else:
             self.analysis.capture.wait_for_first_frame()
@@ -64,9 +74,19 @@ class Feed:
                 self._latest_time, self._latest_read_at = latest, time.monotonic()
             yield batch
             self._taken = self._cursor.position
+            self._take_first_look()
         self._has_ended = True
         if self.analysis.capture.is_unreadable:
             self.analysis.capture.raise_if_unreadable()
+
+    def _take_first_look(self) -> None:
+        if self._first_look_at is None:
+            if self._taken:
+                self._first_look_at = time.monotonic() + _FIRST_LOOK_SECONDS
+        elif time.monotonic() > self._first_look_at:
+            self._first_look_at = math.inf
+            for line in filter(None, (self.analysis.names.formulas.refusal(), *self._doubts())):
+                say(f"warning: so far, {line}")
 
     def quiet_until(self) -> int | None:
         """Return the time up to which no further frame can have come, or None if frames are still held back.
@@ -103,3 +123,4 @@ def following(
         report_end(capture)
     if recording and recording.failure:
         raise recording.failure
+    setup.names.refuse_faulty_formulas()

@@ -14,7 +14,7 @@ from sensorshark.readings.calendar import Calendar
 from sensorshark.reports.events import Events
 from sensorshark.reports.survey import Summaries, Topic
 from sensorshark.reports.tables import Table, events_table
-from sensorshark.series.facts import Event
+from sensorshark.series.facts import Code, Event, EventKind, Facts, Origin, SensorKey
 
 _FIRST_WIDTHS = (23, 7, 7, 15, 12, 0)
 """The room that each column has until a longer cell comes."""
@@ -28,25 +28,39 @@ class _EventPrinter:
         self._calendar, self._widths = calendar, list(_FIRST_WIDTHS)
         self._empty = events_table([], calendar)
         self._waiting: list[Event] = []
+        self._crossings: dict[tuple[Origin, SensorKey], Event] = {}
+        """The crossings of limits that have not been printed, and whose series have not returned."""
         self._begins_at = time.monotonic() + limits.LIVE_WAIT_SECONDS
         self._has_begun = False
 
-    def add(self, events: list[Event], is_pause: bool) -> None:
+    def add(self, facts: Facts, is_pause: bool) -> None:
         """Print events. The first ones wait for a pause, because a pipe may only be bringing a file."""
-        self._waiting += events
+        self._waiting += facts.events
+        self._note_crossings(facts)
         is_due = (is_pause and time.monotonic() > self._begins_at) or len(self._waiting) > _MOST_WAITING
         if is_due and not self._has_begun:
             self._has_begun = True
             print(self._empty.title)
             self._print_row([column.title for column in self._empty.columns])
         if self._has_begun:
+            self._waiting += self._crossings.values()
+            self._crossings.clear()
             table = self._take_waiting()
             for index in range(len(table.keys)):
                 self._print_row(table.row(index))
 
-    def finish(self, events: list[Event]) -> None:
+    def _note_crossings(self, facts: Facts) -> None:
+        """Keep a row for each crossing of a limit, because its own event comes only when the series returns."""
+        for origin, key, problem in facts.alarms:
+            if problem.code == Code.LIMIT:
+                self._crossings[origin, key] = Event(origin, EventKind.LIMIT, key, problem.message)
+        for event in facts.events:
+            if event.topic is EventKind.LIMIT:
+                self._crossings.pop((event.origin, event.key), None)
+
+    def finish(self, facts: Facts) -> None:
         """Print the last events, and end the table."""
-        self.add(events, is_pause=False)
+        self.add(facts, is_pause=False)
         if self._has_begun:
             print()
         else:
@@ -73,13 +87,12 @@ def follow_events(setup: Setup, source: Plan | Sequence[str], count: int | None,
         printer = _EventPrinter(feed.filter.period.calendar)
         for batch in feed:
             if batch:
-                printer.add(found.add(batch).events, is_pause=False)
+                printer.add(found.add(batch), is_pause=False)
             else:
                 now = feed.quiet_until()
-                printer.add(found.wait_until(now).events if now else [], is_pause=True)
+                printer.add(found.wait_until(now) if now else Facts(), is_pause=True)
         found.finish()
-        printer.finish(found.pending.events)
+        printer.finish(found.pending)
         found.omissions.add_unclaimed(feed.analysis)
         say_after_output(*(line for line in found.omissions.lines() if line != feed.analysis.hint))
         report_hint(feed.analysis)
-    setup.names.refuse_faulty_formulas()

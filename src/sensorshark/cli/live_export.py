@@ -34,12 +34,12 @@ def export_live(
         export = LiveExport(feed.analysis, feed.filter, shape)
         if outlet:
             with outlet:
-                feed.begin()
+                feed.begin(export.omissions.about_the_choice)
                 for table in export.live_tables(feed):
                     outlet.send(table)
         else:
             with live_file(output, setup.files, file_format, shape.wide, bom, calendar, warn) as file:
-                feed.begin()
+                feed.begin(export.omissions.about_the_choice)
                 for sheet in export.live_sheets(feed):
                     file.add(sheet)
         for line in (*export.remarks(), *(outlet.remarks() if outlet else ())):
