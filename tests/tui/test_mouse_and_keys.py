@@ -37,6 +37,7 @@ async def test_keys_and_clicks_open_and_close_the_rows_of_the_tree(tui):
 async def test_a_click_puts_the_cursor_on_a_byte_and_selects_its_field(tui):
     async with tui(FLIGHT) as user:
         pane = user.panes.hex
+        await user.see(r"0010( +[0-9a-f]{2}){16} ")  # until the pane knows its width, its rows are shorter
         for text, byte, field in (("00 02 01 c0", 27, "ip.src"), ("70 00 54", 37, "udp.dstport")):
             y, line = next((y, line) for y, line in enumerate(user.screen.lower().split("\n")) if text in line)
             await user.pilot.click(offset=(line.index(text), y))

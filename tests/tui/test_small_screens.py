@@ -18,6 +18,7 @@ async def test_long_sources_give_way_to_min_max_and_trend(tui):
     async with tui(open_file(files), SMALL) as user:
         await user.until(lambda: user.panes.frame)
         await user.press("s", see="Source .*Min +Max Trend")
+        await user.see("Of 32 series")  # the last row is a different one until all files are read
         await user.press("end", see=r"power0 .* FF:\S*…\S*:02 ")
         await user.see("Source .*Min +Max Trend")
 
