@@ -32,6 +32,13 @@ def start(program, port, tmp_path, monkeypatch):
             process.kill()
 
 
+@pytest.fixture
+def misspelt():
+    """The flags for a names file with a formula that names no series."""
+    Path("names.csv").write_text("protocol,source,name,formula\nulyssix,,Twice,2 * ETG\n")
+    return "--names", "names.csv"
+
+
 def stopped(process, number=signal.SIGINT):
     process.send_signal(number)
     assert process.wait(30) == 0
@@ -103,15 +110,33 @@ def test_a_limit_is_told_at_its_crossing_and_again_at_the_return(start, send):
     assert "limit" not in process.stdout.read()
 
 
-def test_misspelt_names_are_told_while_the_export_runs(start, send):
-    Path("names.csv").write_text("protocol,source,name,formula\nulyssix,,Twice,2 * ETG\n")
-    process = start("export", "-w", "out.csv", "--names", "names.csv", "--series", "EGT", "--series", "Twiec")
+def test_misspelt_names_are_told_while_the_export_runs(start, send, misspelt):
+    process = start("export", "-w", "out.csv", *misspelt, "--series", "EGT", "--series", "Twiec")
     send(ulyssix(0))
     formula, pattern = process.stderr.readline(), process.stderr.readline()
     assert ("so far" in formula, "ETG" in formula, "so far, no series matches Twiec" in pattern) == (True, True, True)
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 2
     assert ",EGT,1.5," in Path("out.csv").read_text()
+
+
+@pytest.mark.parametrize("command", [("export", "-w", "out.csv"), ("events",)], ids=" ".join)
+def test_a_few_live_frames_do_not_condemn_a_formula(start, send, misspelt, command):
+    process = start(*command, *misspelt, "-c", "1")
+    send(ulyssix(0))
+    assert process.wait(30) == 0
+
+
+@pytest.mark.parametrize("command", [("export", "-w", "out.csv"), ("events",), ("-r",)], ids=" ".join)
+def test_a_faulty_formula_is_refused_for_a_whole_file_and_only_told_for_a_pipe(cli, program, misspelt, command):
+    capture = write_capture(Path("one.pcapng"), [udp(ulyssix())])
+    flags = ("-Y", "reading.value", *misspelt)
+    assert cli(*command, capture, *flags).returncode == 2
+    assert cli(*command, capture, *flags, "-c", 1).returncode == 0
+    piped = subprocess.run(
+        [program, *command, "-", *flags], input=capture.read_bytes(), capture_output=True, check=False
+    )
+    assert (piped.returncode, b"warning: names.csv, row 2: unknown name 'ETG'" in piped.stderr) == (0, True)
 
 
 def test_a_window_is_said_not_to_end_the_capture(start):

@@ -154,8 +154,7 @@ def _export_to_file(
             show_progress(capture.progress * batch.frames.last / len(capture))
         if capture.is_unreadable:
             capture.raise_if_unreadable()
-        if not (capture.live or count):  # what a pipe has brought cannot be read again, so it is written with a remark
-            setup.names.refuse_faulty_formulas()
+        setup.judge_formulas(count, is_piped=capture.live)  # while the output is still a draft
 
     with (
         setup.open(files, count, by_time=shape.wide or display_filter.period.is_relative) as capture,

@@ -123,4 +123,4 @@ def following(
         report_end(capture)
     if recording and recording.failure:
         raise recording.failure
-    setup.names.refuse_faulty_formulas()
+    setup.judge_formulas(count, is_piped=not recording)

@@ -82,7 +82,20 @@ class Setup:
             yield analysis
             report_hint(analysis)
             report_end(capture)
+            self.judge_formulas(count)
+
+    def judge_formulas(self, count: int | None, is_piped: bool = False) -> None:
+        """Raise if the frames that were read have shown a formula to be faulty.
+
+        With the `count` of `-c`, nothing is judged, because a few frames do not show which series there are. If the
+        input `is_piped`, a fault is only a warning, because the input cannot be read again with a mended formula.
+        """
+        if count:
+            return
+        if not is_piped:
             self.names.refuse_faulty_formulas()
+        elif fault := self.names.formulas.refusal():
+            warn(fault)
 
 
 def with_setup(command: Callback) -> Callback:

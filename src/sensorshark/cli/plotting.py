@@ -77,7 +77,7 @@ class Plotter:
 
     def _survey(self, analysis: Analysis, prefix: str = "") -> Summaries:
         """Go through a capture, and return the summaries of its series with their readings."""
-        found = summed_up(analysis, [Topic.SENSORS, Topic.PLOTS], self.display_filter)
+        found = summed_up(self.setup, analysis, [Topic.SENSORS, Topic.PLOTS], self.display_filter)
         for line in (*found.omissions.about_the_choice(), *found.omissions.advice()):
             say(prefix + line)
         return found

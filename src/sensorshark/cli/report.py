@@ -77,7 +77,7 @@ def report(
     style, display_filter = style or _style_for(output), DisplayFilter(filter_text, period)
     topics = [Topic.HEALTH, Topic.PLOTS] if style == "html" else [Topic.HEALTH]
     with setup.read(files) as analysis:
-        found = summed_up(analysis, topics, display_filter)
+        found = summed_up(setup, analysis, topics, display_filter)
         if analysis.capture.is_unreadable:
             analysis.capture.raise_if_unreadable()
         site = found.report()

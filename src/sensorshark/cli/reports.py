@@ -36,7 +36,7 @@ def check(setup: Setup, period: Period, files: tuple[str, ...], filter_text: str
 
     display_filter = DisplayFilter(filter_text, period)
     with setup.read(files) as analysis:
-        found = summed_up(analysis, [Topic.PROBLEMS], display_filter)
+        found = summed_up(setup, analysis, [Topic.PROBLEMS], display_filter)
         groups = found.problems
         for group in groups:
             print(f"{group.severity} {group.code} ({group.count:,})")
@@ -79,7 +79,7 @@ def stats(
     display_filter = DisplayFilter(filter_text, period)
     parts = [Topic.STATISTICS, Topic.SENSORS, Topic.TOTALS] if with_sensors else [Topic.STATISTICS]
     with setup.read(files) as analysis:
-        found = summed_up(analysis, parts, display_filter)
+        found = summed_up(setup, analysis, parts, display_filter)
         if analysis.capture.is_unreadable:
             return
         shown = [
@@ -129,7 +129,7 @@ def events(setup: Setup, period: Period, files: tuple[str, ...], filter_text: st
         follow_events(setup, source, count, display_filter)
         return
     with setup.read(files, count=count) as analysis:
-        found = summed_up(analysis, [Topic.EVENTS], display_filter)
+        found = summed_up(setup, analysis, [Topic.EVENTS], display_filter, count)
         if not analysis.capture.is_unreadable:
             print_table(events_table(found.events, period.calendar))
             found.omissions.add_unclaimed(analysis)

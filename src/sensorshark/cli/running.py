@@ -90,8 +90,7 @@ def read_file(
         if printer:
             printer.finish()
         report_end(capture)
-        if not count:  # a few frames do not show which series there are
-            setup.names.refuse_faulty_formulas()
+        setup.judge_formulas(count, is_piped=capture.live)
 
 
 def annotate_selection(

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 from sensorshark.cli.console import say
 
 if TYPE_CHECKING:
+    from sensorshark.cli.options import Setup
     from sensorshark.decoding.analysis import Analysis
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.reports.survey import Summaries, Topic
     from sensorshark.reports.tables import Table
 
 
-def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter) -> Summaries:
+def summed_up(
+    setup: Setup, analysis: Analysis, parts: Sequence[Topic], display_filter: DisplayFilter, count: int | None = None
+) -> Summaries:
     """Read the whole capture once, and return these parts of the summaries of what passes the filter.
 
-    With `Topic.PLOTS`, the frames are kept, because the replay may read them again.
+    With `Topic.PLOTS`, the frames are kept, because the replay may read them again. `count` is that of `-c`.
     """
     from sensorshark.reports.survey import Summaries, Topic
     from sensorshark.series.lookout import Lookout
@@ -33,7 +36,7 @@ def summed_up(analysis: Analysis, parts: Sequence[Topic], display_filter: Displa
         if is_replayed and not summaries.replay.needs_frames:
             analysis.forget_messages_before(batch.frames.last + 1)
     summaries.finish()
-    analysis.names.refuse_faulty_formulas()  # before anything is printed that lacks their series
+    setup.judge_formulas(count)  # before anything is printed that lacks their series
     return summaries
 
 
