@@ -46,6 +46,12 @@ def test_text_like_a_formula_stays_text(cli, tmp_path, name):
     assert next(csv.DictReader(io.StringIO(cli("export", capture, "-w", "-").stdout)))["name"] == f"'{name}"
 
 
+@pytest.mark.parametrize(("file_format", "status"), [("csv", 0), ("influx", 0), ("parquet", 2), ("xlsx", 2)])
+def test_only_text_is_written_to_a_terminal(cli, flight, monkeypatch, file_format, status):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert cli("export", flight, "-w", "-", "--format", file_format).returncode == status
+
+
 @pytest.mark.parametrize("output", ["out.csv", "out.parquet"])
 def test_a_failed_export_leaves_the_old_file_and_no_draft(cli, flight, tmp_path, output):
     (tmp_path / output).write_text("earlier")

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import os
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sensorshark import limits
-from sensorshark.cli.console import progress_bar, report_end, say, warn
 from sensorshark.cli.live_flags import live_source, source_flags
 from sensorshark.cli.options import CONTEXT, Setup, display_filter_option, series_option, with_setup
 from sensorshark.cli.period_flags import with_period
-from sensorshark.outlets import OUTLET_FORMATS, Destination, open_outlet
-from sensorshark.readings.file_formats import FORMATS, format_for
-from sensorshark.runtime.signals import stopped_by_signals
+from sensorshark.outlets import OUTLET_FORMATS, Destination
+from sensorshark.readings.file_formats import FORMATS
 
 if TYPE_CHECKING:
-    from sensorshark.capture.capture import Capture
-    from sensorshark.filters.display_filter import DisplayFilter
+    from sensorshark.capture.live.plan import Plan
+    from sensorshark.cli.export_job import ExportJob
     from sensorshark.readings.period import Period
-    from sensorshark.reports.exporting import Shape
 
 
 @click.command(context_settings=CONTEXT)
@@ -76,27 +69,23 @@ def export(
     **live: Any,
 ) -> int:
     """Write readings as CSV, TSV, JSON Lines, Parquet or a workbook, or for MQTT, InfluxDB or SHEF."""
+    from sensorshark.capture.file_list import files_in
+    from sensorshark.cli.export_job import ExportJob
     from sensorshark.filters.display_filter import DisplayFilter
     from sensorshark.reports.exporting import Shape
 
     shape = Shape.of(wide, every, whole_frames, series)
-    destination = Destination(output, file_format, space_evenly, reconnect)
-    destination.check(shape.wide, bom)
+    destination = Destination(output, file_format, bom, space_evenly, reconnect)
+    destination.check(shape.wide)
     if reconnect and not (destination.is_address or live["connect"]):
         raise click.UsageError("--reconnect needs -w mqtt://HOST/PREFIX or --connect")
     source, count = live_source(files, setup.settings.choices, reconnect=reconnect and bool(live["connect"]), **live)
-    if destination.is_address or not (output.endswith(("/", os.sep)) or Path(output).is_dir()):
+    if not destination.is_folder:
         if jobs or scheduler:
             raise click.UsageError("--jobs and --scheduler need a folder to write into, as in -w readings/")
         display_filter = DisplayFilter(filter_text, period)
-        file_format = _checked_format(setup, files, destination)
-        _keep_freed_memory()
-        if source:
-            from sensorshark.cli.live_export import export_live
-
-            export_live(setup, source, count, destination, file_format, bom, shape, display_filter)
-        else:
-            _export_to_file(setup, files, count, destination, file_format, bom, shape, display_filter)
+        inputs = [*files_in(files), *setup.files]
+        _run(ExportJob(setup, inputs, count, display_filter, shape, destination), files, source)
         return 0
     if count or not files:
         raise click.UsageError("a folder is written from whole files; with -c or a live source, give -w a file's name")
@@ -105,7 +94,6 @@ def export(
     if jobs and scheduler:
         raise click.UsageError("give --jobs or --scheduler, but not both")
     from sensorshark.archive.task import ArchivePlan
-    from sensorshark.capture.file_list import files_in
     from sensorshark.cli.archive import export_archive
     from sensorshark.decoding.analysis import by_time, open_file
 
@@ -116,73 +104,22 @@ def export(
     return export_archive(job, files, jobs, scheduler)
 
 
-def _checked_format(setup: Setup, files: Sequence[str], destination: Destination) -> str:
-    """Return the format of the output, and raise if the output must not be written."""
-    from sensorshark.capture.file_list import files_in
+def _run(job: ExportJob, files: Sequence[str], source: Plan | Sequence[str] | None) -> None:
+    """Refuse an output that must not be written. Then export the live source if there is one, or else the files."""
     from sensorshark.reports.overwriting import refuse_capture
 
-    output = destination.output
-    if not destination.is_address:
-        refuse_capture(output, [*(files_in(files) if files else ()), *setup.files])
-    file_format = destination.outlet or destination.file_format or format_for(output)
-    if file_format in ("parquet", "xlsx") and output == "-" and sys.stdout.isatty():
-        raise click.UsageError(f"{file_format} is binary; give -w a file name")
-    return file_format
+    if not job.destination.is_address:
+        refuse_capture(job.destination.output, job.inputs)
+    job.destination.check_format()
+    _keep_freed_memory()
+    if source:
+        from sensorshark.cli.live_export import export_live
 
+        export_live(job, source)
+    else:
+        from sensorshark.cli.file_export import export_files
 
-def _export_to_file(
-    setup: Setup,
-    files: Sequence[str],
-    count: int | None,
-    destination: Destination,
-    file_format: str,
-    bom: bool,
-    shape: Shape,
-    display_filter: DisplayFilter,
-) -> None:
-    from sensorshark.capture.file_list import files_in
-    from sensorshark.capture.files.output import whole_file
-    from sensorshark.decoding.batch import Batch
-    from sensorshark.reports.exporting import Export
-
-    inputs = [*files_in(files), *setup.files]
-    output, calendar = destination.output, display_filter.period.calendar
-
-    def batches(show_progress: Callable[[float], None]) -> Iterator[Batch]:
-        for batch in analysis.batches(once=True, cursor=display_filter.cursor(analysis)):
-            yield batch
-            show_progress(capture.progress * batch.frames.last / len(capture))
-        if capture.is_unreadable:
-            capture.raise_if_unreadable()
-        setup.judge_formulas(count, is_piped=capture.live)  # while the output is still a draft
-
-    with (
-        setup.open(files, count, by_time=shape.wide or display_filter.period.is_relative) as capture,
-        closing(setup.analyse(capture)) as analysis,
-        _ended_by_signals(capture),
-    ):
-        display_filter = display_filter.pinned_to(capture)
-        export = Export(analysis, display_filter, shape)
-        open_file = partial(whole_file, output, inputs)
-        if outlet := open_outlet(destination, open_file, setup.names, calendar, warn, capture.live):
-            with outlet, progress_bar("Exporting") as show_progress:
-                for table in export.tables(batches(show_progress)):
-                    outlet.send(table)
-        else:
-            with open_file() as file, progress_bar("Exporting") as show_progress:
-                export.write(batches(show_progress), file, file_format, bom, warn, uses_two_cores=True)
-        for line in (*export.remarks(), *(outlet.remarks() if outlet else ())):
-            say(line)
-        report_end(capture)
-
-
-def _ended_by_signals(capture: Capture) -> AbstractContextManager[object]:
-    """Return a context in which a signal ends a pipe, so that what has come is still written."""
-    if not capture.live:
-        return nullcontext()
-    import polars  # noqa: F401  # importing it sets a handler for Ctrl-C, which must not replace ours
-
-    return stopped_by_signals(capture.source.stop)
+        export_files(job, files)
 
 
 def _keep_freed_memory() -> None:

@@ -5,42 +5,31 @@ from functools import partial
 
 from sensorshark.capture.files.output import growing_stream
 from sensorshark.capture.live.plan import Plan
-from sensorshark.cli.console import say, warn
+from sensorshark.cli.console import warn
+from sensorshark.cli.export_job import ExportJob, Tables, deliver
 from sensorshark.cli.following import following
-from sensorshark.cli.options import Setup
-from sensorshark.filters.display_filter import DisplayFilter
-from sensorshark.outlets import Destination, open_outlet
 from sensorshark.readings.live_files import live_file  # polars sets a handler for Ctrl-C, so it must come before ours
-from sensorshark.reports.exporting import Shape
 from sensorshark.reports.live_export import LiveExport
 
 
-def export_live(
-    setup: Setup,
-    source: Plan | Sequence[str],
-    count: int | None,
-    destination: Destination,
-    file_format: str,
-    bom: bool,
-    shape: Shape,
-    display_filter: DisplayFilter,
-) -> None:
+def export_live(job: ExportJob, source: Plan | Sequence[str]) -> None:
     """Write the readings as they come, until the source, a stop condition or a signal ends it."""
-    output, calendar = destination.output, display_filter.period.calendar
-    outlet = open_outlet(
-        destination, partial(growing_stream, output, setup.files), setup.names, calendar, warn, live=True
-    )
-    with following(setup, source, count, display_filter) as feed:
-        export = LiveExport(feed.analysis, feed.filter, shape)
-        if outlet:
-            with outlet:
-                feed.begin(export.omissions.about_the_choice)
-                for table in export.live_tables(feed):
-                    outlet.send(table)
-        else:
-            with live_file(output, setup.files, file_format, shape.wide, bom, calendar, warn) as file:
-                feed.begin(export.omissions.about_the_choice)
-                for sheet in export.live_sheets(feed):
-                    file.add(sheet)
-        for line in (*export.remarks(), *(outlet.remarks() if outlet else ())):
-            say(line)
+    destination, calendar = job.destination, job.display_filter.period.calendar
+
+    def tables() -> Tables:
+        feed.begin(export.omissions.about_the_choice)
+        yield from export.live_tables(feed)
+
+    def write_file() -> None:
+        with live_file(
+            destination.output, job.inputs, destination.table_format, job.shape.wide, destination.bom, calendar, warn
+        ) as file:
+            feed.begin(export.omissions.about_the_choice)
+            for sheet in export.live_sheets(feed):
+                file.add(sheet)
+
+    # A bad address is refused here, before a capture is started for nothing.
+    outlet = job.outlet(partial(growing_stream, destination.output, job.inputs), live=True)
+    with following(job.setup, source, job.count, job.display_filter) as feed:
+        export = LiveExport(feed.analysis, feed.filter, job.shape)
+        deliver(export, outlet, tables(), write_file)

@@ -8,8 +8,7 @@ import numpy as np
 
 from sensorshark import limits
 from sensorshark.outlets.escaping import percent_encoded
-from sensorshark.outlets.opening import OpenFile
-from sensorshark.outlets.outlet import FileOutlet
+from sensorshark.outlets.outlet import FileOutlet, OpenFile
 from sensorshark.outlets.spacing import EvenSpacing
 from sensorshark_layers.core.columns import ReadingTable
 from sensorshark_layers.core.reading import Kind, Series

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from sensorshark.capture.files.naming import ending_of
 from sensorshark.errors import SensorsharkError
+from sensorshark.readings.file_formats import BINARY_FORMATS, format_for
 
 if TYPE_CHECKING:
-    from sensorshark.outlets.outlet import Outlet
+    from sensorshark.outlets.outlet import OpenFile, Outlet
     from sensorshark.readings.calendar import Calendar
     from sensorshark.readings.names import Names
 
 OUTLET_FORMATS = ("influx", "shef")
 _BY_ENDING = {".lp": "influx", ".shef": "shef"}
 
-OpenFile = Callable[[], AbstractContextManager[BinaryIO]]
-
 
 class Destination(NamedTuple):
-    """Where an export goes, as `-w`, `--format`, `--space-evenly` and `--reconnect` say."""
+    """Where an export goes, as `-w`, `--format`, `--bom`, `--space-evenly` and `--reconnect` say."""
 
     output: str
     file_format: str | None = None
+    bom: bool = False
     space_evenly: bool = False
     reconnect: bool = False
 
@@ -35,6 +37,11 @@ class Destination(NamedTuple):
         return bool(separator) and scheme.isalpha() and len(scheme) > 1  # one letter is a drive
 
     @property
+    def is_folder(self) -> bool:
+        """Whether the output is a folder, which gets a Parquet data set."""
+        return not self.is_address and (self.output.endswith(("/", os.sep)) or Path(self.output).is_dir())
+
+    @property
     def outlet(self) -> str | None:
         """The name of the outlet, which is "mqtt" or one of `OUTLET_FORMATS`, or None for a table in a file."""
         if self.is_address:
@@ -42,14 +49,24 @@ class Destination(NamedTuple):
         file_format = self.file_format or _BY_ENDING.get(ending_of(self.output))
         return file_format if file_format in OUTLET_FORMATS else None
 
-    def check(self, wide: bool, bom: bool) -> None:
+    @property
+    def table_format(self) -> str:
+        """The format of a table in a file: the one that was given, or else the one that the name's ending asks for."""
+        return self.file_format or format_for(self.output)
+
+    def check(self, wide: bool) -> None:
         """Raise if the export's options do not go with this destination."""
         if self.space_evenly and self.outlet != "influx":
             raise SensorsharkError("--space-evenly needs --format influx")
         if self.is_address and self.file_format not in (None, "jsonl"):
             raise SensorsharkError("a broker gets each reading as JSON; leave out --format")
-        if self.outlet and (wide or bom):
+        if self.outlet and (wide or self.bom):
             raise SensorsharkError(f"{self.outlet} takes one reading at a time; leave out --wide, --every and --bom")
+
+    def check_format(self) -> None:
+        """Raise if a file's name asks for a format that is not written, or if a binary one would go to a terminal."""
+        if not self.outlet and self.table_format in BINARY_FORMATS and self.output == "-" and sys.stdout.isatty():
+            raise SensorsharkError(f"{self.table_format} is binary; give -w a file name")
 
 
 def open_outlet(

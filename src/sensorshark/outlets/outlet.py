@@ -10,6 +10,9 @@ from typing import BinaryIO, Self
 from sensorshark_layers.core.columns import Mask, ReadingTable
 from sensorshark_layers.core.wording import plural
 
+OpenFile = Callable[[], AbstractContextManager[BinaryIO]]
+"""A function that opens the file which an outlet writes to."""
+
 
 class Outlet(ABC):
     """A context manager that takes tables of readings, and counts each reading that it leaves out."""
@@ -58,7 +61,7 @@ class Outlet(ABC):
 class FileOutlet(Outlet):
     """An outlet that writes lines of text to a file."""
 
-    def __init__(self, open_file: Callable[[], AbstractContextManager[BinaryIO]]) -> None:
+    def __init__(self, open_file: OpenFile) -> None:
         super().__init__()
         self._open_file = open_file
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensorshark.errors import SensorsharkError
-from sensorshark.outlets.opening import OpenFile
-from sensorshark.outlets.outlet import FileOutlet
+from sensorshark.outlets.outlet import FileOutlet, OpenFile
 from sensorshark.outlets.shef_codes import INCREMENT, check_unit, element_of, in_english_unit
 from sensorshark.readings.names import Names
 from sensorshark_layers.core.columns import Mask, ReadingTable

@@ -5,7 +5,8 @@ from pathlib import Path
 from sensorshark.capture.files.naming import ending_of
 from sensorshark.errors import SensorsharkError
 
-FORMATS = ("csv", "tsv", "jsonl", "parquet", "xlsx")
+BINARY_FORMATS = ("parquet", "xlsx")
+FORMATS = ("csv", "tsv", "jsonl", *BINARY_FORMATS)
 _BY_ENDING = {
     **{f".{name}": name for name in FORMATS},
     ".ndjson": "jsonl",

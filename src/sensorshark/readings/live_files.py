@@ -18,6 +18,7 @@ from sensorshark.capture.files.output import GrowingOutput, growing_output, whol
 from sensorshark.errors import SensorsharkError
 from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.export import SCHEMA, TIME, Sheet, write_separated_rows, write_sheet
+from sensorshark.readings.file_formats import BINARY_FORMATS
 from sensorshark.readings.long_rows import SEPARATORS
 from sensorshark.readings.workbook import MOST_COLUMNS, MOST_ROWS
 from sensorshark.storage.source import Spool
@@ -44,7 +45,7 @@ def live_file(
     path: str, inputs: Iterable[str | Path], file_format: str, is_wide: bool, bom: bool, calendar: Calendar, warn: Warn
 ) -> Iterator[LiveFile]:
     """Give a file in one of the formats of `file_formats.FORMATS`, which keeps its rows however the block ends."""
-    if file_format not in ("parquet", "xlsx"):
+    if file_format not in BINARY_FORMATS:
         with growing_output(path, inputs) as output:
             yield _Lines(output, file_format, bom, warn)
         return
