@@ -1,10 +1,9 @@
 """`sensorshark export` from files, to one file or an outlet."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing, nullcontext
 from functools import partial
 
-from sensorshark.capture.capture import Capture
 from sensorshark.capture.files.output import whole_file
 from sensorshark.cli.console import progress_bar, report_end, warn
 from sensorshark.cli.export_job import ExportJob, Tables, deliver
@@ -39,18 +38,10 @@ def export_files(job: ExportJob, paths: Sequence[str]) -> None:
     with (
         setup.open(paths, job.count, by_time=job.shape.wide or job.display_filter.period.is_relative) as capture,
         closing(setup.analyse(capture)) as analysis,
-        _ended_by_signals(capture),
+        # A signal only ends standard input, so that what has come from it is still written.
+        stopped_by_signals(capture.source.stop, uses_polars=True) if capture.live else nullcontext(),
     ):
         display_filter = job.display_filter.pinned_to(capture)
         export = Export(analysis, display_filter, job.shape)
         deliver(export, job.outlet(open_file, capture.live), tables(), write_file)
         report_end(capture)
-
-
-def _ended_by_signals(capture: Capture) -> AbstractContextManager[object]:
-    """Return a context in which a signal ends a pipe, so that what has come is still written."""
-    if not capture.live:
-        return nullcontext()
-    import polars  # noqa: F401  # importing it sets a handler for Ctrl-C, which must not replace ours
-
-    return stopped_by_signals(capture.source.stop)

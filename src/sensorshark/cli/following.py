@@ -104,9 +104,16 @@ class Feed:
 
 @contextmanager
 def following(
-    setup: Setup, source: Plan | Sequence[str], count: int | None, display_filter: DisplayFilter
+    setup: Setup,
+    source: Plan | Sequence[str],
+    count: int | None,
+    display_filter: DisplayFilter,
+    uses_polars: bool = False,
 ) -> Iterator[Feed]:
-    """Start a capture or open a pipe, and yield its feed, which a signal ends. Then report how the source ended."""
+    """Start a capture or open a pipe, and yield its feed, which a signal ends. Then report how the source ended.
+
+    `uses_polars` is as for `stopped_by_signals`.
+    """
     display_filter.period.refuse_counting_back()
     registry.formats()  # loading them takes a while, for which the first reading must not wait
     with ExitStack() as stack:
@@ -118,7 +125,7 @@ def following(
             capture = stack.enter_context(setup.open(source, count))
         feed = Feed(stack.enter_context(closing(setup.analyse(capture))), display_filter, recording)
         stack.callback(feed.end)
-        stack.enter_context(stopped_by_signals(recording.stop if recording else capture.source.stop))
+        stack.enter_context(stopped_by_signals(recording.stop if recording else capture.source.stop, uses_polars))
         yield feed
         report_end(capture)
     if recording and recording.failure:

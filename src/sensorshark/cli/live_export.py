@@ -8,7 +8,7 @@ from sensorshark.capture.live.plan import Plan
 from sensorshark.cli.console import warn
 from sensorshark.cli.export_job import ExportJob, Tables, deliver
 from sensorshark.cli.following import following
-from sensorshark.readings.live_files import live_file  # polars sets a handler for Ctrl-C, so it must come before ours
+from sensorshark.readings.live_files import live_file
 from sensorshark.reports.live_export import LiveExport
 
 
@@ -30,6 +30,6 @@ def export_live(job: ExportJob, source: Plan | Sequence[str]) -> None:
 
     # A bad address is refused here, before a capture is started for nothing.
     outlet = job.outlet(partial(growing_stream, destination.output, job.inputs), live=True)
-    with following(job.setup, source, job.count, job.display_filter) as feed:
+    with following(job.setup, source, job.count, job.display_filter, uses_polars=True) as feed:
         export = LiveExport(feed.analysis, feed.filter, job.shape)
         deliver(export, outlet, tables(), write_file)

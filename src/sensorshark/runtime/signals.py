@@ -38,12 +38,14 @@ def only_once(action: Callable[[], None]) -> Callable[[], None]:
 
 
 @contextmanager
-def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
+def stopped_by_signals(stop: Callable[[], None], uses_polars: bool = False) -> Iterator[None]:
     """Within the block, call `stop` when a signal asks the program to end.
 
     A second SIGINT or SIGTERM goes to the earlier handler, and so aborts. A signal that is ignored, as SIGHUP is under
-    nohup, stays ignored, unless it is SIGINT.
+    nohup, stays ignored, unless it is SIGINT. A block that may import polars must say so with `uses_polars`.
     """
+    if uses_polars:
+        import polars  # noqa: F401  # importing it sets a handler for Ctrl-C, which must not replace ours
     handlers = {number: signal.getsignal(number) for number in STOPPING}
     previous = {
         number: handler for number, handler in handlers.items() if handler != signal.SIG_IGN or number == signal.SIGINT
