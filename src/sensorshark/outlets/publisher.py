@@ -11,9 +11,9 @@ from typing import NamedTuple
 from sensorshark import limits
 from sensorshark.capture.live.broker.address import PASSWORD_VARIABLE, BrokerAddress
 from sensorshark.capture.live.broker.connection import Connection
-from sensorshark.capture.live.supervisor import FIRST_PAUSE, LONGEST_PAUSE, STEADY_SECONDS
 from sensorshark.capture.live.tap import UnreachableError, describe_error
 from sensorshark.errors import SensorsharkError
+from sensorshark.runtime.backoff import Backoff
 from sensorshark_layers.core.wording import plural
 
 _POLL_SECONDS = 0.05
@@ -133,7 +133,7 @@ class Publisher:
 
     def _keep_publishing(self, connection: Connection | None) -> None:
         """Publish over one connection after another, with the pauses that a lost source gets."""
-        pause = FIRST_PAUSE
+        backoff = Backoff()
         while True:
             if connection:
                 since = time.monotonic()
@@ -142,11 +142,9 @@ class Publisher:
                 if not self._reconnect:
                     raise SensorsharkError(f"{loss}; add --reconnect to keep trying")
                 self._warn(f"{loss}; trying again")
-                if time.monotonic() - since > STEADY_SECONDS:
-                    pause = FIRST_PAUSE
-            if self._stopping.wait(pause):
+                backoff.note_loss(time.monotonic() - since)
+            if self._stopping.wait(backoff.take_pause()):
                 return
-            pause = min(2 * pause, LONGEST_PAUSE)
             try:
                 connection = self._connect()
             except UnreachableError:

@@ -10,13 +10,10 @@ from sensorshark import limits
 from sensorshark.capture.live.tap import Burst, Tap, TapClosedError, UnreachableError, describe_error
 from sensorshark.capture.records import Interface
 from sensorshark.errors import SensorsharkError
+from sensorshark.runtime.backoff import Backoff
 from sensorshark_layers.core.wording import plural
 
 _log = logging.getLogger(__name__)
-
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 30.0
-STEADY_SECONDS = 10
-"""A connection must last this long for the pause between tries to go back to its shortest."""
 
 
 class Supervisor(Tap):
@@ -30,7 +27,7 @@ class Supervisor(Tap):
         """Open the source. `interface` stands in for the tap's own until that is open."""
         self.interface, self._open_tap, self._reconnect = interface, open_tap, reconnect
         self._reopened: SimpleQueue[Tap | SensorsharkError] = SimpleQueue()
-        self._pause = FIRST_PAUSE
+        self._backoff = Backoff()
         self._since = time.monotonic()
         """When the source was last opened or lost."""
         self._dropped: int | None = 0
@@ -134,8 +131,7 @@ class Supervisor(Tap):
         self._begin_to_reopen()
 
     def _begin_to_reopen(self) -> None:
-        if time.monotonic() - self._since > STEADY_SECONDS:
-            self._pause = FIRST_PAUSE
+        self._backoff.note_loss(time.monotonic() - self._since)
         lost, self._tap = self._tap, None
         self._since = time.monotonic()
         threading.Thread(target=self._reopen, args=(lost,), daemon=True).start()
@@ -144,12 +140,11 @@ class Supervisor(Tap):
         """Close the lost tap, and try until there is a new one or an error that will not pass. This is a thread."""
         _close(lost)
         while True:
-            time.sleep(self._pause)
-            self._pause = min(2 * self._pause, LONGEST_PAUSE)
+            time.sleep(self._backoff.take_pause())
             try:
                 self._reopened.put(self._open())
             except UnreachableError as error:
-                _log.info("%s; trying again in %g s", error, self._pause)
+                _log.info("%s; trying again in %g s", error, self._backoff.upcoming)
                 continue
             except SensorsharkError as error:
                 self._reopened.put(error)
