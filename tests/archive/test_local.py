@@ -153,6 +153,17 @@ def test_a_process_that_is_killed_costs_nothing(program, site, ring, is_as_one_p
     assert (process.returncode, is_as_one_pass(folder)) == (0, True)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no SIGHUP")
+def test_a_terminal_that_hangs_up_ends_the_export_quietly(program, site, ring):
+    command = [program, "export", ring(site, 6), "-w", "out/", "--jobs", "1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        while not list(Path("out").glob(".*draft")) and process.poll() is None:
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGHUP)
+        assert (process.stderr.read().strip(), process.wait()) == ("", 130)
+    assert not list(Path("out").glob(".*draft"))
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [("-w a.csv --jobs 2", "need a folder"), ("-w out/ --wide", "long tables"), ("-w ring", "also an input")],

@@ -13,6 +13,7 @@ from functools import partial
 from sensorshark.archive.task import Task, UncheckedPart, run_task
 from sensorshark.errors import SensorsharkError
 from sensorshark.runtime.garbage import collect_rarely
+from sensorshark.runtime.signals import hang_ups_blocked
 
 _log = logging.getLogger(__name__)
 
@@ -73,7 +74,10 @@ class LocalWorkers(Workers):
 
     def _new_pool(self) -> ProcessPoolExecutor:
         most = min(self.count, _MOST_ON_WINDOWS) if os.name == "nt" else self.count
-        return ProcessPoolExecutor(most, multiprocessing.get_context("spawn"), _prepare_worker)
+        # This starts the resource tracker of multiprocessing, which ignores Ctrl+C but would die of a hang-up. Its
+        # replacement would then print a traceback for each of the pool's locks.
+        with hang_ups_blocked():
+            return ProcessPoolExecutor(most, multiprocessing.get_context("spawn"), _prepare_worker)
 
     def submit(self, task: Task) -> "Future[list[UncheckedPart]]":
         try:

@@ -1,6 +1,7 @@
 """Ending on a signal, so that output is either finished properly or removed."""
 
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -26,6 +27,19 @@ def interrupt_on_signals() -> None:
     for number in STOPPING:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, interrupt_once)
+
+
+@contextmanager
+def hang_ups_blocked() -> Iterator[None]:
+    """Hold SIGHUP back until the block has ended. A process that is started within the block never gets it."""
+    if sys.platform == "win32":
+        yield
+        return
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def only_once(action: Callable[[], None]) -> Callable[[], None]:
