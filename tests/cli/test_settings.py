@@ -1,7 +1,9 @@
+import shutil
 import tomllib
 
 import pytest
 
+from sensorshark.formats.choices import Choices
 from sensorshark.settings.file import Settings, default_path
 from tests.support import ROOT, udp, ulyssix, write_capture
 
@@ -27,6 +29,14 @@ def test_saving_loses_nothing_and_keeps_keys_private(tmp_path):
     settings.save()
     assert tomllib.loads(settings.path.read_text()) == tomllib.loads(STORED.read_text())
     assert settings.path.stat().st_mode & 0o077 == 0
+
+
+def test_the_files_that_saved_options_name_are_found_from_another_folder(tmp_path, monkeypatch):
+    devices = shutil.copy(STORED.with_name("devices-1.json"), tmp_path / "my devices, 1.json")
+    option = f"isn.descriptors:{devices.name}"
+    Settings(tmp_path / "saved.toml", Choices.parse([f"udp.port==5000,isn,{option}"], [option])).save()
+    monkeypatch.chdir(tmp_path.parent)
+    assert Settings.load(tmp_path / "saved.toml").choices.files == [str(devices.resolve())] * 2
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,10 @@ class ChosenOption:
             where = text if option.is_file else f"option {name}"
             raise SensorsharkError(f"{where}: {error}") from None
 
+    def with_absolute_path(self) -> Self:
+        """Return the option with an absolute path if it names a file, and otherwise as it is."""
+        return replace(self, text=str(Path(self.text).resolve())) if registry.options()[self.name].is_file else self
+
     def __reduce__(self) -> tuple[object, ...]:
         """Send an option to a worker as text, because a format may parse it into anything."""
         return _unpickled_option, (self.name, self.text, self.content)
@@ -101,6 +105,10 @@ class Rule:
     def __reduce__(self) -> tuple[object, ...]:
         """Send a rule to a worker with its format's name, because a format holds functions that cannot be pickled."""
         return _unpickled_rule, (self.selector, self.carrier, self.ports, self.format.name, self.settings)
+
+    def with_absolute_paths(self) -> Self:
+        """Return the rule with an absolute path in each option that names a file."""
+        return replace(self, settings=tuple(setting.with_absolute_path() for setting in self.settings))
 
     def selects(self, flow: Flow) -> bool:
         if flow.carrier is not self.carrier:

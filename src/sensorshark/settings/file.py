@@ -129,13 +129,11 @@ class Settings:
 
         tables: dict[str, dict[str, Any]] = {"options": {}, "keys": {}}
         for setting in self.choices.settings:
-            option = registry.options()[setting.name]
-            text = str(Path(setting.text).resolve()) if option.is_file else setting.text
-            table = tables["keys" if option.secret else "options"]
-            table.setdefault(setting.name, []).append(text)
+            table = tables["keys" if registry.options()[setting.name].secret else "options"]
+            table.setdefault(setting.name, []).append(setting.with_absolute_path().text)
         stored: dict[str, Any] = {
             "version": VERSION,
-            "decode_as": [str(rule) for rule in self.choices.rules],
+            "decode_as": [str(rule.with_absolute_paths()) for rule in self.choices.rules],
             "columns": self.columns,
             "time_format": self.time_format,
         }
