@@ -1,4 +1,4 @@
-"""The names of senders behind one address, packet by packet. The rules are those of "Senders" in docs/readings.md."""
+"""The names of senders, packet by packet. The rules are in "Several devices at one address" in docs/readings.md."""
 
 import math
 
