@@ -4,6 +4,7 @@ import gzip
 import json
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -148,6 +149,22 @@ def test_a_compressed_file_from_a_pipe_is_valid_while_it_grows(start, eventually
     process.stdin.buffer.write(write_capture(Path("one.pcapng"), [udp(ulyssix())]).read_bytes())
     process.stdin.flush()
     eventually(lambda: b",EGT,1.5," in gzip.decompress(Path("out.csv.gz").read_bytes()))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
+def test_a_serial_line_gives_the_readings_of_its_file_and_keeps_them_when_unplugged(program, cli):
+    simulation = ["simulate", "vscp", "--duration", "10"]
+    cli(*simulation, "-w", "same.pcapng")
+    cli("export", "same.pcapng", "-w", "file.parquet")
+    with subprocess.Popen(
+        [program, *simulation, "--serial", "--speed", "20"], stderr=subprocess.PIPE, text=True
+    ) as device:
+        address = device.stderr.readline().split()[-1]
+        done = cli("export", "--connect", address, "-a", "duration:30", "-w", "live.parquet")
+        device.kill()
+    assert (done.returncode, "was unplugged" in done.stderr) == (2, True)
+    live, of_file = (pl.read_parquet(name).select("name", "value").rows() for name in ("live.parquet", "file.parquet"))
+    assert live == of_file != []
 
 
 @pytest.mark.parametrize(
