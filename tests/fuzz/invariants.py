@@ -7,8 +7,11 @@ import numpy as np
 from scapy.packet import Packet
 
 from sensorshark.decoding.listing import listing
+from sensorshark.decoding.notices import notices_in
 from sensorshark.fields.registry import require_field
 from sensorshark.fields.scope import PrintedFrames, Scope
+from sensorshark.readings.calendar import Calendar
+from sensorshark.reports.census import Census
 from sensorshark.reports.devices import device_pages
 from sensorshark.tree.builder import field_tree, trees_to_print
 from sensorshark.tree.rendering import json_members, tree_lines
@@ -47,6 +50,13 @@ def check_bulk(analysed):
     assert [(number, reading[:4]) for number, reading in analysed.numbered_readings] == through_layers
     problems = Counter((frame.number, problem) for frame in analysed.frames for problem in frame.problems)
     assert Counter(analysed.problems) == problems
+    assert [pair for batch in analysed.batches for pair in notices_in(batch)] == [
+        (frame.number, notice)
+        for frame in analysed.frames
+        for one in frame.decoded
+        if not one.message.copy_of
+        for notice in one.route.decoder.notices(one.message, one.packet)
+    ]
     wholes = [(batch, np.arange(len(batch))) for batch in analysed.batches]
     listed = [row for whole in wholes for row in listing(*whole)]
     assert listed == [(frame.addresses, frame.protocol, frame.info) for frame in analysed.frames]
@@ -86,5 +96,8 @@ def check(analysed):
         check_printing(batch, np.flatnonzero(batch.frames.numbers <= _MOST_FRAMES))
     for frame in analysed.frames[:_MOST_FRAMES]:
         check_frame(frame)
-    for page in device_pages(analysed.analysis, len(analysed.frames)):
+    census = Census(analysed.analysis.names, Calendar())
+    for batch in analysed.batches:
+        census.add(batch)
+    for page in device_pages(analysed.analysis, len(analysed.frames), census):
         json.dumps(page.model, allow_nan=False)

@@ -13,6 +13,7 @@ from tests.layers.carriers import test_network_servers as servers
 from tests.layers.carriers import test_websocket as tunnel
 from tests.layers.generic_payload import samples as gpayload
 from tests.layers.isn import samples as isn
+from tests.layers.vscp.bus import IDENTITY, REGISTERS, RENAMING, START_UP, SWITCHING, can
 from tests.layers.vscp.test_serial import SERIAL_FRAMES
 from tests.support import hexed
 
@@ -83,6 +84,10 @@ def vscp_frames():
 
 def vscp_can():
     yield [bytes(layers.VSCPCAN(vscp_class=number, vscp_type=6, data=data)) for number, data in _events()]
+
+
+def vscp_nodes():
+    yield [can(line) for line in START_UP + IDENTITY + REGISTERS + RENAMING + SWITCHING]
 
 
 def vscp_ethernet():

@@ -124,6 +124,7 @@ WAYS = {
         _on_udp(seeds.vscp_frames, "vscp"),
         Way(seeds.vscp_can, ("can.subdissector,vscp",), list, LinkType.CAN),
         _on_serial(seeds.vscp_serial),
+        Way(seeds.vscp_nodes, ("can.subdissector,vscp",), list, LinkType.CAN),
         Way(seeds.vscp_ethernet, (), _in_ethernet),
         *(_on_tcp(seeds.vscp_link, "vscp", syn) for syn in (True, False)),
     ],

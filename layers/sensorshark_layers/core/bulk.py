@@ -8,6 +8,7 @@ import numpy as np
 
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask, ReadingTable, gather, gather_ints
 from sensorshark_layers.core.message import Carrier
+from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.problem import Problem
 
 
@@ -58,6 +59,14 @@ class BulkFindings(NamedTuple):
     """Each problem that was found, with a mask of the datagrams that have it."""
 
 
+class BulkNotices(NamedTuple):
+    """The notices that a bulk reader found in many datagrams, each after the number of its frame."""
+
+    done: Mask
+    """Which datagrams were read. The others are left to the decoder."""
+    notices: Sequence[tuple[int, Notice]] = ()
+
+
 class FieldColumn(NamedTuple):
     """The numbers that a field holds, in wire order, each with the row of its datagram."""
 
@@ -91,6 +100,10 @@ class BulkReader(ABC):
     @abstractmethod
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         """Return the readings and problems that `Decoder.interpret` would, whenever readings are needed."""
+
+    def notices(self, datagrams: Datagrams) -> BulkNotices:
+        """Return what `Decoder.notices` would. By default every datagram is left to that, if the decoder has it."""
+        return BulkNotices(np.zeros(len(datagrams), bool))
 
     @abstractmethod
     def headlines(self, datagrams: Datagrams) -> Sequence[str]:

@@ -137,6 +137,11 @@ class Datagrams:
         start, end, frame, time, flow = np.array([[0], [len(message.data)], [message.frame], [message.time], [0]])
         return cls(message.data, start, end, frame, time, flow, [message.flow])
 
+    def message(self, row: int) -> Message:
+        """Return one of the datagrams by itself."""
+        data = bytes(self.buffer[self.start.item(row) : self.end.item(row)])
+        return Message(self.frame.item(row), self.time.item(row), self.flows[self.flow.item(row)], data)
+
     def take(self, rows: Ints | Mask) -> Datagrams:
         columns = (column[rows] for column in (self.start, self.end, self.frame, self.time, self.flow))
         start, end, frame, time, flow = columns

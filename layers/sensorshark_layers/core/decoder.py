@@ -12,8 +12,9 @@ from sensorshark_layers.core.inspector import Inspector
 from sensorshark_layers.core.inspector import Tally as Tally
 from sensorshark_layers.core.memory import UNSURE, Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.options import Options
-from sensorshark_layers.core.page import DevicePage
+from sensorshark_layers.core.page import Activity, DevicePage
 from sensorshark_layers.core.problem import Place, Problem
 from sensorshark_layers.core.reading import Kind, Reading, Series
 from sensorshark_layers.core.replay import Purpose, Replayed, with_line_end
@@ -38,6 +39,8 @@ class Summary:
     headline: str
     source: str | None = None
     """The device, where the message names it better than the carrier does."""
+    is_bundle: bool = False
+    """Whether the message holds those of several devices, so that each reading is shown with its source."""
 
 
 @dataclass(slots=True)
@@ -216,6 +219,10 @@ class Decoder(ABC):
         """
         return ()
 
+    def notices(self, message: Message, packet: Packet) -> Iterable[Notice]:
+        """Yield what the message says besides readings, such as a heartbeat or an alarm, for events and the report."""
+        return ()
+
     def replayed(self, message: Message, carrier: Carrier) -> Replayed:
         """Return what a message is for, and its bytes as they are to be sent again on UDP, TCP or a serial line.
 
@@ -247,3 +254,10 @@ class Decoder(ABC):
     def pages(self, frame: int) -> Sequence[DevicePage]:
         """Return a page for each device that describes itself, as the device stood at this frame."""
         return ()
+
+    def page_of(self, activity: Activity, frame: int) -> DevicePage | None:
+        """Return the page of a device as it stood at this frame, given what the analyser has heard from it by then.
+
+        It is for devices that are known from their traffic, and is called for each source of readings or notices.
+        """
+        return None

@@ -1,8 +1,11 @@
 """A device as it lays itself out: headings, text, values and tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from sensorshark_layers.core.notice import Notice
+from sensorshark_layers.core.reading import Reading
 
 DEVICES_VERSION = 1
 """The version of the JSON file that holds the models of pages."""
@@ -52,3 +55,19 @@ class DevicePage:
     """The same device as JSON data."""
     path: tuple[str, ...] = ()
     """The address that tells this device from others on its link."""
+
+
+class Activity(NamedTuple):
+    """What the analyser has heard from one device. Its series have the labels and the units of the names file."""
+
+    source: str
+    """The source as the format names it."""
+    label: str
+    last_frame: int
+    last_heard: int
+    readings: Sequence[Reading]
+    """The latest reading of each series."""
+    states: Sequence[Notice]
+    """The latest notice of each of its switches and alarms."""
+    spell_time: Callable[[int], str]
+    """Returns a time as the user wants it shown."""

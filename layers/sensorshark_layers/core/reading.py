@@ -18,7 +18,8 @@ TEST, WRITE_ONLY = "TEST", "WRITE_ONLY"
 CARRY, COUNTER_ADJUSTED = "CARRY", "COUNTER_ADJUSTED"
 """The flags by which a device says that its counter has wrapped, or has been set."""
 _FAILED = (INVALID, REFUSED, "FAILURE", "OVERFLOW", "PROTOCOL_COMMUNICATION_LOST", "ADH_COMMUNICATION_LOST")
-_QUESTIONABLE = ("QUESTIONABLE", "OUT_DATED", "INACCURATE", "INCONSISTENT", "BAD_REFERENCE", "OSCILLATORY")
+QUESTIONABLE = "QUESTIONABLE"
+_QUESTIONABLE = (QUESTIONABLE, "OUT_DATED", "INACCURATE", "INCONSISTENT", "BAD_REFERENCE", "OSCILLATORY")
 UNTRUSTED = frozenset((*_FAILED, *_QUESTIONABLE, TEST, WRITE_ONLY))
 """A value with any of these flags stays out of means, totals and limits."""
 
@@ -56,6 +57,8 @@ class Traits(NamedTuple):
     """Whether the format recommends this series for a counter, without saying that it is one."""
     is_bit_string: bool = False
     """Whether a reading's text is a row of 0s and 1s, each of which is a state."""
+    is_heartbeat: bool = False
+    """Whether it stands for a device's heartbeats, which have no values."""
 
 
 STATE = Traits(Kind.STATE)

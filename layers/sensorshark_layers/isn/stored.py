@@ -21,7 +21,11 @@ def parse_stored(text: str) -> Stored:
     if (version := document.get("version", DEVICES_VERSION)) not in (DEVICES_VERSION, str(DEVICES_VERSION)):
         raise ValueError(f"it has version {version!r}, and this Sensorshark reads version {DEVICES_VERSION}")
     devices = [(device, stored_descriptors(device)) for device in document["devices"]]
-    return {(str(device.get("source", "")), descriptors.get(0)): descriptors for device, descriptors in devices}
+    return {
+        (str(device.get("source", "")), descriptors.get(0)): descriptors
+        for device, descriptors in devices
+        if descriptors
+    }
 
 
 def match(stored: Stored, source: str, address: str, identification: str | None) -> Mapping[int, str]:

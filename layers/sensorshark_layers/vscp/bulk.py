@@ -1,20 +1,24 @@
 """VSCP on CAN and on UDP in NumPy, across frames. Strings, bits and whatever is odd are left to the Scapy layers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from sensorshark_layers.core.bulk import BulkFindings, BulkReader, FieldColumn, FixedFields
+from sensorshark_layers.core.bulk import BulkFindings, BulkNotices, BulkReader, FieldColumn, FixedFields
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask, factorize
 from sensorshark_layers.core.message import Carrier
-from sensorshark_layers.core.senders import Senders
+from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.times import LATEST, from_calendar
-from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPCAN, Nodes
-from sensorshark_layers.vscp.columns import EventColumns
+from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPCAN
+from sensorshark_layers.vscp.classes import MIRROR
+from sensorshark_layers.vscp.columns import EventColumns, is_followed, is_measurement
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.fields import NO_GUID, DateAndTime, guid_text
 from sensorshark_layers.vscp.layers import CRC_SIZE, HEADER_SIZE, VSCPFrame, crc16
+from sensorshark_layers.vscp.nodes.state import Nodes
+from sensorshark_layers.vscp.notices import notice_of
+from sensorshark_layers.vscp.unpacking import Unpacker
 
 _CAN_HEADER = FixedFields(VSCPCAN.fields_desc, before="data")
 _FLAGS = FixedFields(VSCPFrame.fields_desc, before="timestamp")
@@ -33,43 +37,88 @@ def _layer_field(name: str) -> str | None:
     return {"": "vscp_class", "class": "vscp_class", "type": "vscp_type"}.get(field, field)
 
 
+class _Reader(BulkReader):
+    def __init__(self, unpacker: Unpacker, state: Nodes) -> None:
+        self._unpacker, self._state = unpacker, state
+
+    def _show_to_state(self, datagrams: Datagrams, wanted: Mask) -> None:
+        """Let the state follow the wanted datagrams, and let the time of the others pass."""
+        for row in np.flatnonzero(wanted).tolist():
+            self._state.follow(datagrams.message(row))
+        self._state.expire(self.carrier, datagrams.time.item(-1))
+
+
+def _notices(
+    events: Datagrams, sources: Iterable[str], nickname: Ints, vscp_class: Ints, vscp_type: Ints
+) -> Iterator[tuple[int, Notice]]:
+    """Yield the frame and the notice of some events, given as the ranges of their data and the times they were sent."""
+    columns = (events.frame, events.time, events.start, events.end, nickname, vscp_class, vscp_type)
+    for source, frame, time, start, end, *header in zip(sources, *(one.tolist() for one in columns), strict=True):
+        if notice := notice_of(source, *header, bytes(events.buffer[start:end])):
+            yield frame, Notice(notice.series, notice.kind, notice.text, time)
+
+
+def _can_header(datagrams: Datagrams, field: str) -> Ints:
+    return _CAN_HEADER.read(field, datagrams.buffer, datagrams.start)
+
+
+def _is_whole_can_event(datagrams: Datagrams) -> Mask:
+    length = _can_header(datagrams, "length")
+    is_whole = (length <= LARGEST_DATA) & (datagrams.start + _CAN_HEADER.size + length == datagrams.end)
+    return is_whole & (_can_header(datagrams, "can_flags") == EXTENDED_DATA_FRAME)
+
+
 class _CANFrames:
     """Many CAN frames, read as columns. `is_event` marks those that can be VSCP."""
 
     def __init__(self, datagrams: Datagrams) -> None:
         self._datagrams = datagrams
         self.is_event = self.header("can_flags") == EXTENDED_DATA_FRAME
-        data_at, length = datagrams.start + _CAN_HEADER.size, self.header("length")
-        whole = self.is_event & (length <= LARGEST_DATA) & (data_at + length == datagrams.end)
+        data_at, whole = datagrams.start + _CAN_HEADER.size, _is_whole_can_event(datagrams)
         self.events = EventColumns(datagrams, data_at, self.header("vscp_class"), self.header("vscp_type"), whole)
         self.events.done |= ~self.is_event
 
     def header(self, field: str) -> Ints:
-        return _CAN_HEADER.read(field, self._datagrams.buffer, self._datagrams.start)
+        return _can_header(self._datagrams, field)
 
 
-class CANBulkReader(BulkReader):
+class CANBulkReader(_Reader):
     carrier = Carrier.CAN
 
-    def __init__(self, nodes: Nodes) -> None:
-        self._nodes = nodes
-
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
-        flags, nickname = (
-            _CAN_HEADER.read(name, datagrams.buffer, datagrams.start) for name in ("can_flags", "nickname")
+        flags, nickname, *kind = (
+            _can_header(datagrams, name) for name in ("can_flags", "nickname", "vscp_class", "vscp_type")
         )
         is_event = flags == EXTENDED_DATA_FRAME
         nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
         for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
-            self._nodes.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
+            self._unpacker.nicknames.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
+        self._show_to_state(datagrams, is_event & is_followed(*kind))
         return {}
 
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         frames = _CANFrames(datagrams)
         rows = np.flatnonzero(frames.events.measured)
-        nodes, node = factorize((datagrams.flow << 8 | frames.header("nickname"))[rows])
-        names = [self._nodes.name(one & 0xFF, datagrams.flows[one >> 8].source.address) for one in nodes.tolist()]
+        names, node = self._sources(datagrams, rows, frames.header("nickname")[rows])
         return BulkFindings(frames.events.done, frames.events.readings(rows, names, node, datagrams.time[rows]))
+
+    def _sources(self, datagrams: Datagrams, rows: Ints, nickname: Ints) -> tuple[list[str], Ints]:
+        """Return the names of the sources, and each row's index among them."""
+        nodes, node = factorize(datagrams.flow[rows] << 8 | nickname)
+        name = self._unpacker.nicknames.name
+        return [name(one & 0xFF, datagrams.flows[one >> 8].source.address) for one in nodes.tolist()], node
+
+    def notices(self, datagrams: Datagrams) -> BulkNotices:
+        is_event = _can_header(datagrams, "can_flags") == EXTENDED_DATA_FRAME
+        may_have = is_event & ~is_measurement(_can_header(datagrams, "vscp_class"))
+        is_whole = _is_whole_can_event(datagrams)
+        rows = np.flatnonzero(may_have & is_whole)
+        frames = datagrams.take(rows)
+        nickname, *kind = (_can_header(frames, name) for name in ("nickname", "vscp_class", "vscp_type"))
+        names, node = self._sources(datagrams, rows, nickname)
+        events = replace(frames, start=frames.start + _CAN_HEADER.size)
+        found = _notices(events, (names[at] for at in node.tolist()), nickname, *kind)
+        return BulkNotices(is_whole | ~may_have, list(found))
 
     def headlines(self, datagrams: Datagrams) -> list[str]:
         return [""] * len(datagrams)
@@ -81,6 +130,12 @@ class CANBulkReader(BulkReader):
         if _CAN_HEADER.is_number(field):
             return FieldColumn.once_in_each(frames.is_event, frames.header(field))
         return frames.events.column(field)
+
+
+def _udp_header(datagrams: Datagrams, field: str) -> np.ndarray:
+    if _FLAGS.is_number(field):
+        return _FLAGS.read(field, datagrams.buffer, datagrams.start)
+    return _EVENT.read(field, datagrams.buffer, datagrams.start + _EVENT_AT)
 
 
 class _UDPFrames:
@@ -99,10 +154,7 @@ class _UDPFrames:
         self.sound[np.flatnonzero(self.sound)] = [not crc16(buffer[start:end]) for start, end in spans]
 
     def header(self, field: str) -> np.ndarray:
-        buffer, start = self._datagrams.buffer, self._datagrams.start
-        if _FLAGS.is_number(field):
-            return _FLAGS.read(field, buffer, start)
-        return _EVENT.read(field, buffer, start + _EVENT_AT)
+        return _udp_header(self._datagrams, field)
 
     def events(self) -> EventColumns:
         without_crc = replace(self._datagrams, end=self._datagrams.end - CRC_SIZE)
@@ -121,6 +173,10 @@ class _UDPFrames:
         return np.where(sent != 0, sent, self._datagrams.time[rows])
 
 
+def _is_encrypted(datagrams: Datagrams) -> Mask:
+    return _udp_header(datagrams, "encryption") != 0
+
+
 def _distinct(runs: np.ndarray) -> tuple[list[bytes], Ints]:
     """Return the different values in a column of byte runs, and each row's index among them."""
     numbers: dict[bytes, int] = {}
@@ -128,11 +184,29 @@ def _distinct(runs: np.ndarray) -> tuple[list[bytes], Ints]:
     return list(numbers), index
 
 
-class UDPBulkReader(BulkReader):
+class UDPBulkReader(_Reader):
     carrier = Carrier.UDP
 
-    def __init__(self, senders: Senders) -> None:
-        self._senders = senders
+    def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
+        is_wanted = is_followed(_udp_header(datagrams, "vscp_class"), _udp_header(datagrams, "vscp_type"))
+        self._show_to_state(datagrams, np.where(_is_encrypted(datagrams), self._unpacker.key is not None, is_wanted))
+        return {}
+
+    def notices(self, datagrams: Datagrams) -> BulkNotices:
+        is_measured = is_measurement(_udp_header(datagrams, "vscp_class"))
+        done = np.where(_is_encrypted(datagrams), self._unpacker.key is None, is_measured)
+        others = datagrams.take(np.flatnonzero(~done))
+        frames = _UDPFrames(others)
+        guids, guid = _distinct(frames.header("guid"))
+        has_guid = np.array([one != NO_GUID for one in guids], bool)[guid]
+        is_plain = frames.sound & has_guid & (frames.header("vscp_class") // MIRROR != 1)  # mirrors have more data
+        done[~done] = is_plain
+        rows = np.flatnonzero(is_plain)
+        whole, names = others.take(rows), list(map(guid_text, guids))
+        events = replace(whole, start=whole.start + HEADER_SIZE, end=whole.end - CRC_SIZE, time=frames.times(rows))
+        nickname = np.array([one[-1] for one in guids], np.int64)[guid[rows]]
+        kind = (frames.header(name)[rows] for name in ("vscp_class", "vscp_type"))
+        return BulkNotices(done, list(_notices(events, (names[at] for at in guid[rows].tolist()), nickname, *kind)))
 
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         frames = _UDPFrames(datagrams)
@@ -154,7 +228,7 @@ class UDPBulkReader(BulkReader):
         names: list[str | None] = [guid_text(guid) for guid in distinct]
         if NO_GUID in distinct:
             source = np.where(source == distinct.index(NO_GUID), len(names) + datagrams.flow[rows], source)
-            names += self._senders.names(datagrams.flows, int(datagrams.frame[0]), int(datagrams.frame[-1]))
+            names += self._unpacker.senders.names(datagrams.flows, int(datagrams.frame[0]), int(datagrams.frame[-1]))
         return names, source
 
     def headlines(self, datagrams: Datagrams) -> list[str]:

@@ -33,7 +33,7 @@ def is_event(frame: bytes) -> bool:
     return frame[0] >> 5 == EXTENDED_DATA_FRAME
 
 
-class Nodes:
+class Nicknames:
     """Names nodes by their nicknames, which are unique only on one bus.
 
     The node on the first bus that a nickname is heard on gets the plain nickname, and others get `nickname@bus`.

@@ -9,6 +9,8 @@ from sensorshark_layers.core.reading import SETPOINT, Series
 
 MIRROR = 512
 """What is added to a Level I class when its event travels over Level II."""
+PROTOCOL, ALARM, SECURITY, INFORMATION, CONTROL = 0, 1, 2, 20, 30
+LEVEL_TWO_PROTOCOL, LEVEL_TWO_INFORMATION = 1024, 1026
 
 
 class Family(IntEnum):
@@ -113,6 +115,19 @@ _USUAL = {
     **dict.fromkeys(("voltage", "current", "illuminance"), (1e-6, 1e6)),
     "pressure": (1e-6, 1e9),
 }
+ANY_AMOUNT = (-1e24, 1e24)
+_POSSIBLE = {
+    "K": (0, 1e5),
+    "°C": (-273.15, 1e5),
+    "°F": (-459.67, 1e5),
+    "humidity": (-10, 120),  # a sensor overshoots a little
+    "latitude": (-90, 90),
+    "longitude": (-360, 360),
+    **dict.fromkeys(("voltage", "current", "illuminance", "speed"), (-1e7, 1e7)),
+    "pressure": (-1e12, 1e12),
+    "sound_level": (-300, 300),
+}
+"""The least and the most that a sensor can measure, by the unit's symbol or else by the quantity's name."""
 
 
 def level_one(vscp_class: int) -> int:
@@ -143,8 +158,19 @@ class Quantity(NamedTuple):
     units: tuple[str, ...]
     """The symbols of its units, in the order of their codes."""
     usual: tuple[float, float]
-    """The range of magnitudes in which a float is not suspected of having the wrong byte order."""
+    """The range of magnitudes in which a value is not suspected of being wrongly coded."""
     is_data: bool
+
+    def possible(self, unit: int) -> tuple[float, float]:
+        """Return the least and the most that a sensor can measure in the unit with this code."""
+        return _POSSIBLE.get(self.symbol(unit)) or _POSSIBLE.get(self.name, ANY_AMOUNT)
+
+    def symbol(self, unit: int) -> str:
+        """Return the symbol of the unit with this code, or "" if it has none."""
+        return self.units[unit] if unit < len(self.units) else ""
+
+    def is_usual(self, value: float) -> bool:
+        return self.usual[0] < abs(value) < self.usual[1]
 
 
 @lru_cache(maxsize=4096)
@@ -158,8 +184,8 @@ def quantity_of(vscp_class: int, vscp_type: int) -> Quantity:
 @lru_cache(maxsize=4096)
 def quantity(vscp_class: int, vscp_type: int, unit: int) -> tuple[str, str | None]:
     """Return a quantity's name, and the symbol of this unit code, or None if it has none."""
-    name, symbols, _, _ = quantity_of(vscp_class, vscp_type)
-    symbol = (symbols[unit] if unit < len(symbols) else "") or None
+    measured = quantity_of(vscp_class, vscp_type)
+    name, symbol = measured.name, measured.symbol(unit) or None
     return (symbol, "°") if name == "position" and symbol else (name, symbol)  # its unit code is the coordinate
 
 

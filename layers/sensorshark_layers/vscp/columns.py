@@ -20,22 +20,42 @@ from sensorshark_layers.core.columns import (
 )
 from sensorshark_layers.core.reading import LARGEST_EXACT_INTEGER, Series
 from sensorshark_layers.vscp.classes import FAMILIES, MIRROR, Family, SensorIdentity, quantity_of, series_for
+from sensorshark_layers.vscp.data import ALL_OCTETS, EventData
 from sensorshark_layers.vscp.fields import LONGEST_INTEGER, Coding
 from sensorshark_layers.vscp.measurements import VSCPMeasurement, VSCPZoneMeasurement
+from sensorshark_layers.vscp.nodes.utterance import CLASSES, TYPES
+from sensorshark_layers.vscp.payloads import layer_for
 
 _FAMILY_OF = np.array([FAMILIES.get(vscp_class, 0) for vscp_class in range(MIRROR)])
 _ZONED = (Family.MEASUREZONE, Family.SETVALUEZONE)
 _ZONE = FixedFields(VSCPZoneMeasurement.fields_desc, before="coding")
 _CODING = FixedFields(VSCPMeasurement.fields_desc, before="exponent")
-_TYPES = 2**16
-_SENSOR_SHAPE = (MIRROR, _TYPES, 4, 8, 256, 256, 256)
+_TYPES, _UNITS = 2**16, 4
+_IS_FOLLOWED_TYPE = np.isin(np.arange(_TYPES), list(TYPES))
+_SENSOR_SHAPE = (MIRROR, _TYPES, _UNITS, 8, 256, 256, 256)
 """How many classes, types, units, sensors, zones, subzones and indexes there can be."""
+
+
+def is_followed(vscp_class: Ints, vscp_type: Ints) -> Mask:
+    """Return which events may belong to the part of the protocol class that the state follows."""
+    return is_any(vscp_class, CLASSES) & _IS_FOLLOWED_TYPE[vscp_type]
+
+
+def is_measurement(vscp_class: Ints) -> Mask:
+    """Return which events are of a Level I measurement class."""
+    return (vscp_class < MIRROR) & (_FAMILY_OF[vscp_class % MIRROR] > 0)
+
+
+def _offset_of(field: str, layer: type[EventData]) -> int:
+    """Return where a layer has its index, zone or subzone, which are its first bytes, or -1 if it has none."""
+    names = [one.name for one in layer.fields_desc if one is not ALL_OCTETS]
+    return names.index(field) if field in names else -1
 
 
 class EventColumns:
     """Events whose data runs from `data_at` to the end of each datagram. `sound` marks those with a faultless frame.
 
-    `measured` marks the plain measurements. `done` marks those and the events that can have no reading.
+    `measured` marks the plain measurements. `done` marks those and the events that can have no reading or problem.
     """
 
     def __init__(self, datagrams: Datagrams, data_at: Ints, vscp_class: Ints, vscp_type: Ints, sound: Mask) -> None:
@@ -50,7 +70,8 @@ class EventColumns:
         self._value = _values(datagrams.buffer, coding, self._coding_at + self._coded, datagrams.end)
         self.measured = sound & (family > 0) & ~np.isnan(self._value)
         self.measured[self._remarkable(np.flatnonzero(self.measured), coding)] = False
-        self.done = (sound & (family == 0)) | self.measured
+        self._is_other = sound & (family == 0) & ~is_followed(vscp_class, vscp_type)
+        self.done = self._is_other | self.measured
 
     def readings(self, rows: Ints, sources: Sequence[str], source: Ints, time: Ints) -> ReadingTable:
         """Return the readings of these measured rows, given each one's time and its index into `sources`."""
@@ -72,12 +93,24 @@ class EventColumns:
         return _ZONE.is_number(field) or _CODING.is_number(field)
 
     def column(self, field: str) -> FieldColumn | None:
-        """Return the values of a number in a measurement's zone or coding byte, or None for any other field."""
-        for fields, read, held in ((_ZONE, self._zone, self._zoned), (_CODING, self._coding, self._coded)):
-            if fields.is_number(field):
-                rows = np.flatnonzero(self.measured & held)
-                return FieldColumn(self.done, rows, read(field)[rows])
+        """Return the values of a number in an event's zone or coding byte, or None for any other field."""
+        if _ZONE.is_number(field):
+            return self._zone_column(field)
+        if _CODING.is_number(field):
+            rows = np.flatnonzero(self.measured & self._coded)
+            return FieldColumn(self.done, rows, self._coding(field)[rows])
         return None
+
+    def _zone_column(self, field: str) -> FieldColumn:
+        """Return the index, the zone or the subzone of the measurements and of the other events that have one."""
+        others = np.flatnonzero(self._is_other)
+        events, key = factorize((self._class * _TYPES + self._type)[others])
+        offset = np.where(self.measured & self._zoned, _offset_of(field, VSCPZoneMeasurement), -1)
+        offsets = [_offset_of(field, layer_for(*divmod(event, _TYPES))) for event in events.tolist()]
+        offset[others] = np.array(offsets, np.int64)[key]
+        at = self._data_at + offset
+        rows = np.flatnonzero((offset >= 0) & (at < self._datagrams.end))
+        return FieldColumn(self.done, rows, gather_ints(self._datagrams.buffer, at[rows], "u1"))
 
     def _remarkable(self, rows: Ints, coding: Ints) -> Ints:
         """Return those of the rows in which the layers may find a problem, and which must be left to them."""
@@ -85,10 +118,13 @@ class EventColumns:
         quantities = [quantity_of(*divmod(event, _TYPES)) for event in events.tolist()]
         table = np.array([(len(one.units), *one.usual, one.is_data) for one in quantities]).reshape(-1, 4)
         (units, least, most, is_data), value = table[key].T, self._value[rows]
-        is_unusual = (
-            (coding[rows] >= Coding.FLOAT) & (value != 0) & ((np.abs(value) <= least) | (np.abs(value) >= most))
-        )
-        return rows[is_unusual | (self._coding("unit")[rows] >= units) | ((is_data > 0) & (value < 0))]
+        unit = self._coding("unit")[rows]
+        possible = np.array([[one.possible(code) for code in range(_UNITS)] for one in quantities])
+        lowest, highest = possible.reshape(-1, _UNITS, 2)[key, unit].T
+        may_be_miscoded = (coding[rows] >= Coding.FLOAT) | self._zoned[rows]
+        is_unusual = may_be_miscoded & (value != 0) & ((np.abs(value) <= least) | (np.abs(value) >= most))
+        is_impossible = (value < lowest) | (value > highest)
+        return rows[is_unusual | is_impossible | (unit >= units) | ((is_data > 0) & (value < 0))]
 
     def _zone(self, field: str) -> Ints:
         return _ZONE.read(field, self._datagrams.buffer, self._data_at) * self._zoned

@@ -1,33 +1,42 @@
-"""Readings and problems from VSCP, on each of its carriers."""
+"""Readings, notices and problems from VSCP, on each of its carriers."""
 
 from collections.abc import Iterator, Sequence
 
 from scapy.packet import Packet
 
 from sensorshark_layers.core.bulk import BulkReader
-from sensorshark_layers.core.decoder import Computed, Decoder, Findings, State, Summary
+from sensorshark_layers.core.decoder import Computed, Decoder, Findings, Summary
 from sensorshark_layers.core.layer import Layer
-from sensorshark_layers.core.memory import Memory, Remembered
+from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.options import Options
-from sensorshark_layers.core.problem import Problem, Severity, advice, warning
-from sensorshark_layers.core.reading import Reading, reading
+from sensorshark_layers.core.page import Activity, DevicePage
+from sensorshark_layers.core.reading import QUESTIONABLE, Reading, reading
 from sensorshark_layers.core.replay import Purpose, Replayed
 from sensorshark_layers.core.times import iso
 from sensorshark_layers.vscp import bulk, can, documents, layers, link, replay, serial
-from sensorshark_layers.vscp.classes import Family, quantity, series_for
+from sensorshark_layers.vscp.classes import FAMILIES, Family, level_one, quantity, series_for
+from sensorshark_layers.vscp.data import StructuredData, in_hex
 from sensorshark_layers.vscp.event import VSCPEventBase
-from sensorshark_layers.vscp.fields import guid_text
 from sensorshark_layers.vscp.framing import LinkFraming
-from sensorshark_layers.vscp.layers import VSCPEncrypted, VSCPEthernet, VSCPFrame
 from sensorshark_layers.vscp.measurements import VSCPMeasurement
+from sensorshark_layers.vscp.nodes.page import node_page
+from sensorshark_layers.vscp.nodes.state import Nodes
+from sensorshark_layers.vscp.nodes.utterance import Utterance, utterances_in
+from sensorshark_layers.vscp.notices import notice_of
+from sensorshark_layers.vscp.unpacking import (
+    Unpacker,
+    dissect,
+    guid_of,
+    has_error,
+    is_believed,
+    parts_of,
+    was_decrypted,
+)
 
-_LAYERS = {
-    Carrier.UDP: VSCPFrame,
-    Carrier.CAN: can.VSCPCAN,
-    Carrier.ETHERNET: VSCPEthernet,
-    Carrier.SERIAL: serial.VSCPSerial,
-}
+_ABOUT_EVENTS = ("vscp.source", "vscp.time", "vscp.quantity", "vscp.unit_symbol")
+"""The computed fields that any event may have. The others belong to the protocol class."""
 
 
 def recognises(data: bytes, carrier: Carrier) -> bool:
@@ -44,61 +53,16 @@ def _is_binary_payload(data: bytes) -> bool:
     return layers.looks_like_frame(data) or (data[:1] == b"\0" and layers.looks_like_frame(data[1:]))
 
 
-def _in_any_notation(message: Message) -> Layer:
-    """Dissect a message whose carrier does not fix its notation.
-
-    The first byte tells binary, JSON, XML and text apart.
-    """
-    data = message.data
-    start = data.lstrip()[:1]
-    if message.flow.carrier is Carrier.BARE and serial.is_sound(data):
-        return serial.VSCPSerial.view(data)
-    is_short = len(data) <= can.LARGEST_DATA and data[0] < 0xE0
-    if (
-        message.flow.carrier is Carrier.BARE
-        and is_short
-        and not (data.isascii() and data.strip().decode().isprintable())
-    ):
-        return VSCPMeasurement.view(data)  # too short for an event, so it is the data of one
-    if start in (b"{", b"<"):
-        document = documents.VSCPJSON if start == b"{" else documents.VSCPXML
-        return document.view(data, documents.VSCPTopic.of(message.topic))
-    if message.flow.carrier is Carrier.MQTT and data[0] == 0 and len(data) != layers.event_frame_size(data):
-        return layers.MarkedFrame.view(data)
-    if data[0] >= 0xE0 or (data[0] < 0x20 and data[:1] not in b"\t\r\n"):
-        return VSCPFrame.view(data)
-    return link.line_class(data).view(data)
-
-
-class _SerialNodes(State):
-    """Notes the nicknames that are heard on serial lines. The bulk reader notes those on CAN."""
-
-    def __init__(self, nodes: can.Nodes) -> None:
-        self._nodes = nodes
-
-    def follow(self, message: Message) -> None:
-        if message.flow.carrier is Carrier.SERIAL and serial.is_sound(message.data):
-            message.packet = serial.VSCPSerial.view(message.data)
-            for event in message.packet.events or ():
-                if (nickname := event.given("nickname")) is not None:
-                    self._nodes.hear(nickname, message.flow.source.address, message.frame)
-
-    def remembered(self) -> list[Remembered]:
-        return self._nodes.remembered()
-
-
-def _events_in(frame: Packet) -> Sequence[Packet]:
-    return frame.fields.get("events") or (frame,)
-
-
 class VSCPDecoder(Decoder):
     framing = LinkFraming()
+    state: Nodes
 
     def __init__(self, options: Options, memory: Memory) -> None:
         super().__init__(options, memory)
-        self._nodes = can.Nodes()
-        self.bulk, self.state = bulk.CANBulkReader(self._nodes), _SerialNodes(self._nodes)
-        self._udp_bulk = bulk.UDPBulkReader(self.senders)
+        self._unpacker = Unpacker(options["vscp.key"], self.senders)
+        self.state = Nodes(self._unpacker, memory)
+        self.bulk = bulk.CANBulkReader(self._unpacker, self.state)
+        self._udp_bulk = bulk.UDPBulkReader(self._unpacker, self.state)
 
     def bulk_readers(self) -> Sequence[BulkReader]:
         return (*super().bulk_readers(), self._udp_bulk)
@@ -107,64 +71,64 @@ class VSCPDecoder(Decoder):
         return message.flow.carrier is Carrier.CAN and not can.is_event(message.data)
 
     def dissect(self, message: Message) -> Layer:
-        layer = _LAYERS.get(message.flow.carrier)
-        return layer.view(message.data) if layer else _in_any_notation(message)
-
-    def _opened(self, packet: Packet) -> tuple[Packet, Problem | None]:
-        """Return the innermost frame, decrypted if it can be, and the problem if it cannot."""
-        frame = packet.fields.get("frame", packet)
-        if not isinstance(frame, VSCPEncrypted) or frame.damage:
-            return frame, None
-        if (key := self.options["vscp.key"]) is None:
-            return frame, advice(
-                "vscp.encrypted", "The frame is encrypted; give vscp.key to read it", frame.at("ciphertext")
-            )
-        try:
-            return frame.decrypt(key), None
-        except ValueError as failure:
-            return frame, warning("vscp.key", f"Cannot decrypt: {failure}", frame.at("ciphertext"))
+        return dissect(message)
 
     def interpret(self, message: Message, packet: Layer) -> Findings:
-        frame, trouble = self._opened(packet)
+        frame, trouble = self._unpacker.opened(packet)
         problems = packet.problems()
         if trouble:
             problems.append(trouble)
-        if _was_decrypted(frame, packet):
+        if was_decrypted(frame, packet):
             problems += frame.problems()
-        # A line that was cut may still read as an event, but with another value.
-        if message.truncation or (problems and any(problem.severity is Severity.ERROR for problem in problems)):
-            return Findings([], problems)
-        return Findings([one for event in _events_in(frame) for one in self._readings(message, event)], problems)
+        parts = parts_of(frame)
+        if message.truncation or has_error(problems):
+            parts = [part for part in parts if is_believed(part, frame, message)]
+        readings = [one for part in parts for one in self._readings(message, part, bool(problems))]
+        if len(readings) < len(parts):
+            problems += (one for said in self._utterances(message, frame) for one in self.state.problems(said))
+        return Findings(readings, problems)
 
-    def _readings(self, message: Message, event: Packet) -> list[Reading]:
+    def _utterances(self, message: Message, frame: Packet) -> Iterator[Utterance]:
+        return utterances_in(message, frame, self._unpacker)
+
+    def _readings(self, message: Message, event: Packet, may_be_doubtful: bool) -> list[Reading]:
         if isinstance(event, VSCPEventBase):
             measurement, time = event.measurement, event.sent_at or message.time
-            kind = (self._source(message, event), event.event_class, event.event_type)
+            kind = (self._unpacker.source(message, event), event.event_class, event.event_type)
         else:
             measurement, time = event if isinstance(event, VSCPMeasurement) else None, message.time
             kind = (message.flow.source.address, Family.MEASUREMENT, 0)
         if measurement is None or measurement.damage or (measured := measurement.measured) is None:
             return []
-        return [reading(series_for(*kind, measurement.origin), time, measured, measurement)]
+        series = series_for(*kind, measurement.origin)
+        if may_be_doubtful and measurement.is_doubtful:
+            series = series.flagged(QUESTIONABLE)
+        return [reading(series, time, measured, measurement)]
 
-    def _source(self, message: Message, event: VSCPEventBase) -> str:
-        address = message.flow.source.address
-        if (nickname := event.given("nickname")) is not None:
-            return self._nodes.name(nickname, address)
-        guid = event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
-        return guid_text(guid) if guid else self.senders.name(message.flow, message.frame)
+    def notices(self, message: Message, packet: Layer) -> Iterator[Notice]:
+        frame, _ = self._unpacker.opened(packet)
+        for event in parts_of(frame):
+            if not isinstance(event, VSCPEventBase) or event.event_class is None or event.event_type is None:
+                continue
+            if (vscp_class := level_one(event.event_class)) not in FAMILIES and is_believed(event, frame, message):
+                data, source = event.content.original if event.content else b"", self._unpacker.source(message, event)
+                if notice := notice_of(source, event.sender_nickname, vscp_class, event.event_type, data):
+                    yield notice._replace(time=event.sent_at or message.time)
+
+    def page_of(self, activity: Activity, frame: int) -> DevicePage:
+        return node_page(activity, self.state, frame)
 
     def replayed(self, message: Message, carrier: Carrier) -> Replayed:
         packet = message.packet or self.dissect(message)
-        frame, _ = self._opened(packet)
-        parts = _events_in(frame)
+        frame, _ = self._unpacker.opened(packet)
+        parts = parts_of(frame)
         purposes = set(map(replay.purpose_of, parts))
         purpose = purposes.pop() if len(purposes) == 1 else Purpose.CONTROL
         events = [part for part in parts if isinstance(part, VSCPEventBase)]
         if carrier is message.flow.carrier:
             return Replayed(purpose, [message.data], all(event.sender for event in events))
         # Writing an event anew would give damaged bytes a good CRC, and would put encrypted ones in the clear.
-        if _was_decrypted(frame, packet) or any(problem.severity is Severity.ERROR for problem in packet.problems()):
+        if was_decrypted(frame, packet) or has_error(packet.problems()):
             return Replayed(purpose)
         guids = [self._guid(message, event) for event in events]
         payloads = [replay.rewritten(event, guid, carrier) for event, guid in zip(events, guids, strict=True)]
@@ -174,36 +138,49 @@ class VSCPDecoder(Decoder):
         """Return the GUID that an event has or implies, or None if only its carrier tells who sent it."""
         address = message.flow.source.address
         if (nickname := event.given("nickname")) is not None:
-            return replay.guid_of_node(nickname, self._nodes.name(nickname, address).partition("@")[2])
-        return event.guid_for(address) if isinstance(event, VSCPEthernet) else event.sender
+            return replay.guid_of_node(nickname, self._unpacker.nicknames.name(nickname, address).partition("@")[2])
+        return guid_of(message, event)
 
     def summarise(self, message: Message, packet: Layer) -> Summary:
-        frame = _events_in(self._opened(packet)[0])[0]
-        if not isinstance(frame, VSCPEventBase):
-            return Summary(frame.mysummary().removeprefix("VSCP "))
-        if measurement := frame.measurement:
-            return Summary(frame.title if measurement.damage else "", self._source(message, frame))
-        data = bytes(frame.given("data") or b"")
-        return Summary(f"{frame.title} {data.hex(' ')[:96]}".strip(), self._source(message, frame))
+        frame, _ = self._unpacker.opened(packet)
+        events = parts_of(frame)
+        if not isinstance(events[0], VSCPEventBase):
+            return Summary(events[0].mysummary().removeprefix("VSCP "))
+        source = self._unpacker.source(message, events[0])
+        if len(events) == 1:
+            return Summary(self._headline(message, events[0]), source)
+        told = ((self._unpacker.source(message, event), self._headline(message, event)) for event in events)
+        headlines = [f"{sender}: {headline}" for sender, headline in told if headline]
+        has_readings = len(headlines) < len(events)
+        return Summary("; ".join(headlines) + (";" if headlines and has_readings else ""), source, is_bundle=True)
+
+    def _headline(self, message: Message, event: VSCPEventBase) -> str:
+        """Return what a summary line says of an event. A sound measurement needs no words besides its reading."""
+        if measurement := event.measurement:
+            return event.title if measurement.damage or measurement.measured is None else ""
+        content = event.content
+        details = content.details if isinstance(content, StructuredData) else in_hex(bytes(event.given("data") or b""))
+        for said in self._utterances(message, event):
+            details = self.state.details(said)
+        return f"{event.title} {details}".strip()
 
     def computed(self, message: Message, packet: Layer, only: str | None) -> Iterator[Computed]:
-        frame, _ = self._opened(packet)
-        if _was_decrypted(frame, packet):
+        frame, _ = self._unpacker.opened(packet)
+        if was_decrypted(frame, packet):
             yield Computed("vscp.decrypted", "Decrypted VSCP", True, packet=frame)
-        for event in _events_in(frame):
+        for event in parts_of(frame):
             if isinstance(event, VSCPEventBase):
                 yield from self._about_event(message, event, only)
+        if only not in _ABOUT_EVENTS:
+            for said in self._utterances(message, frame):
+                yield from self.state.computed(said)
 
     def _about_event(self, message: Message, frame: VSCPEventBase, only: str | None) -> Iterator[Computed]:
         if only in (None, "vscp.source"):
-            yield Computed("vscp.source", "Source", self._source(message, frame), place=frame.at("guid"))
+            yield Computed("vscp.source", "Source", self._unpacker.source(message, frame), place=frame.at("guid"))
         if only in (None, "vscp.time") and (sent := frame.sent_at) is not None:
             yield Computed("vscp.time", "Sent", iso(sent), place=frame.at("timestamp_ns"))
         if only in (None, "vscp.quantity", "vscp.unit_symbol") and (measurement := frame.measurement):
             name, unit = quantity(frame.event_class, frame.event_type, measurement.fields.get("unit", 0))
             yield Computed("vscp.quantity", "Quantity", name, place=measurement.at())
             yield Computed("vscp.unit_symbol", "Unit", unit, unit or "none", measurement.at("unit"))
-
-
-def _was_decrypted(frame: Packet, packet: Packet) -> bool:
-    return frame is not packet and frame.parent is None

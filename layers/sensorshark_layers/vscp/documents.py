@@ -16,6 +16,7 @@ from sensorshark_layers.core.fields import DecodeError, VirtualField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.problem import Problem, error, note
 from sensorshark_layers.vscp.classes import FAMILIES, level_one
+from sensorshark_layers.vscp.data import EventData
 from sensorshark_layers.vscp.fields import (
     InNanoseconds,
     ShowsClass,
@@ -26,7 +27,7 @@ from sensorshark_layers.vscp.fields import (
     parse_number,
 )
 from sensorshark_layers.vscp.link import WrittenEvent, moment_text, parse_moment, parse_octets, split_octets
-from sensorshark_layers.vscp.measurements import EventData, HoldsData, parse_data
+from sensorshark_layers.vscp.payloads import HoldsData, parse_data
 
 TOPIC_PREFIX = "vscp"
 
@@ -93,7 +94,7 @@ class _DataMember(HoldsData, MemberField):
 
     def read(self, pkt: Packet, member: Any) -> EventData:
         numbers = split_octets(member) if isinstance(member, str) else of_type(list)(member)
-        return parse_data(parse_octets(numbers), pkt.event_class, pkt)
+        return parse_data(parse_octets(numbers), pkt)
 
 
 class _Document(DocumentLayer, WrittenEvent):

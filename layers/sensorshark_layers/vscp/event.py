@@ -9,8 +9,10 @@ from sensorshark_layers.core.fields import DecodeError
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.times import LATEST, from_calendar
 from sensorshark_layers.vscp.classes import FAMILIES, class_name, type_name
+from sensorshark_layers.vscp.data import EventData, StructuredData
 from sensorshark_layers.vscp.fields import NO_GUID
-from sensorshark_layers.vscp.measurements import EventData, HoldsData, Measurement, VSCPMirror, families_of, parse_data
+from sensorshark_layers.vscp.measurements import Measurement
+from sensorshark_layers.vscp.payloads import HoldsData, VSCPMirror, families_of, header_for, parse_data
 
 
 class VSCPEventBase(Layer):
@@ -21,8 +23,9 @@ class VSCPEventBase(Layer):
     def add_payload(self, payload: Any) -> None:
         if isinstance(payload, EventData):
             self.data = payload
-            if "vscp_class" not in self.fields and (families := families_of(payload)):
-                self.vscp_class = int(families[0])
+            self.data.parent = self
+            for name, value in header_for(payload).items():
+                self.fields.setdefault(name, value)
         else:
             super().add_payload(payload)
 
@@ -35,6 +38,11 @@ class VSCPEventBase(Layer):
     def given(self, field: str) -> Any:
         """Return a field's value, or None if this kind of event lacks it, or damage or the sender left it out."""
         return self.fields.get(field) if self.original else getattr(self, field, None)
+
+    @property
+    def event(self) -> "VSCPEventBase":
+        """The event itself, so that the layers of its data can find it through their parents."""
+        return self
 
     @property
     def event_class(self) -> Any:
@@ -51,6 +59,12 @@ class VSCPEventBase(Layer):
         return None if guid == NO_GUID else guid
 
     @property
+    def sender_nickname(self) -> int | None:
+        """The sender's nickname, which a gateway puts into the last byte of the GUID, or None if there is neither."""
+        nickname = self.given("nickname")
+        return guid[-1] if nickname is None and (guid := self.sender) else nickname
+
+    @property
     def sent_at(self) -> int | None:
         """When the event was sent, in Unix microseconds, or None if it does not say.
 
@@ -62,10 +76,15 @@ class VSCPEventBase(Layer):
         return from_calendar(*calendar) if calendar else None
 
     @property
+    def content(self) -> Any:
+        """The layer of the event's data, without the GUID that a mirrored class puts before it, or None."""
+        data = self.given("data")
+        return data.fields.get("data") if data.__class__ is VSCPMirror else data
+
+    @property
     def measurement(self) -> Measurement | None:
         """The event's data if that is a measurement, or None if it is not or the class or the type is missing."""
-        if (data := self.given("data")).__class__ is VSCPMirror:
-            data = data.fields.get("data")
+        data = self.content
         return data if isinstance(data, Measurement) and self.event_type is not None else None
 
     @property
@@ -78,9 +97,10 @@ class VSCPEventBase(Layer):
         return f"{class_text} {type_name(vscp_class, vscp_type) or f'type {vscp_type}'}"
 
     def mysummary(self) -> str:
-        measurement = self.measurement
-        value = measurement.mysummary().removeprefix(measurement.name) if measurement else ""
-        return f"VSCP {self.title}{value}"
+        if measurement := self.measurement:
+            return f"VSCP {self.title}{measurement.mysummary().removeprefix(measurement.name)}"
+        details = self.content.details if isinstance(self.content, StructuredData) else ""
+        return f"VSCP {self.title} {details}".rstrip()
 
 
 class SizedDataField(HoldsData, Field):
@@ -96,7 +116,7 @@ class SizedDataField(HoldsData, Field):
         length = self.length_in(pkt, s)
         if len(s) < length:
             raise DecodeError.overrun("The event's length", length, len(s))
-        return s[length:], parse_data(s[:length], pkt.event_class, pkt)
+        return s[length:], parse_data(s[:length], pkt)
 
     def addfield(self, pkt: Packet, s: bytes, val: Packet | None) -> bytes:
         return s + bytes(val or b"")

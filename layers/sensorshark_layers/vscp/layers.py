@@ -281,6 +281,10 @@ class VSCPEthernet(VSCPEventBase):
     def variant_for(cls, data: bytes) -> type[Any]:
         return VSCPEthernet1 if data[:1] == b"\x01" else cls
 
+    @property
+    def sender_nickname(self) -> int:
+        return self.sub_address & 0xFF
+
     def guid_for(self, mac: str) -> bytes:
         """Return the GUID that the sender's MAC address and the event's sub-address imply."""
         return b"\xff" * 7 + b"\xfe" + bytes.fromhex(mac.replace(":", "")) + self.sub_address.to_bytes(2)

@@ -27,9 +27,10 @@ from sensorshark_layers.core.text_layer import (
 )
 from sensorshark_layers.core.times import LATEST, to_micros
 from sensorshark_layers.core.wording import decode_text, printable
+from sensorshark_layers.vscp.data import EventData
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.fields import ShowsClass, ShowsGUID, ShowsType, guid_text, parse_guid, parse_number
-from sensorshark_layers.vscp.measurements import EventData, HoldsData, parse_data
+from sensorshark_layers.vscp.payloads import HoldsData, parse_data
 
 TCP_PORT = 9598
 
@@ -166,7 +167,7 @@ class _DataField(HoldsData, TokenField):
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, EventData]:
         ending, text = split_ending(s)
         try:
-            return ending, parse_data(parse_octets(split_octets(decode_text(text))), pkt.event_class, pkt)
+            return ending, parse_data(parse_octets(split_octets(decode_text(text))), pkt)
         except ValueError:
             raise DecodeError("syntax", f"The data {excerpt(text)} is not a list of bytes") from None
 

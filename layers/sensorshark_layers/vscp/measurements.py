@@ -1,25 +1,21 @@
-"""The data of an event: one layer for each family of measurement classes, and one for all other events."""
+"""The data of a measurement, with one layer for each family of classes."""
 
 import re
-import struct
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
-from scapy.fields import BitEnumField, BitField, ByteField, ConditionalField, Field
+from scapy.fields import BitEnumField, BitField, ByteField, ConditionalField
 from scapy.packet import Packet
 
-from sensorshark_layers.core.fields import FloatField, OctetsField, TextField, pack_float
-from sensorshark_layers.core.layer import Layer, Malformed
+from sensorshark_layers.core.fields import FloatField, TextField
+from sensorshark_layers.core.layer import Malformed
 from sensorshark_layers.core.problem import Place, Problem, error, note, warning
 from sensorshark_layers.core.reading import Measured
-from sensorshark_layers.core.singles import single
 from sensorshark_layers.core.text_layer import excerpt
 from sensorshark_layers.core.times import from_calendar, iso
-from sensorshark_layers.core.wording import number
 from sensorshark_layers.vscp.classes import (
     DATE_UNIT,
     FAMILIES,
-    MIRROR,
     PLAUSIBLE,
     TIME_OF_DAY_UNIT,
     Family,
@@ -28,23 +24,12 @@ from sensorshark_layers.vscp.classes import (
     level_one,
     quantity_of,
 )
-from sensorshark_layers.vscp.fields import FLOAT_SIZES, CodedValueField, Coding, ExponentField, GUIDField
+from sensorshark_layers.vscp.data import EventData
+from sensorshark_layers.vscp.doubts import Doubt, doubt_about_size, doubt_about_value
+from sensorshark_layers.vscp.fields import FLOAT_SIZES, CodedValueField, Coding, ExponentField
 
-_LIKELY = (1e-6, 1e9)
 _UNKNOWN = Quantity("", ("",) * 256, PLAUSIBLE, False)
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-
-
-class EventData(Layer):
-    prefix = "vscp"
-
-
-class VSCPData(EventData):
-    name = "Event data"
-    fields_desc = [OctetsField("octets", b"")]
-
-    def mysummary(self) -> str:
-        return f"Data {self.octets.hex(' ')}" if self.octets else "No data"
 
 
 class Measurement(EventData):
@@ -52,6 +37,8 @@ class Measurement(EventData):
 
     float_size: int | None = None
     is_string = False
+    header_size = 0
+    """How many bytes come before the value and its normalizer."""
 
     @property
     def origin(self) -> SensorIdentity:
@@ -61,11 +48,21 @@ class Measurement(EventData):
 
     @property
     def quantity(self) -> Quantity:
-        if (event := self.parent).__class__ is VSCPMirror:
-            event = event.parent
+        event = self.event
         vscp_class, vscp_type = (event.event_class, event.event_type) if event is not None else (None, None)
         is_known = isinstance(vscp_type, int) and isinstance(vscp_class, int) and level_one(vscp_class) in FAMILIES
         return quantity_of(vscp_class, vscp_type) if is_known else _UNKNOWN
+
+    @property
+    def family(self) -> Family | None:
+        event = self.event
+        return FAMILIES.get(level_one(event.event_class)) if event is not None else None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the value can be read, but is surely not what the sender meant."""
+        doubt = (doubt_about_size if self.payload else doubt_about_value)(self, self.quantity)
+        return doubt is not None and doubt.spoils_value
 
     @property
     def is_calendar(self) -> bool:
@@ -103,15 +100,29 @@ class Measurement(EventData):
                 return
         if self.is_string and self.measured is None:
             yield error("vscp.string", f"{excerpt(self.value)} is not a number", self.at("value"))
-        elif self.float_size and (value := self.value) != 0 and not quantity.usual[0] < abs(value) < quantity.usual[1]:
-            (swapped,) = struct.unpack("<f" if self.float_size == 4 else "<d", pack_float(value, self.float_size))
-            if max(_LIKELY[0], quantity.usual[0]) < abs(swapped) < min(_LIKELY[1], quantity.usual[1]):
-                other = single(swapped) if self.float_size == 4 else number(swapped)
-                text = f"{number(value)} would be {other} little-endian, which the official C++ library sends"
-                yield note("vscp.little_endian", text, self.at("value"))
+        elif self.payload:
+            return  # `check_surplus` tells why the value may be wrong
+        elif doubt := doubt_about_value(self, quantity):
+            yield self._problem(doubt)
         elif quantity.is_data and self.fields.get("coding") == Coding.INTEGER and -128 <= self.value < 0:
             text = f"Integers are signed, so this is {self.value}; as a byte from 0 to 255 it is {self.value + 256}"
             yield note("vscp.signed", text, self.at("value"))
+
+    def _problem(self, doubt: Doubt) -> Problem:
+        return Problem(doubt.severity, doubt.code, doubt.text, self.at("value"), is_advice=doubt.spoils_value)
+
+    def damage_problem(self, damage: Malformed) -> Problem:
+        if damage.code == "coding":  # senders may use a private format
+            return warning("vscp.coding", damage.cause, Place(self, "coding"))
+        return self._with_cause(super().damage_problem(damage))
+
+    def check_surplus(self, surplus: Packet) -> Iterator[Problem]:
+        return map(self._with_cause, super().check_surplus(surplus))
+
+    def _with_cause(self, problem: Problem) -> Problem:
+        """Return a problem about the number of bytes, with the likely cause added to its message."""
+        cause = doubt_about_size(self, self.quantity).text
+        return replace(problem, message=f"{problem.message}; {cause[0].lower()}{cause[1:]}")
 
     def mysummary(self) -> str:
         value = self.fields.get("value")
@@ -120,6 +131,7 @@ class Measurement(EventData):
 
 class VSCPMeasurement(Measurement):
     name = "Measurement"
+    header_size = 1
     fields_desc = [
         BitEnumField(
             "coding", Coding.NORMALIZED.value, 3, {**{c.value: c.name.lower() for c in Coding}, 7: "reserved"}
@@ -138,17 +150,13 @@ class VSCPMeasurement(Measurement):
     def is_string(self) -> bool:  # type: ignore[override]
         return self.coding == Coding.STRING
 
-    def damage_problem(self, damage: Malformed) -> Problem:
-        if damage.code == "coding":  # senders may use a private format
-            return warning("vscp.coding", damage.cause, Place(self, "coding"))
-        return super().damage_problem(damage)
-
 
 _ZONE = [ByteField("zone", 0), ByteField("subzone", 0)]
 _LEVEL_TWO = [ByteField("sensor", 0), *_ZONE, ByteField("unit", 0)]
 
 
 class VSCPZoneMeasurement(VSCPMeasurement):
+    header_size = 4
     fields_desc = [ByteField("index", 0), *_ZONE, VSCPMeasurement]
 
 
@@ -167,59 +175,10 @@ class VSCPMeasurement64(Measurement):
 class VSCPStringMeasurement(Measurement):
     name = "Measurement"
     is_string = True
+    header_size = len(_LEVEL_TWO)
     fields_desc = [*_LEVEL_TWO, TextField("value", "0")]
 
 
 class VSCPFloatMeasurement(VSCPMeasurement64):
+    header_size = len(_LEVEL_TWO)
     fields_desc = [*_LEVEL_TWO, *VSCPMeasurement64.fields_desc]
-
-
-_LAYERS: dict[Family | None, type[EventData]] = {
-    None: VSCPData,
-    Family.MEASUREMENT: VSCPMeasurement,
-    Family.DATA: VSCPMeasurement,
-    Family.MEASUREMENT64: VSCPMeasurement64,
-    Family.MEASUREZONE: VSCPZoneMeasurement,
-    Family.MEASUREMENT32: VSCPMeasurement32,
-    Family.SETVALUEZONE: VSCPZoneMeasurement,
-    Family.MEASUREMENT_STR: VSCPStringMeasurement,
-    Family.MEASUREMENT_FLOAT: VSCPFloatMeasurement,
-}
-
-
-def families_of(data: object) -> list[Family]:
-    """Return the families of classes whose data is this kind of layer."""
-    return [family for family, layer in _LAYERS.items() if family and data.__class__ is layer]
-
-
-def parse_data(data: bytes, vscp_class: int | None, owner: Packet) -> EventData:
-    """Dissect an event's data as the layer that its class calls for. `owner` becomes the layer's parent."""
-    if vscp_class is not None and MIRROR <= vscp_class < 2 * MIRROR and (data or level_one(vscp_class) in FAMILIES):
-        return VSCPMirror.parse(data, owner)
-    return _LAYERS[FAMILIES.get(vscp_class)].parse(data, owner)  # type: ignore[arg-type]
-
-
-class HoldsData:
-    """A mixin for the field `data` of each kind of event, which may be set to bytes as well as to a layer."""
-
-    holds_packets = 1
-
-    def any2i(self, pkt: Packet | None, x: Any) -> Any:
-        return VSCPData(octets=x) if isinstance(x, bytes) else x
-
-    def randval(self) -> None:
-        return None
-
-
-class _MirroredField(HoldsData, Field):
-    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, EventData]:
-        vscp_class = Family.MEASUREMENT if pkt.parent is None else level_one(pkt.parent.event_class)
-        return b"", parse_data(s, vscp_class, pkt)
-
-    def addfield(self, pkt: Packet, s: bytes, val: Packet | None) -> bytes:
-        return s + bytes(val or b"")
-
-
-class VSCPMirror(EventData):
-    name = "Level I event over Level II"
-    fields_desc = [GUIDField("interface_guid"), _MirroredField("data", None)]

@@ -8,16 +8,16 @@ from scapy.packet import Packet
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.replay import Purpose
 from sensorshark_layers.vscp import layers, link, serial
-from sensorshark_layers.vscp.classes import FAMILIES, Family, class_name, level_one
+from sensorshark_layers.vscp.classes import ALARM, FAMILIES, Family, class_name, level_one
+from sensorshark_layers.vscp.data import VSCPData
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.fields import NO_GUID
-from sensorshark_layers.vscp.measurements import VSCPData
 
 _REPORTING_CLASSES = frozenset({2, 20, 90, 95, 100, 206, 212, 506, 508, 509, 1026})
 """Security, information, weather and its forecast, phone, GNSS, wireless, diagnostic, error and log."""
 _PRIVATE_CLASSES = frozenset({510, 511, 1029})
 """Laboratory, local and custom, whose meaning each site chooses."""
-_ALARM, _REPORTING_ALARMS = 1, frozenset({0, 1, 2, 12})
+_REPORTING_ALARMS = frozenset({0, 1, 2, 12})
 """General, warning, alarm and watchdog. The other types switch sirens, stop machines or arm a system."""
 _PRIORITY_SHIFT = 5
 
@@ -37,7 +37,7 @@ def _purpose_of_event(vscp_class: int | None, vscp_type: int | None) -> Purpose:
     if base in FAMILIES:
         is_report = FAMILIES[base] is not Family.SETVALUEZONE
     else:
-        is_report = base in _REPORTING_CLASSES or (base == _ALARM and vscp_type in _REPORTING_ALARMS)
+        is_report = base in _REPORTING_CLASSES or (base == ALARM and vscp_type in _REPORTING_ALARMS)
     return Purpose.TELEMETRY if is_report else Purpose.CONTROL
 
 

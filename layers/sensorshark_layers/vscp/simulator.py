@@ -9,9 +9,11 @@ from random import Random
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.traffic import Transmission, to_station
+from sensorshark_layers.vscp.data import EventData
 from sensorshark_layers.vscp.fields import parse_guid
 from sensorshark_layers.vscp.layers import UDP_PORTS, VSCPFrame
-from sensorshark_layers.vscp.measurements import EventData, VSCPData, VSCPMeasurement
+from sensorshark_layers.vscp.measurements import VSCPMeasurement
+from sensorshark_layers.vscp.zones import VSCPZoneEvent
 
 PERIOD = 60
 WINDOW_OPEN = range(25, 40)
@@ -45,7 +47,7 @@ def _events(second: int, temperature: float, heating: bool, random: Random) -> I
         )
     if second % PERIOD in (WINDOW_OPEN.start, WINDOW_OPEN.stop):
         change = _OPENED if second % PERIOD in WINDOW_OPEN else _CLOSED
-        yield _LIVING_ROOM, _INFORMATION, change, VSCPData(octets=b"\x00\x01\x01")
+        yield _LIVING_ROOM, _INFORMATION, change, VSCPZoneEvent(index=0, zone=1, subzone=1)
 
 
 def house(random: Random, start: int) -> Iterator[Transmission]:

@@ -14,6 +14,7 @@ from sensorshark_layers.core.host import DEFAULT_RETRIES, Change, Order, Outcome
 from sensorshark_layers.core.wording import printable
 
 if TYPE_CHECKING:
+    from sensorshark.decoding.analysis import Analysis
     from sensorshark.readings.period import Period
 
 _STATUS = {Outcome.CHANGED: 3, Outcome.REFUSED: 4, Outcome.TIMED_OUT: 5}
@@ -37,9 +38,10 @@ def devices(
     check: bool,
     long_frames: bool,
 ) -> int:
-    """Write the devices that describe themselves as JSON, or check descriptors."""
+    """Write what is known of each device or node as JSON, or check descriptors."""
     from sensorshark.capture.file_list import files_in
     from sensorshark.capture.files.output import whole_file
+    from sensorshark.reports.census import Census
     from sensorshark.reports.devices import device_pages, write_devices
     from sensorshark.reports.overwriting import refuse_capture
 
@@ -56,14 +58,28 @@ def devices(
     refuse_capture(output, inputs)
     with whole_file(output, inputs) as out, setup.read(files, by_time=period.is_relative) as analysis:
         capture, period = analysis.capture, period.pinned_to(analysis.capture)
-        for batch in analysis.batches(once=not (frame or period)):
-            if period and (inside := period.holds(batch.frames.micros, batch.frames.micros, capture)).any():
-                frame = batch.frames.numbers[inside].item(-1)
+        if period:
+            frame = _last_frame_in(period, analysis)
+        census = Census(analysis.names, period.calendar, frame)
+        for batch in analysis.batches(once=not frame):
+            census.add(batch)
         capture.raise_if_unreadable()
-        if period and not frame:
-            raise SensorsharkError(f"there are no frames {period}")
-        write_devices(device_pages(analysis, frame or len(capture)), out)
+        pages = device_pages(analysis, frame or len(capture), census)
+        write_devices(pages, out)
+    if not pages:
+        say(f"no device has described itself, and no node was heard{f'; {hint}' if (hint := analysis.hint) else ''}")
     return 0
+
+
+def _last_frame_in(period: "Period", analysis: "Analysis") -> int:
+    last, capture = None, analysis.capture
+    for batch in analysis.batches():
+        if (inside := period.holds(batch.frames.micros, batch.frames.micros, capture)).any():
+            last = batch.frames.numbers[inside].item(-1)
+    capture.raise_if_unreadable()
+    if last is None:
+        raise SensorsharkError(f"there are no frames {period}")
+    return last
 
 
 def _check(path: Path, allows_long_frames: bool) -> int:

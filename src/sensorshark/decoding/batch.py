@@ -1,6 +1,6 @@
 """What a range of frames means: its readings and problems in bulk, and each frame in detail."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,6 +133,10 @@ class Batch:
     def may_have_messages(self) -> Mask:
         """Which rows may hold a format's message. The others certainly hold none."""
         return self._is_in_journal | (self.bulk_routes != 0)
+
+    def may_hold_messages_of(self, routes: Iterable[Route]) -> Mask:
+        """Return which rows may hold a message of one of these routes."""
+        return self._is_in_journal | np.isin(self.bulk_routes, [route.number for route in routes])
 
     def mask_of(self, rows: Ints) -> Mask:
         mask = np.zeros(len(self), bool)

@@ -171,12 +171,16 @@ class Frame:
         return printable(f"[{said}] {text}".rstrip() if said else text)
 
     def _summarise(self, decoded: DecodedMessage, said: str = "") -> str:
-        """Return a message's headline and the last value of each of its series.
+        """Return a message's headline and the last value of each of its series, or every reading of a bundle.
 
         `said` is the problem that is shown before it. If that already has all of the headline's words, the headline and
         the readings' flags are left out.
         """
         headline = decoded.summary.headline
+        if decoded.summary.is_bundle:
+            readings = self.names.apply(decoded.readings[:MOST_SERIES_IN_INFO])
+            each = [f"{one.series.source}: {one.series.name}={one!s}" for one in readings]
+            return with_readings(headline, each, len(decoded.readings))
         latest = list({reading.series.name: reading for reading in decoded.findings.readings}.values())
         if said and headline and set(headline.split()) <= set(said.split()):
             headline, latest = "", [one._replace(series=one.series._replace(quality=None)) for one in latest]

@@ -1,16 +1,18 @@
-"""The devices that describe themselves."""
+"""The pages of devices, and the file that holds them."""
 
 import json
 from collections.abc import Sequence
 from typing import BinaryIO
 
 from sensorshark.decoding.analysis import Analysis
+from sensorshark.reports.census import Census
 from sensorshark_layers.core.page import DEVICES_VERSION, DevicePage
 
 
-def device_pages(analysis: Analysis, frame: int) -> list[DevicePage]:
-    """Return a page for each device that describes itself, as the device stood at this frame."""
-    return [page for route in list(analysis.router.routes) for page in route.decoder.pages(frame)]
+def device_pages(analysis: Analysis, frame: int, census: Census | None = None) -> list[DevicePage]:
+    """Return a page for each device that describes itself or is in the census, as it stood at this frame."""
+    described = [page for route in list(analysis.router.routes) for page in route.decoder.pages(frame)]
+    return described + census.pages(frame) if census else described
 
 
 def write_devices(pages: Sequence[DevicePage], file: BinaryIO) -> None:

@@ -31,7 +31,7 @@ def events(*rows):
         ((60, 6, "405f17ced916872b"), ("temperature0", 124.372, "K")),
         ((65, 12, "030102 68 02"), ("pressure0.zone1.2.device3", 2, "bar")),
         ((70, 16, "411e8e9e"), ("voltage0", 9.909819, "V")),
-        ((85, 6, "000102 80858d"), ("temperature0.zone1.2.setpoint", -0.00115, "K")),
+        ((85, 6, "000102 88858d"), ("temperature0.zone1.2.setpoint", -0.00115, "°C")),
         ((522, 6, "00" * 16 + "6055aa"), ("temperature0", 21930, "K")),
         ((572, 6, "00" * 16 + "405f17ced916872b"), ("temperature0", 124.372, "K")),
         ((1040, 6, "630102022d302e3931323300"), ("temperature99.zone1.2", -0.9123, "°F")),
@@ -44,8 +44,8 @@ def test_every_family_of_classes(event, expected):
 
 
 def test_other_events_show_their_names_and_data():
-    found = events((20, 3, "000123"))
-    assert (found.frames[0].info, found.readings) == ("CLASS1.INFORMATION ON 00 01 23", [])
+    found = events((90, 3, "000123"))
+    assert (found.frames[0].info, found.readings) == ("CLASS1.WEATHER SEASONS_SUMMER 00 01 23", [])
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ SESSION = (
     b"send 96,10,6,2,,," + GUID.encode() + b",0x89,0x82,0x02,0x54\r\n"
     b"0,0,0,12,96,0,0\r\n"
     b"0,10,6,0,0,-,138,0,255\r\n"
-    b"0,10,6,,1981-03-27T20:20:11Z,87654321,,0x80,0x02,0x1B,0x22\r\n"
+    b"0,10,12,,1981-03-27T20:20:11Z,87654321,,0x80,0x02,0x1B,0x22\r\n"
     b"256,10,6,0,,1705315845123456789,-,96,0b11\r\n"
     b"binary\r\n" + bytes(WARM)
 )

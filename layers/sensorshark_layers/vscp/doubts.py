@@ -1,0 +1,119 @@
+"""Measurements that cannot be what their senders meant, and the likely causes."""
+
+from __future__ import annotations
+
+import struct
+from decimal import Decimal
+from typing import TYPE_CHECKING, NamedTuple
+
+from sensorshark_layers.core.fields import pack_float
+from sensorshark_layers.core.problem import Severity
+from sensorshark_layers.core.singles import single
+from sensorshark_layers.core.wording import number
+from sensorshark_layers.vscp.classes import Family, Quantity
+from sensorshark_layers.vscp.fields import FLOAT_SIZES, Coding
+
+if TYPE_CHECKING:
+    from sensorshark_layers.vscp.measurements import Measurement
+
+_LIKELY = (1e-6, 1e9)
+"""Only a value of such a size is offered as what a sender may have meant."""
+_SMALLEST_DECIMAL = 1e-24
+_ZONE_SIZE = 3
+_LARGEST_USUAL_EXPONENT = 9
+_COLDEST_CELSIUS = -273.15
+
+
+class Doubt(NamedTuple):
+    """What is to be said of a measurement."""
+
+    severity: Severity
+    code: str
+    text: str
+    spoils_value: bool
+    """Whether the number is so surely wrong that it must stay out of means and limits."""
+
+
+def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | None:
+    """Return the doubt about a measurement whose fields could all be read, or None if it looks sound."""
+    measured, unit = measurement.measured, measurement.fields.get("unit", 0)
+    if isinstance(measured, str | bytes):
+        is_amount = quantity.units[0] and not (quantity.is_data or measurement.is_calendar)
+        return _without_coding_byte(measurement, quantity) if is_amount and measurement.coding == Coding.BITS else None
+    if not measured:
+        return None
+    value, (least, most) = float(measured), quantity.possible(unit)
+    is_absurd = value < least or value > most or (isinstance(measured, Decimal) and abs(value) < _SMALLEST_DECIMAL)
+    if not is_absurd and quantity.is_usual(value):
+        return None
+    if measurement.float_size and (meant := _little_endian(value, measurement.float_size, quantity)):
+        text = f"{number(value)} would be {meant} little-endian, which the official C++ library sends"
+        return Doubt(Severity.NOTE, "vscp.little_endian", text, is_absurd)
+    if doubt := _without_coding_byte(measurement, quantity):
+        return doubt if is_absurd else doubt._replace(severity=Severity.NOTE, spoils_value=False)
+    if not is_absurd:
+        return None
+    shown = f"{number(value)} {quantity.symbol(unit)}".strip()
+    if quantity.symbol(unit) == "K" and _COLDEST_CELSIUS < value < -_SMALLEST_DECIMAL:
+        text = f"{shown} is below absolute zero; the sender may mean °C, which is unit code 1"
+        return Doubt(Severity.NOTE, "vscp.implausible", text, False)
+    text = f"{shown} is impossible for {quantity.name.replace('_', ' ')}; {_cause(measurement, quantity)}"
+    return Doubt(Severity.WARNING, "vscp.implausible", text, True)
+
+
+def _cause(measurement: Measurement, quantity: Quantity) -> str:
+    """Return the likely cause of an impossible value that no known fault of a sender explains."""
+    if exponent := measurement.fields.get("exponent"):
+        meant = measurement.value.scaleb(-2 * exponent)
+        least, most = quantity.possible(measurement.unit)
+        if least <= meant <= most and quantity.is_usual(float(meant)):
+            return f"it would be {meant:f} if the sender has the normalizer's sign the wrong way round"
+    return "the sensor may be signalling a fault, or the sender uses another coding or unit than it says"
+
+
+def _little_endian(value: float, size: int, quantity: Quantity) -> str | None:
+    """Return an unusual float as it reads backwards, if that is a usual value."""
+    (swapped,) = struct.unpack("<f" if size == 4 else "<d", pack_float(value, size))
+    if quantity.is_usual(swapped) and _LIKELY[0] < abs(swapped) < _LIKELY[1]:
+        return single(swapped) if size == 4 else number(swapped)
+    return None
+
+
+def _without_coding_byte(measurement: Measurement, quantity: Quantity) -> Doubt | None:
+    """Return the doubt about a zone's measurement that makes sense if its coding byte is really its normalizer."""
+    data = measurement.original[_ZONE_SIZE:]
+    if measurement.family is not Family.MEASUREZONE or len(data) < 2 or data[0] & 0x7F > _LARGEST_USUAL_EXPONENT:
+        return None
+    exponent = -(data[0] & 0x7F) if data[0] & 0x80 else data[0]
+    meant = Decimal(int.from_bytes(data[1:], signed=True)).scaleb(exponent)
+    if meant and not quantity.is_usual(float(meant)):
+        return None
+    text = f"The coding byte seems to be missing, as in class 65 from vscp-framework; the value would then be {meant:f}"
+    return Doubt(Severity.WARNING, "vscp.no_coding_byte", text, True)
+
+
+def doubt_about_size(measurement: Measurement, quantity: Quantity) -> Doubt:
+    """Return the likely cause of a measurement's having too few or too many bytes."""
+    if doubt := _without_coding_byte(measurement, quantity):
+        return doubt
+    cause, spoils_value = _cause_of_size(measurement), True
+    if not measurement.damage and not cause and not any(bytes(measurement.payload)):
+        cause, spoils_value = "the sender seems to pad its frames with zeros", False
+    return Doubt(Severity.WARNING, "vscp.size", cause or "the sender may use another coding than it says", spoils_value)
+
+
+def _cause_of_size(measurement: Measurement) -> str | None:
+    data = measurement.original
+    has_coding = "coding" in measurement.fields
+    value = data[measurement.header_size :]
+    if not value:
+        return "the sender has left the value out"
+    if not has_coding and len(value) - 1 == FLOAT_SIZES.get(value[0] >> 5):
+        return "the sender seems to put a coding byte first, which this class does not have"
+    if has_coding and len(value) + 1 in FLOAT_SIZES.values():
+        return "the sender seems to have left out the coding byte before a float"
+    if measurement.float_size == 8 and len(value) == 4:
+        return "the sender seems to send a float of 4 bytes where one of 8 belongs"
+    if measurement.float_size == 4 and len(value) == 8 and any(value[4:]):
+        return "the sender seems to send a float of 8 bytes where one of 4 belongs"
+    return None

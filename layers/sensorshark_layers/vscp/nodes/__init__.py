@@ -1,0 +1,1 @@
+"""What is learnt of nodes by listening to the protocol class."""

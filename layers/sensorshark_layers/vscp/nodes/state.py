@@ -1,0 +1,111 @@
+"""The one place that sees the protocol's events in order."""
+
+from collections.abc import Iterator
+
+from sensorshark_layers.core.decoder import Computed, State
+from sensorshark_layers.core.memory import Memory, Remembered
+from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.vscp import serial
+from sensorshark_layers.vscp.can import is_event
+from sensorshark_layers.vscp.nodes.contents import Contents, refusal
+from sensorshark_layers.vscp.nodes.facts import NodeFacts
+from sensorshark_layers.vscp.nodes.holders import Holders
+from sensorshark_layers.vscp.nodes.requests import Requests
+from sensorshark_layers.vscp.nodes.utterance import Utterance, utterances_in
+from sensorshark_layers.vscp.protocol import Type, values_text
+from sensorshark_layers.vscp.registers import register_text
+from sensorshark_layers.vscp.unpacking import Unpacker, dissect
+
+COMPUTED = {
+    "vscp.discovery": 'What a NEW_NODE_ONLINE event is: "probe", "announcement" or "gave up"',
+    "vscp.first_register": "The register of the first value in a page response",
+    "vscp.identity": 'The GUID in a whole reply to "who is there"',
+    "vscp.description_url": "The URL of the node's description file, in the same reply",
+}
+
+
+class Nodes(State):
+    """Follows the nodes' nicknames, requests and registers, and later tells the decoder what each event meant."""
+
+    def __init__(self, unpacker: Unpacker, memory: Memory) -> None:
+        self.facts = NodeFacts(memory)
+        self.conflicts: dict[str, tuple[int, str]] = {}
+        """For each source that two nodes have shared, the frame that first showed it and the warning."""
+        self._unpacker, self._memory = unpacker, memory
+        self._holders, self._contents = Holders(self.facts, unpacker, memory), Contents(self.facts, memory)
+        self._requests: dict[Carrier, Requests] = {}
+        """They are kept apart by carrier, because each carrier's messages of a batch are followed in turn."""
+        self._problems: dict[tuple[object, ...], list[Problem]] = memory.by_frame()
+
+    def follow(self, message: Message) -> None:
+        if message.flow.carrier is Carrier.CAN and not is_event(message.data):
+            return
+        packet = message.packet = dissect(message)
+        if isinstance(packet, serial.VSCPSerial) and serial.is_sound(message.data):
+            for event in packet.events or ():
+                if (nickname := event.given("nickname")) is not None:
+                    self._unpacker.nicknames.hear(nickname, message.flow.source.address, message.frame)
+        if not message.copy_of:
+            for said in utterances_in(message, self._unpacker.opened(packet)[0], self._unpacker):
+                self._hear(said)
+        self.expire(message.flow.carrier, message.time)
+
+    def _hear(self, said: Utterance) -> None:
+        carrier = said.message.flow.carrier
+        if carrier not in self._requests:
+            self._requests[carrier] = Requests(self._memory)
+        request = self._requests[carrier].follow(said)
+        conflict = self._holders.follow(said, request)
+        conflict = self._contents.second_answer(said, request is not None) or conflict
+        self._contents.follow(said, request)
+        if conflict:
+            text = f"Two nodes seem to have the nickname {said.nickname}: {conflict}"
+            self.conflicts.setdefault(said.source, (said.seen.frame, text))
+            self._problems.setdefault(said.key, []).append(warning("vscp.shared_nickname", text))
+        if refused := refusal(said, request):
+            self._problems.setdefault(said.key, []).append(note("vscp.not_written", refused))
+
+    def expire(self, carrier: Carrier, now: int) -> None:
+        """Give up the requests on a carrier that have waited too long by this time."""
+        if requests := self._requests.get(carrier):
+            requests.expire(now)
+
+    def undecided_from(self) -> int | None:
+        return min(filter(None, (one.pairing.undecided_from for one in self._requests.values())), default=None)
+
+    def remembered(self) -> list[Remembered]:
+        return self._unpacker.nicknames.remembered()
+
+    def finish(self) -> None:
+        for requests in self._requests.values():
+            requests.pairing.finish()
+
+    def problems(self, said: Utterance) -> Iterator[Problem]:
+        yield from self._problems.get(said.key, ())
+        if requests := self._requests.get(said.message.flow.carrier):
+            yield from requests.problems(said)
+
+    def details(self, said: Utterance) -> str:
+        """Return what a summary line says of an utterance, with what only the ones before it tell."""
+        text = said.data.details
+        if (first := self._contents.first_register(said)) is not None:
+            text = f"register {register_text(first)}{values_text(said.data.values)}"
+        elif identity := self._holders.identities.get(said.key):
+            text = f"GUID {identity.guid}, description {identity.url or 'none'}"
+        requests = self._requests.get(said.message.flow.carrier)
+        if requests and (request := requests.request_of(said)):
+            text += f" (after {(said.seen.time - request.time) / 1000:.1f} ms)"
+        return text.strip()
+
+    def computed(self, said: Utterance) -> Iterator[Computed]:
+        data = said.data
+        if said.type == Type.NEW_NODE:
+            yield Computed("vscp.discovery", "Discovery", str(data.discovery_by(said.nickname)), place=data.at())
+        if (first := self._contents.first_register(said)) is not None:
+            yield Computed("vscp.first_register", "First register", first, register_text(first), data.at("part"))
+        if identity := self._holders.identities.get(said.key):
+            yield Computed("vscp.identity", "Identity", identity.guid, place=data.at())
+            yield Computed("vscp.description_url", "Description URL", identity.url, place=data.at())
+        if requests := self._requests.get(said.message.flow.carrier):
+            yield from requests.links(said)
