@@ -23,6 +23,7 @@ from sensorshark.series.facts import WHOLE_CAPTURE, Code, Event, Facts, SensorKe
 from sensorshark.series.failures import Failures
 from sensorshark.series.keeper import Keeper
 from sensorshark.series.ledger import KEEPERS
+from sensorshark.series.notices import Notices
 from sensorshark.series.roll import Roll
 from sensorshark.series.silences import Silences
 from sensorshark.series.stuck import Stuck
@@ -48,7 +49,7 @@ _NEEDED: dict[Topic, Collection[type[Keeper]]] = {
     Topic.SENSORS: (),
     Topic.TOTALS: (Counters, Clocks),
     Topic.STATISTICS: (Silences, Counters),
-    Topic.PROBLEMS: set(KEEPERS) - {Controls},
+    Topic.PROBLEMS: set(KEEPERS) - {Controls, Notices},
     Topic.EVENTS: KEEPERS,
     Topic.HEALTH: _ALL_KEEPERS,
     Topic.PLOTS: (),

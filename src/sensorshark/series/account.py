@@ -16,6 +16,7 @@ from sensorshark.series.facts import Alarm, Attendance, Code, Event, EventKind, 
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.ledger import Ledger
 from sensorshark_layers.core.columns import Mask, ReadingTable
+from sensorshark_layers.core.notice import Notice
 
 _Fact = TypeVar("_Fact", Event, Alarm)
 _SILENCES = (Code.SILENT, Code.OVERDUE)
@@ -74,6 +75,11 @@ class Selected:
     def with_bits(self) -> ReadingTable:
         """The chosen readings together with those of their bits."""
         return ReadingTable.merge([self.readings, self.bits])
+
+    @property
+    def all_notices(self) -> list[tuple[int, Notice]]:
+        """The batch's notices, chosen or not, each after the number of its frame."""
+        return self._intake.notices
 
     def _chosen(self, entries: Entries) -> ReadingTable:
         chosen = entries.passes
@@ -138,6 +144,7 @@ class Account:
             [one for one in hearings if len(one.time)],
             [spell for spell in facts.spells if spell.origin.passes and self._meets_period(spell)],
             list(map(self._chosen_gaps, facts.attendance)),
+            self._chosen_of(facts.notices),
         )
 
     def _meets_period(self, spell: Spell) -> bool:

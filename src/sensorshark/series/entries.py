@@ -41,6 +41,12 @@ class Entries:
     def take(self, rows: Ints | Mask) -> Entries:
         return Entries(self.table.take(rows), self.passes[rows], self.frames)
 
+    def together_with(self, other: Entries) -> Entries:
+        """Return the entries of both, in the order of their frames."""
+        table = ReadingTable.join([self.table, other.table])
+        joined = Entries(table, np.concatenate([self.passes, other.passes]), self.frames)
+        return joined.take(np.argsort(table.frame, kind="stable"))
+
     def where(self, holds: Callable[[Series], object]) -> Entries:
         """Return the readings of the series for which `holds` is true."""
         wanted = np.array([bool(holds(series)) for series in self.table.series], bool)

@@ -58,6 +58,10 @@ class EventKind(StrEnum):
     LIMIT = "limit"
     COUNTER = "counter"
     SILENCE = "silence"
+    SWITCH = "switch"
+    ALARM = "alarm"
+    START = "start"
+    INFORMATION = "info"
 
 
 class Origin(NamedTuple):
@@ -151,6 +155,8 @@ class Trouble(Enum):
     """A series has one value throughout, which is the figure."""
     REFUSED = auto()
     """A command was refused or not answered. The spell takes no time."""
+    ALARM = auto()
+    """A device has raised an alarm of its own. The text says how."""
 
 
 class Spell(NamedTuple):
@@ -196,6 +202,8 @@ class Facts:
     hearings: list[Hearings] = field(default_factory=list)
     spells: list[Spell] = field(default_factory=list)
     attendance: list[Attendance] = field(default_factory=list)
+    notices: list[Event] = field(default_factory=list)
+    """Those of the events that come of what devices say besides their readings."""
 
     def warn(self, event: Event, problem: Problem) -> None:
         """Add an event that is a problem of its frame too."""

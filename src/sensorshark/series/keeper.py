@@ -7,11 +7,14 @@ from functools import cached_property
 from typing import ClassVar
 
 from sensorshark.decoding.batch import Batch
+from sensorshark.decoding.notices import notices_in
 from sensorshark.readings.calendar import Calendar
 from sensorshark.series.catalogue import Catalogue
 from sensorshark.series.entries import Entries
 from sensorshark.series.facts import Code, Facts
-from sensorshark_layers.core.columns import Mask
+from sensorshark_layers.core.columns import Mask, ReadingTable
+from sensorshark_layers.core.notice import Notice, NoticeKind
+from sensorshark_layers.core.reading import Reading, Traits
 
 
 @dataclass
@@ -28,6 +31,26 @@ class Intake:
     def bits(self) -> Entries:
         """A reading for each bit of the bit strings among the readings."""
         return self.catalogue.bits_of(self.readings)
+
+    @cached_property
+    def notices(self) -> list[tuple[int, Notice]]:
+        """What devices say besides their readings, each after the number of its frame."""
+        return notices_in(self.batch)
+
+    @cached_property
+    def signs_of_life(self) -> Entries:
+        """The reports among the readings, together with a row without a value for each heartbeat."""
+        reports, frames = self.readings.reports, self.batch.frames
+        if not (beats := [(frame, one) for frame, one in self.notices if one.kind is NoticeKind.HEARTBEAT]):
+            return reports
+        series = {own: own._replace(traits=_heartbeat(own.traits)) for own in {one.series for _, one in beats}}
+        rows = [Reading(series[one.series], one.time, None) for _, one in beats]
+        table = ReadingTable.of([frame for frame, _ in beats], rows)
+        return reports.together_with(Entries(table, self.passing_frames()[frames.row_of(table.frame)], frames))
+
+
+def _heartbeat(labelled: Traits | None) -> Traits:
+    return Traits(every=labelled.every if labelled else None, is_heartbeat=True)
 
 
 class Keeper(ABC):

@@ -9,10 +9,11 @@ from sensorshark.series.counting.counters import Counters
 from sensorshark.series.excursions import Limits
 from sensorshark.series.facts import Facts, SensorKey
 from sensorshark.series.keeper import Intake, Keeper
+from sensorshark.series.notices import Notices
 from sensorshark.series.silences import Silences
 from sensorshark.series.states import States
 
-KEEPERS: tuple[type[Keeper], ...] = (Counters, States, Controls, Limits, Clocks, Silences)
+KEEPERS: tuple[type[Keeper], ...] = (Counters, States, Controls, Notices, Limits, Clocks, Silences)
 """The keepers of events, totals and the problems of series."""
 
 

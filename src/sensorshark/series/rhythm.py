@@ -6,13 +6,15 @@ from itertools import pairwise
 from operator import sub
 from typing import NamedTuple
 
-from sensorshark_layers.core.times import SECOND
+from sensorshark_layers.core.times import MINUTE, SECOND
 
 INTERVALS_MISSED = 3.5
 """A series is overdue after a pause of this many times its usual interval."""
 SHORTEST_SILENCE = 2 * SECOND
 """Unless the user states an interval, no shorter pause is reported."""
 _INTERVALS_KEPT, _FEWEST_INTERVALS = 16, 4
+_USUAL_HEARTBEAT = MINUTE
+"""The interval that is assumed for a heartbeat until it has shown a rhythm of its own."""
 _STEADY = 2.5
 """A rhythm is steady if its long intervals are at most this many times its median, which allows for the odd loss."""
 
@@ -34,6 +36,7 @@ class Heard(NamedTuple):
     """Which hearings had a *timed* report, meaning one that is neither a rain gauge's tip nor a change of state."""
     stated: int | None = None
     """The interval that the names file gives."""
+    is_heartbeat: bool = False
 
 
 @dataclass(slots=True)
@@ -77,7 +80,7 @@ class Rhythm:
 
         Pauses between these hearings that last no more than `longer_than` may be left out, since they cannot be lapses.
         """
-        times, passes, is_timed, stated = heard
+        times, passes, is_timed, *_ = heard
         pauses = []
         before = self.pause.start if self.pause else times[0]
         if self.pause is None:
@@ -98,7 +101,7 @@ class Rhythm:
                     self._intervals.append(time - before)
                 before = time
             del self._intervals[:-_INTERVALS_KEPT]
-            self.pause, taken = self._pause_from(times[at], passes[at], stated), at + 1
+            self.pause, taken = self._pause_from(times[at], passes[at], heard), at + 1
             if at < last:
                 self.pause.end = times[at + 1]
             pauses.append(self.pause)
@@ -130,14 +133,17 @@ class Rhythm:
                 del self._timed[:-_INTERVALS_KEPT]
             self._last_timed = time
 
-    def _pause_from(self, start: int, passes: bool, stated: int | None) -> Pause:
-        if stated:
+    def _pause_from(self, start: int, passes: bool, heard: Heard) -> Pause:
+        if stated := heard.stated:
             patience = INTERVALS_MISSED * stated
             return Pause(start, stated, patience, start + patience, passes)
         if usual := self._usual():
             patience = patience_for(usual)
             if start - self._first >= patience:  # a shorter history may be just one burst
                 return Pause(start, usual, patience, start + patience, passes)
+        if heard.is_heartbeat:  # a guess keeps the source from being silent, but never makes the heartbeat overdue
+            usual = max([_USUAL_HEARTBEAT, *self._intervals])
+            return Pause(start, usual, patience_for(usual), start + patience_for(usual), passes, is_told=True)
         return Pause(start, 0, math.inf, math.inf, passes)
 
     def _usual(self) -> int | None:

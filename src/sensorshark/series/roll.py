@@ -15,7 +15,7 @@ from sensorshark.series.facts import GAP, Attendance, Facts, Hearings, Origin, S
 from sensorshark.series.intervals import Intervals
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.longest import SHORTEST_GAP, Longest
-from sensorshark.series.rhythm import INTERVALS_MISSED, patience_for
+from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE, patience_for
 from sensorshark_layers.core.columns import Ints
 
 _FEWEST_PEERS = 3
@@ -85,8 +85,10 @@ class Roll(Keeper):
     def _late_starts(self, regular: Mapping[SourceKey, int]) -> Iterator[Spell]:
         start = self._breaks.start
         for key, beat in regular.items():
-            first = self._sources[key].first
-            if first and (waited := first.arrival - start) > patience_for(beat):
+            first, last = self._sources[key].first, self._sources[key].last
+            if not first or last.arrival - first.arrival < SHORTEST_SILENCE:  # one burst shows no rhythm
+                continue
+            if (waited := first.arrival - start) > patience_for(beat):
                 origin = first._replace(time=start, arrival=start)
                 yield Spell(origin, (*key, ""), Trouble.NOT_YET_HEARD, waited, True, beat)
 

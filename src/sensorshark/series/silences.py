@@ -42,7 +42,7 @@ class Silences(Keeper):
     """Finds sources that have fallen silent and series that are overdue.
 
     A source's silence is reported on the first frame after its deadline. An overdue series is reported on its source's
-    next frame.
+    next frame. A source's heartbeats count as one more series.
     """
 
     codes = (Code.SILENT, Code.OVERDUE)
@@ -87,7 +87,7 @@ class Silences(Keeper):
                 yield from ((key, lapse) for lapse in source.wait_until(now))
 
     def add(self, intake: Intake, facts: Facts) -> None:
-        frames, reports = intake.batch.frames, intake.readings.reports
+        frames, reports = intake.batch.frames, intake.signs_of_life
         timed = np.flatnonzero(frames.micros)
         steps = np.diff(frames.micros[timed], prepend=self._last_time or frames.micros[timed[:1]])
         breaks = timed[(steps < -_SET_BACK) | (steps > WILD_JUMP // 1000)].tolist()
@@ -134,10 +134,14 @@ class Silences(Keeper):
         table = reports.table
         traits = [series.traits or _NO_TRAITS for series in table.series]
         is_timed = self._which_are_timed(reports, traits)
-        stated = {series[:3]: own.every for series, own in zip(table.series, traits, strict=True) if own.every}
+        paired = zip(table.series, traits, strict=True)
+        known = {series[:3]: own for series, own in paired if own.every or own.is_heartbeat}
         of_series: defaultdict[SourceKey, dict[str, Heard]] = defaultdict(dict)
         for key, heard in _heard(table.groups(_SERIES), times, reports.passes, is_timed):
-            of_series[key[:2]][key[2]] = heard._replace(stated=stated[key]) if key in stated else heard
+            own = known.get(key)
+            of_series[key[:2]][key[2]] = (
+                heard._replace(stated=own.every, is_heartbeat=own.is_heartbeat) if own else heard
+            )
             all_heard_at[key] = heard.times
         for key, whole in _heard(table.groups(_SOURCE), times, reports.passes, is_timed):
             source = self._sources[key]

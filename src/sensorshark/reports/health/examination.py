@@ -9,6 +9,7 @@ from sensorshark.readings.addresses import Devices
 from sensorshark.readings.durations import duration
 from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
+from sensorshark.reports.health.activity import Activity
 from sensorshark.reports.health.clocks import DeviceClocks
 from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
 from sensorshark.reports.health.findings import Finding, Report, SourceHealth, Subject, Total
@@ -35,6 +36,7 @@ class Examination:
         self._capture, self._period = capture, period
         self._clocks, self._problems = DeviceClocks(), Problems()
         self._inspections, self._unheard = Inspections(names), Unheard(Devices() if is_filtered else names.devices)
+        self._activity = Activity()
         self._episodes: EpisodesByKey = {}
         self._absences: list[Spell] = []
         """They are kept one by one, because only the whole capture shows which are the recording's fault."""
@@ -52,13 +54,14 @@ class Examination:
         self._clocks.add(selected)
         self._problems.add(selected)
         self._inspections.add(selected)
-        self._unheard.add(selected.batch)
+        self._unheard.add(selected)
 
     def add_facts(self, facts: Facts) -> None:
         spells = self._at_end_of_period(facts.spells)
         self._absences += _absences(spells)
         add_spells(self._episodes, _troubles_of_values(spells))
         self._problems.add_alarms(facts.alarms)
+        self._activity.add(facts.notices)
 
     def _at_end_of_period(self, spells: list[Spell]) -> list[Spell]:
         """Return the spells as they stood when the period ended.
@@ -103,8 +106,9 @@ class Examination:
             *self._clocks.findings(len(presence.sources), self._inspections.delays(series)),
             *self._problems.findings(pending.alarms, self._inspections.codes),
             *total_findings(totals),
+            *self._activity.findings(),
         ]
-        if not any(source.messages for source in presence.sources) and not len(sensors):
+        if not (any(source.messages for source in presence.sources) or len(sensors) or self._activity.is_heard):
             findings.append(_NOTHING_HEARD)
         findings.sort(key=lambda finding: finding.rank)
         described = self._inspections.descriptions(series)

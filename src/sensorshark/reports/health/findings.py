@@ -19,6 +19,7 @@ class Subject(StrEnum):
     """What a finding is about. Among equally severe findings, those of an earlier subject come first."""
 
     RECORDING = "recording"
+    ALARM = "alarm"
     SILENT = "silent"
     DROPOUT = "dropout"
     FAILED = "failed"
@@ -32,6 +33,8 @@ class Subject(StrEnum):
     COUNTER = "counter"
     FRAMES = "frames"
     TOTAL = "total"
+    ACTIVITY = "activity"
+    """How often devices switched, sent commands or started."""
     ADVICE = "advice"
 
 
@@ -128,7 +131,7 @@ class Report:
     @property
     def verdict(self) -> str:
         """A sentence that counts the errors and warnings, and the sources that have any."""
-        if not self.sources:
+        if not (self.sources or any(one.subject in (Subject.ALARM, Subject.ACTIVITY) for one in self.findings)):
             return "No source was heard"
         if not (faults := [finding for finding in self.findings if finding.severity > Severity.NOTE]):
             return "Nothing is wrong"

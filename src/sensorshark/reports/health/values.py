@@ -1,4 +1,4 @@
-"""Findings about what the series said: limits, stuck sensors, refused commands and totals."""
+"""Findings about what the series said: alarms, limits, stuck sensors, refused commands and totals."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
@@ -17,18 +17,24 @@ _TOTALS_LISTED = 3
 
 
 def value_finding(episodes: Episodes, missing: Container[SensorKey]) -> Finding:
-    """Return the finding for a series that was beyond a limit, failed or stuck, or whose commands failed.
+    """Return the finding for a series that was beyond a limit, failed, stuck or in alarm, or whose commands failed.
 
     The `missing` series and sources are no longer heard, so their troubles may have ended unseen.
     """
     shown, worst = episodes.shown, episodes.worst
     when = episodes.how_long + episodes.how_often
-    if episodes.ongoing and (shown.key in missing or (shown.key[0], shown.key[1], "") in missing):
+    if (
+        episodes.ongoing
+        and shown.trouble is not Trouble.ALARM
+        and (shown.key in missing or (shown.key[0], shown.key[1], "") in missing)
+    ):
         when = f"when last heard, and for {duration(shown.lasted)} before{episodes.how_often}"
     severity, weight = episodes.severity, episodes.lasted
     if shown.trouble is Trouble.REFUSED:
         subject, weight = Subject.CONTROL, episodes.count
         text = shown.text + (f"; {episodes.count:,} commands failed in all" if episodes.count > 1 else "")
+    elif shown.trouble is Trouble.ALARM:
+        subject, text = Subject.ALARM, f"{shown.text} {when}"
     elif shown.trouble is Trouble.FAILED:
         subject, text = Subject.FAILED, f"{shown.text} {when}"
     elif shown.trouble is Trouble.STUCK:

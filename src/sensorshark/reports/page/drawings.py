@@ -101,7 +101,7 @@ def _series_drawing(finding: Finding, outline: Outline, span: Span, calendar: Ca
 
 def _source_drawing(finding: Finding, report: Report, calendar: Calendar) -> Drawing | None:
     """Return the drawing for a finding about a whole source, or the recording, or a moment in either."""
-    is_moment = finding.subject in (Subject.CONTROL, Subject.FRAMES)
+    is_moment = finding.subject in (Subject.CONTROL, Subject.FRAMES, Subject.ALARM)
     if (finding.key[2] and not is_moment) or not (span := span_of(report)):
         return None
     if finding.leads:

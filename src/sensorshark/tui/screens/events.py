@@ -1,4 +1,4 @@
-"""The events view: changes of state, controls, limits and silences, by the devices' own times."""
+"""The events view: changes of state, controls, alarms, limits and silences, by the devices' own times."""
 
 from textual.app import ComposeResult
 
@@ -9,6 +9,8 @@ from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
+
+_ORDINARY = (EventKind.STATE, EventKind.CONTROL, EventKind.SWITCH, EventKind.START, EventKind.INFORMATION)
 
 
 class _Events(TableView):
@@ -21,9 +23,9 @@ class EventsView(SurveyView):
 
     def __init__(self, document: Document) -> None:
         super().__init__(document, "Events")
-        self.table = _Events("No changes of state, controls, limits or silences")
+        self.table = _Events("No changes of state, controls, alarms, limits or silences")
         self.table.part_for = lambda event: (
-            "warning" if event.topic not in (EventKind.STATE, EventKind.CONTROL) or "refused" in event.text else None
+            "warning" if event.topic not in _ORDINARY or "refused" in event.text else None
         )
 
     def body(self) -> ComposeResult:

@@ -1,0 +1,136 @@
+"""Heartbeats, switching and alarms in the events and the report."""
+
+import json
+from random import Random
+
+import pytest
+
+from sensorshark.decoding import analysis
+from tests.layers.vscp.bus import HEARTBEAT, IDENTITY, REGISTERS, RULE, SWITCHING, TEMPERATURE, write_log
+from tests.support import SAMPLES
+
+ON, OFF = SWITCHING
+RAISED, CLEARED, RESET = "0C010202#030102", "0C010202#000102", "0C010D02#030102"
+NEIGHBOUR = [(second + 0.5, TEMPERATURE.replace("0602#", "0603#")) for second in range(0, 900, 5)]
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    def lines_of(command, timed_lines, *flags):
+        log = write_log(tmp_path / "bus.log", timed_lines)
+        return [" ".join(line.split()) for line in cli(command, log, "-d", RULE, *flags).stdout.splitlines()]
+
+    return lines_of
+
+
+def events(run, timed_lines, *flags):
+    """The kind, the source, the name and the text of each event."""
+    return [line.split(maxsplit=3)[3] for line in run("events", timed_lines, *flags)[2:] if line]
+
+
+def every(seconds, line, until):
+    return [(second, line) for second in range(0, until, seconds)]
+
+
+def test_switching_and_alarms_are_events_but_their_repeats_are_not(run):
+    lines = ["00000202#02", "0C1E0500#000502", ON, ON, OFF, RAISED, RAISED, RESET, "0C140102#0905020007", HEARTBEAT]
+    assert events(run, list(enumerate(lines))) == [
+        "start 2 came online",
+        "control 0 zone5.2 TURNON",
+        "switch 2 switch0.zone5.2 is on",
+        "switch 2 switch0.zone5.2 on → off",
+        "alarm 2 alarm.zone1.2 raised with code 0x03",
+        "alarm 2 alarm.zone1.2 cleared",
+        "info 2 zone5.2 BUTTON, index 9, 00 07",
+    ]
+
+
+def test_a_password_stays_out_of_the_events(run):
+    assert events(run, [(0, "0C1E3100#0005027365637265")]) == ["control 0 zone5.2 SET_SECURITY_PASSWORD"]
+
+
+def test_a_filter_selects_events_without_changing_them(run):
+    assert events(run, [(0, ON), (1, OFF), (2, RAISED)], "-Y", "vscp.type == 4") == [
+        "switch 2 switch0.zone5.2 on → off"
+    ]
+
+
+def test_a_names_file_labels_a_switch(run, tmp_path):
+    (names := tmp_path / "names.csv").write_text(
+        "protocol,source,name,label\nvscp,2,switch0.zone5.2,Pump\nvscp,2,,Cellar\n"
+    )
+    assert events(run, [(0, ON)], "--names", names) == ["switch Cellar Pump is on"]
+    assert not any("never heard" in line for line in run("report", [(0, ON)], "--names", names))
+
+
+def test_they_add_no_rows_to_an_export(run):
+    assert len(run("export", list(enumerate([ON, RAISED, HEARTBEAT, *REGISTERS, TEMPERATURE])), "-w", "-")) == 2
+
+
+def test_the_report_tells_alarms_and_switching(run):
+    report = "\n".join(
+        run("report", [(0, RAISED), (5, ON), (6, OFF), (30, CLEARED), (40, "0C010602#010102"), (100, ON)])
+    )
+    assert "error 2 emergency_stop.zone1.2 00:00:40 raised for the last 60.0 s" in report
+    assert "warning 2 alarm.zone1.2 00:00:00 raised with code 0x03 for 30.0 s" in report
+    assert "3 switching events; the last: off → on" in report
+    assert "no reading to judge" not in report
+
+
+def test_many_switches_share_a_note(run):
+    lines = [f"0C140302#{index:02X}0502" for index in range(8)] + ["0C140402#030502"]
+    assert run("report", list(enumerate(lines)))[-1].endswith(
+        "9 switching events at 1 source; most at 2 switch3.zone5.2, 2"
+    )
+
+
+@pytest.mark.parametrize("stops_at", [20, 400], ids=["before the heartbeat has a rhythm", "after"])
+def test_a_heartbeat_keeps_a_node_from_being_silent(run, stops_at):
+    sensor = every(1, TEMPERATURE, stops_at) + NEIGHBOUR
+    (without,) = events(run, sensor)
+    (with_heartbeat,) = events(run, sensor + every(60, HEARTBEAT, 900))
+    assert ("2 is silent" in without, "temperature0 of 2 is overdue" in with_heartbeat) == (True, True)
+
+
+def test_a_node_that_only_sends_heartbeats_can_fall_silent(run):
+    (event,) = events(run, every(30, HEARTBEAT, 300) + NEIGHBOUR)
+    assert event.endswith("2 is silent: last heard at 2026-01-01T00:04:30Z, and due every 30.0 s")
+
+
+def test_a_rare_heartbeat_is_not_overdue(run):
+    assert events(run, every(5, TEMPERATURE, 900) + every(400, HEARTBEAT, 900)) == []
+
+
+def test_one_burst_shows_no_rhythm(run):
+    burst = [(15 + at / 1000, TEMPERATURE) for at in range(8)]
+    assert not any("not heard" in line for line in run("report", [(0, ON), *burst]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_answer_depends_on_the_size_of_a_batch(run, monkeypatch, seed):
+    random = Random(seed)
+    sent = every(1, TEMPERATURE, random.randrange(300)) + every(20, HEARTBEAT, random.randrange(600)) + NEIGHBOUR
+    sent += [(random.uniform(0, 900), random.choice([ON, OFF, RAISED, CLEARED, *REGISTERS])) for _ in range(60)]
+    sent += [(100.1 + at / 100, line) for at, line in enumerate(IDENTITY + REGISTERS)]
+    commands = ("events", "report", "check", "devices")
+    whole = [run(command, sent) for command in commands]
+    monkeypatch.setattr(analysis, "_LAYER_FRAMES", 7)
+    monkeypatch.setattr(analysis, "MOST_FRAMES", 7)
+    assert [run(command, sent) for command in commands] == whole
+
+
+def test_devices_as_of_a_time_and_in_a_file_that_isn_can_read(cli):
+    nodes = (SAMPLES / "nodes.log", "-d", RULE)
+    early = json.loads(cli("devices", *nodes, "--until", "+30s").stdout)["devices"]
+    assert [(one["source"], [state["state"] for state in one["states"]]) for one in early] == [
+        ("0", []),
+        ("1", []),
+        ("2", ["on"]),
+    ]
+    assert cli("devices", *nodes, "-w", "devices.json").returncode == 0
+    assert cli("-r", SAMPLES / "isn.pcapng", "-o", "isn.descriptors:devices.json").returncode == 0
+
+
+def test_the_page_of_a_report_shows_an_alarm(cli, tmp_path):
+    cli("report", SAMPLES / "nodes.log", "-d", RULE, "-w", "report.html")
+    assert "raised with code 0x03 for 33.0 s" in (tmp_path / "report.html").read_text()
