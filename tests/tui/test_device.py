@@ -1,5 +1,7 @@
 from sensorshark.capture.live.plan import Plan
+from sensorshark.formats.choices import Choices
 from sensorshark.hosting.asking import Asking
+from sensorshark.settings.file import Settings
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.isn.chamber import PANEL
 from tests.support import SAMPLES
@@ -78,3 +80,13 @@ async def test_a_file_cannot_be_written_to(tui):
     async with tui(SAMPLES / "isn.pcapng") as user:
         await user.press("D", see="Chamber")
         await user.press("enter", see="No value can be set")
+
+
+async def test_each_vscp_node_has_a_page_as_of_the_selected_frame(tui):
+    settings = Settings(choices=Choices.parse(["can.subdissector,vscp"], []))
+    async with tui(SAMPLES / "nodes.log", size=(80, 24), settings=settings) as user:
+        await user.press("D", see="Device 1 of 3: 0")
+        await user.press("right", "right", see=r"(?s)relay\.xml.*Firmware +1\.4\.2.*switch0\.zone5\.2 │ off")
+        await user.press("escape", *["down"] * 3)
+        await user.at_frame(4)
+        await user.press("D", see=r"(?s)VSCP node 2.*GUID +not seen.*in frame 4")

@@ -75,7 +75,7 @@ KEYS = {
         "events": Key("E", "Events", "Changes of state, controls, limits and silences"),
         "statistics": Key("S", "Statistics", "Protocols, conversations, losses and silences"),
         "stream": Key("V", "Stream", "This frame's conversation, as text or hex"),
-        "devices": Key("D", "Device", "The page of a device that describes itself"),
+        "devices": Key("D", "Device", "The page of a device or a node"),
     },
     "Tables": {
         "sort_left": Key("less_than_sign", "Sort", "Sort by the column to the left"),

@@ -11,6 +11,8 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.errors import SensorsharkError
 from sensorshark.filters.display_filter import DisplayFilter
 from sensorshark.network.frame_range import MOST_FRAMES
+from sensorshark.readings.calendar import Calendar
+from sensorshark.reports.census import Census, needs_census
 from sensorshark.reports.replay import Stretch
 from sensorshark.reports.survey import Summaries, Topic
 from sensorshark.series.facts import Facts
@@ -95,6 +97,29 @@ class Filtering(Pass):
 
     def take(self, batch: Batch) -> None:
         self.numbers.frombytes(batch.frames.numbers[self.filter.rows(batch)].tobytes())
+
+
+class Counting(Pass):
+    """A pass that takes a census up to the frame `last`, or of all frames. Hold the document's `lock` to read it."""
+
+    def __init__(self, analysis: Analysis, first: int, calendar: Calendar, last: int | None) -> None:
+        super().__init__(analysis, first, DisplayFilter())
+        self.census, self._last = Census(analysis.names, calendar, last), last
+
+    @property
+    def caught_up(self) -> bool:
+        return self.seen >= self._last if self._last else super().caught_up
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether the capture has shown a format whose pages come from a census."""
+        return any(map(needs_census, list(self.analysis.router.routes)))
+
+    def step(self) -> bool:
+        return self.is_needed and not (self._last and self.caught_up) and super().step()
+
+    def take(self, batch: Batch) -> None:
+        self.census.add(batch)
 
 
 class Survey(Pass):

@@ -1,4 +1,4 @@
-"""A device as its descriptors lay it out, with its values at one frame."""
+"""The page of a device or a node, with its values at one frame."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -15,18 +15,28 @@ from textual.widgets import Static
 from sensorshark.capture.files.output import whole_file
 from sensorshark.errors import SensorsharkError
 from sensorshark.hosting.asking import Asking
+from sensorshark.reports.census import needs_census
 from sensorshark.reports.devices import device_pages, write_devices
 from sensorshark.tui.controls.bindings import bind
 from sensorshark.tui.model.document import Document
+from sensorshark.tui.model.jobs import Counting
 from sensorshark.tui.model.writing import Inputs, Progress, WriteRequest
 from sensorshark.tui.screens.editing import edit
-from sensorshark.tui.screens.view import ViewScreen
+from sensorshark.tui.screens.view import STILL_READING, ViewScreen
 from sensorshark.tui.widgets.page_scroll import PageScroll
+from sensorshark.tui.widgets.status_bar import progress_text
 from sensorshark_layers.core.page import Block, DevicePage, Line, Piece, Setting
 from sensorshark_layers.core.wording import printable
 
 _COLOURS = {"value": "text-primary", "info": "text-success", "warning": "text-warning", "error": "text-error"}
 _HEADINGS = ("bold reverse", "bold underline", "bold")
+
+
+def _has_page(document: Document, frame: int, source: str | None) -> bool:
+    """Return whether the source of a frame has a page as of that frame."""
+    if source and any(needs_census(one.route) for one in document.frame(frame).decoded):
+        return True
+    return any(page.source == source for page in device_pages(document.analysis, frame))
 
 
 class DeviceView(ViewScreen):
@@ -45,9 +55,10 @@ class DeviceView(ViewScreen):
 
     def __init__(self, document: Document, frame: int | None, source: str | None, asking: Asking | None) -> None:
         """Show the device `source` as of `frame`. Without a frame, or a page by then, show the latest values."""
-        if frame and all(page.source != source for page in device_pages(document.analysis, frame)):
+        if frame and not _has_page(document, frame, source):
             frame = None
         super().__init__(document, "Device")
+        self._counting = document.start(Counting(document.analysis, document.first, document.period.calendar, frame))
         self.page_text = Static(id="page")
         self._frame, self._source = frame, source
         self._show_all = False
@@ -66,6 +77,9 @@ class DeviceView(ViewScreen):
     def body(self) -> ComposeResult:
         yield self._scroll
 
+    def on_unmount(self) -> None:
+        self._counting.cancelled = True
+
     def catch_up(self) -> None:
         frame, asking = self._frame or self.document.analysis.followed, self._asking
         presence, gaps = (asking.presence, asking.gaps) if asking and asking.running else ("", "")
@@ -78,11 +92,16 @@ class DeviceView(ViewScreen):
             presence,
             gaps,
             self._outcome,
+            self._counting.seen,
         )
         if state == self._shown:
             return
-        self._shown, self._pages = state, device_pages(self.document.analysis, frame)
+        with self.document.lock:
+            self._shown, self._pages = state, device_pages(self.document.analysis, frame, self._counting.census)
+        is_counting = self._counting.is_needed and not (self._counting.caught_up or self.document.capture.live)
         mode = "showing everything" if self._show_all else ""
+        if is_counting:
+            mode = progress_text("Reading", self._counting.progress)
         self.status.show(self._outcome or f"Values as of frame {frame}", presence or mode)
         if not self._pages:
             if gaps:
@@ -91,7 +110,7 @@ class DeviceView(ViewScreen):
                 ending = " yet."
             else:
                 ending = "; --ask would ask one."
-            self.page_text.update(Text(f"No device has described itself{ending}"))
+            self.page_text.update(Text(STILL_READING if is_counting else f"No device has described itself{ending}"))
             return
         page = self._pages[self._index()]
         self.set_heading(f"Device {self._index() + 1} of {len(self._pages)}: {page.source}")
