@@ -1,6 +1,7 @@
 """What a device says besides its readings: that it is alive, that it has switched something, or an alarm."""
 
 from enum import Enum, auto
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from sensorshark_layers.core.reading import Series
@@ -15,16 +16,26 @@ class NoticeKind(Enum):
     """The text is the state of something. It is an event if it differs from the one before."""
     COMMAND = auto()
     ALARM = auto()
-    """An alarm that stands until an `ALL_CLEAR` of the same series."""
+    """An alarm that stands until an `ALL_CLEAR` of the same series, or one whose scope includes it."""
     ALL_CLEAR = auto()
     INCIDENT = auto()
     """An alarm that takes no time, and so is never cleared."""
     START = auto()
     """The device has started."""
+    RENAMED = auto()
+    """The device has left this source for another, or has just become this source."""
     INFORMATION = auto()
     """Anything else that belongs in the list of events."""
     ROUTINE = auto()
     """It shows only that the device was heard."""
+
+
+class Scope(NamedTuple):
+    """The alarms that an all-clear ends besides that of its own series."""
+
+    names: str
+    """A pattern for their names as the format gives them, in which `*` stands for anything."""
+    is_for_all_sources: bool = False
 
 
 class Notice(NamedTuple):
@@ -35,8 +46,16 @@ class Notice(NamedTuple):
     kind: NoticeKind
     text: str = ""
     time: int = 0
+    scope: Scope | None = None
 
     @property
     def is_standing(self) -> bool:
         """Whether its text holds until the next notice of its series."""
         return self.kind in (NoticeKind.SWITCH, NoticeKind.ALARM, NoticeKind.ALL_CLEAR)
+
+    def clears(self, alarm: Series) -> bool:
+        """Return whether it has a scope that includes the alarm of this series."""
+        if not self.scope or alarm.protocol != self.series.protocol:
+            return False
+        is_meant = self.scope.is_for_all_sources or alarm.source == self.series.source
+        return is_meant and fnmatchcase(alarm.wire_name or alarm.name, self.scope.names)

@@ -1,11 +1,14 @@
 """A device as it lays itself out: headings, text, values and tables."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sensorshark_layers.core.notice import Notice
-from sensorshark_layers.core.reading import Reading
+if TYPE_CHECKING:
+    from sensorshark_layers.core.notice import Notice
+    from sensorshark_layers.core.reading import Reading
 
 DEVICES_VERSION = 1
 """The version of the JSON file that holds the models of pages."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sensorshark_layers.core.bulk import BulkFindings, BulkNotices, BulkReader, 
 from sensorshark_layers.core.columns import Datagrams, Ints, Mask, factorize
 from sensorshark_layers.core.message import Carrier
 from sensorshark_layers.core.notice import Notice
+from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.core.times import LATEST, from_calendar
 from sensorshark_layers.vscp.can import EXTENDED_DATA_FRAME, LARGEST_DATA, VSCPCAN
 from sensorshark_layers.vscp.classes import MIRROR
@@ -18,6 +20,7 @@ from sensorshark_layers.vscp.fields import NO_GUID, DateAndTime, guid_text
 from sensorshark_layers.vscp.layers import CRC_SIZE, HEADER_SIZE, VSCPFrame, crc16
 from sensorshark_layers.vscp.nodes.state import Nodes
 from sensorshark_layers.vscp.notices import notice_of
+from sensorshark_layers.vscp.protocol import Type
 from sensorshark_layers.vscp.unpacking import Unpacker
 
 _CAN_HEADER = FixedFields(VSCPCAN.fields_desc, before="data")
@@ -41,11 +44,11 @@ class _Reader(BulkReader):
     def __init__(self, unpacker: Unpacker, state: Nodes) -> None:
         self._unpacker, self._state = unpacker, state
 
-    def _show_to_state(self, datagrams: Datagrams, wanted: Mask) -> None:
-        """Let the state follow the wanted datagrams, and let the time of the others pass."""
-        for row in np.flatnonzero(wanted).tolist():
-            self._state.follow(datagrams.message(row))
+    def _show_to_state(self, datagrams: Datagrams, wanted: Mask) -> dict[int, object]:
+        """Let the state follow the wanted datagrams and the time of the others pass. Return the contexts by row."""
+        contexts = {row: self._state.follow(datagrams.message(row)) for row in np.flatnonzero(wanted).tolist()}
         self._state.expire(self.carrier, datagrams.time.item(-1))
+        return {row: context for row, context in contexts.items() if context}
 
 
 def _notices(
@@ -55,7 +58,7 @@ def _notices(
     columns = (events.frame, events.time, events.start, events.end, nickname, vscp_class, vscp_type)
     for source, frame, time, start, end, *header in zip(sources, *(one.tolist() for one in columns), strict=True):
         if notice := notice_of(source, *header, bytes(events.buffer[start:end])):
-            yield frame, Notice(notice.series, notice.kind, notice.text, time)
+            yield frame, Notice(notice.series, notice.kind, notice.text, time, notice.scope)
 
 
 def _can_header(datagrams: Datagrams, field: str) -> Ints:
@@ -93,8 +96,23 @@ class CANBulkReader(_Reader):
         nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
         for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
             self._unpacker.nicknames.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
-        self._show_to_state(datagrams, is_event & is_followed(*kind))
-        return {}
+        is_wanted, contexts = is_event & is_followed(*kind), {}
+        # When a node accepts a nickname, the state must know who was heard up to that very frame.
+        accepted = np.flatnonzero(is_wanted & (kind[1] == Type.NICKNAME_ACCEPTED)).tolist()
+        for start, stop in pairwise(sorted({0, *accepted, len(datagrams)})):
+            rows = np.arange(start, stop)
+            part = datagrams.take(rows) if accepted else datagrams
+            contexts |= {start + row: found for row, found in self._show_to_state(part, is_wanted[rows]).items()}
+            self._note_heard(datagrams, rows[is_event[rows]], nickname)
+        return contexts
+
+    def _note_heard(self, datagrams: Datagrams, rows: Ints, nickname: Ints) -> None:
+        """Tell the state the last of these rows in which each node was heard."""
+        last = np.full(len(datagrams.flows) << 8, -1)
+        last[(datagrams.flow << 8 | nickname)[rows]] = rows  # of a repeated index, the last value stays
+        for row in last[last >= 0].tolist():
+            seen = Sighting(datagrams.frame.item(row), datagrams.time.item(row))
+            self._state.note_heard(nickname.item(row), datagrams.flows[datagrams.flow.item(row)].source.address, seen)
 
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         frames = _CANFrames(datagrams)
@@ -189,8 +207,8 @@ class UDPBulkReader(_Reader):
 
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
         is_wanted = is_followed(_udp_header(datagrams, "vscp_class"), _udp_header(datagrams, "vscp_type"))
-        self._show_to_state(datagrams, np.where(_is_encrypted(datagrams), self._unpacker.key is not None, is_wanted))
-        return {}
+        has_key = self._unpacker.key is not None
+        return self._show_to_state(datagrams, np.where(_is_encrypted(datagrams), has_key, is_wanted))
 
     def notices(self, datagrams: Datagrams) -> BulkNotices:
         is_measured = is_measurement(_udp_header(datagrams, "vscp_class"))

@@ -117,13 +117,15 @@ _USUAL = {
 }
 ANY_AMOUNT = (-1e24, 1e24)
 _POSSIBLE = {
-    "K": (0, 1e5),
-    "°C": (-273.15, 1e5),
-    "°F": (-459.67, 1e5),
-    "humidity": (-10, 120),  # a sensor overshoots a little
+    "K": (0, 1e5),  # a lamp's colour is a temperature too
+    "°C": (-273.15, 1e4),
+    "°F": (-459.67, 2e4),
+    "%": (-10, 120),  # a sensor overshoots a little, here and below
+    "cos φ": (-1.1, 1.1),
+    **dict.fromkeys(("illuminance", "resistance"), (-100, 1e15)),
     "latitude": (-90, 90),
     "longitude": (-360, 360),
-    **dict.fromkeys(("voltage", "current", "illuminance", "speed"), (-1e7, 1e7)),
+    **dict.fromkeys(("voltage", "current", "speed"), (-1e7, 1e7)),
     "pressure": (-1e12, 1e12),
     "sound_level": (-300, 300),
 }
@@ -163,11 +165,18 @@ class Quantity(NamedTuple):
 
     def possible(self, unit: int) -> tuple[float, float]:
         """Return the least and the most that a sensor can measure in the unit with this code."""
+        if self.is_data:  # its percentages are often sent as bytes from 0 to 255
+            return ANY_AMOUNT
         return _POSSIBLE.get(self.symbol(unit)) or _POSSIBLE.get(self.name, ANY_AMOUNT)
 
     def symbol(self, unit: int) -> str:
         """Return the symbol of the unit with this code, or "" if it has none."""
         return self.units[unit] if unit < len(self.units) else ""
+
+    def named(self, unit: int) -> tuple[str, str]:
+        """Return the name of what is measured with this unit code, and the unit's symbol or ""."""
+        symbol = self.symbol(unit)
+        return (symbol, "°") if self.name == "position" and symbol else (self.name, symbol)  # the code is the axis
 
     def is_usual(self, value: float) -> bool:
         return self.usual[0] < abs(value) < self.usual[1]
@@ -184,9 +193,8 @@ def quantity_of(vscp_class: int, vscp_type: int) -> Quantity:
 @lru_cache(maxsize=4096)
 def quantity(vscp_class: int, vscp_type: int, unit: int) -> tuple[str, str | None]:
     """Return a quantity's name, and the symbol of this unit code, or None if it has none."""
-    measured = quantity_of(vscp_class, vscp_type)
-    name, symbol = measured.name, measured.symbol(unit) or None
-    return (symbol, "°") if name == "position" and symbol else (name, symbol)  # its unit code is the coordinate
+    name, symbol = quantity_of(vscp_class, vscp_type).named(unit)
+    return name, symbol or None
 
 
 @lru_cache(maxsize=4096)

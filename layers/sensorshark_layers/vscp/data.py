@@ -91,7 +91,8 @@ class StructuredData(VSCPData):
         return f"{self.name}: {self.details}"
 
     def damage_problem(self, damage: Malformed) -> Problem:
-        text = f"The event has {plural(len(self.octets), 'byte')} of data, which ends before its {damage.stopped_at}"
+        lacking = damage.stopped_at.replace("_", " ")
+        text = f"The event has only {plural(len(self.octets), 'byte')} of data, and so lacks its {lacking}"
         return warning("vscp.short", text, self.at())
 
     def check_surplus(self, surplus: Packet) -> Iterable[Problem]:

@@ -1,6 +1,6 @@
 """Readings, notices and problems from VSCP, on each of its carriers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scapy.packet import Packet
 
@@ -114,6 +114,12 @@ class VSCPDecoder(Decoder):
                 data, source = event.content.original if event.content else b"", self._unpacker.source(message, event)
                 if notice := notice_of(source, event.sender_nickname, vscp_class, event.event_type, data):
                     yield notice._replace(time=event.sent_at or message.time)
+        for said in self._utterances(message, frame) if message.context else ():
+            if farewell := self.state.farewell(said):
+                yield farewell._replace(time=said.event.sent_at or message.time)
+
+    def needs(self, message: Message) -> Iterable[int]:
+        return message.context or ()
 
     def page_of(self, activity: Activity, frame: int) -> DevicePage:
         return node_page(activity, self.state, frame)

@@ -98,6 +98,7 @@ class _DataMember(HoldsData, MemberField):
 
 
 class _Document(DocumentLayer, WrittenEvent):
+    name = "VSCP JSON or XML"
     # Each second key is the one from before version 16, which the JavaScript and Python libraries still use.
     fields_desc = [
         MemberField("head", parse_number, keys=["head", "vscpHead"]),

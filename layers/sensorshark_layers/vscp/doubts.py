@@ -6,7 +6,7 @@ import struct
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
-from sensorshark_layers.core.fields import pack_float
+from sensorshark_layers.core.fields import pack_float, unpack_float
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.singles import single
 from sensorshark_layers.core.wording import number
@@ -48,16 +48,18 @@ def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | N
         return None
     if measurement.float_size and (meant := _little_endian(value, measurement.float_size, quantity)):
         text = f"{number(value)} would be {meant} little-endian, which the official C++ library sends"
-        return Doubt(Severity.NOTE, "vscp.little_endian", text, is_absurd)
+        return Doubt(Severity.NOTE, "vscp.little_endian", text, True)
     if doubt := _without_coding_byte(measurement, quantity):
-        return doubt if is_absurd else doubt._replace(severity=Severity.NOTE, spoils_value=False)
+        is_only_small = not is_absurd and abs(value) < 1  # as a leakage current may well be
+        return doubt._replace(severity=Severity.NOTE, spoils_value=False) if is_only_small else doubt
     if not is_absurd:
         return None
-    shown = f"{number(value)} {quantity.symbol(unit)}".strip()
-    if quantity.symbol(unit) == "K" and _COLDEST_CELSIUS < value < -_SMALLEST_DECIMAL:
+    name, symbol = quantity.named(unit)
+    shown = f"{number(value)} {symbol}".strip()
+    if symbol == "K" and _COLDEST_CELSIUS < value < -_SMALLEST_DECIMAL:
         text = f"{shown} is below absolute zero; the sender may mean °C, which is unit code 1"
         return Doubt(Severity.NOTE, "vscp.implausible", text, False)
-    text = f"{shown} is impossible for {quantity.name.replace('_', ' ')}; {_cause(measurement, quantity)}"
+    text = f"{shown} is impossible for {name.replace('_', ' ')}; {_cause(measurement, quantity)}"
     return Doubt(Severity.WARNING, "vscp.implausible", text, True)
 
 
@@ -96,13 +98,13 @@ def doubt_about_size(measurement: Measurement, quantity: Quantity) -> Doubt:
     """Return the likely cause of a measurement's having too few or too many bytes."""
     if doubt := _without_coding_byte(measurement, quantity):
         return doubt
-    cause, spoils_value = _cause_of_size(measurement), True
+    cause, spoils_value = _cause_of_size(measurement, quantity), True
     if not measurement.damage and not cause and not any(bytes(measurement.payload)):
         cause, spoils_value = "the sender seems to pad its frames with zeros", False
     return Doubt(Severity.WARNING, "vscp.size", cause or "the sender may use another coding than it says", spoils_value)
 
 
-def _cause_of_size(measurement: Measurement) -> str | None:
+def _cause_of_size(measurement: Measurement, quantity: Quantity) -> str | None:
     data = measurement.original
     has_coding = "coding" in measurement.fields
     value = data[measurement.header_size :]
@@ -114,6 +116,6 @@ def _cause_of_size(measurement: Measurement) -> str | None:
         return "the sender seems to have left out the coding byte before a float"
     if measurement.float_size == 8 and len(value) == 4:
         return "the sender seems to send a float of 4 bytes where one of 8 belongs"
-    if measurement.float_size == 4 and len(value) == 8 and any(value[4:]):
+    if measurement.float_size == 4 and len(value) == 8 and quantity.is_usual(unpack_float(value)):
         return "the sender seems to send a float of 8 bytes where one of 4 belongs"
     return None

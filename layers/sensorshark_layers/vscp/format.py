@@ -30,7 +30,7 @@ FORMATS = [
         carriers=frozenset(
             {Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.MQTT, Carrier.SERIAL, Carrier.LOG}
         ),
-        layers=layers_in(layers, data, measurements, payloads, can, link, documents, serial, zones, protocol),
+        layers=layers_in(layers, data, zones, measurements, payloads, can, link, documents, serial, protocol),
         computed={
             "vscp.source": "The sender: its GUID, its nickname on CAN, or else its address",
             "vscp.time": "When it was sent, as a full date",

@@ -225,7 +225,7 @@ class _RegisterData(_Addressed):
     def describe(self) -> str:
         names = {field.name for field in self.fields_desc}
         parts = [f"{name} {getattr(self, name)}" for name in ("node", "page") if name in names]
-        parts.append(f"register {register_text(self.register)}")
+        parts.append(f"register {register_text(int(self.register))}")
         if count := self.fields.get("count"):
             parts.append(f"count {count}")
         return ", ".join(parts) + values_text(self.values)

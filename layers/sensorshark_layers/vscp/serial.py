@@ -22,7 +22,8 @@ from sensorshark_layers.core.fields import DecodeError, DerivedBits, OctetsField
 from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.nesting import RecordsField
 from sensorshark_layers.core.problem import Problem, error, note
-from sensorshark_layers.vscp.can import IDENTIFIER
+from sensorshark_layers.vscp.can import IDENTIFIER, LARGEST_DATA
+from sensorshark_layers.vscp.classes import FAMILIES, Family
 from sensorshark_layers.vscp.event import SizedDataField, VSCPEventBase
 from sensorshark_layers.vscp.fields import ClassField, GUIDField, TypeField
 from sensorshark_layers.vscp.layers import VSCPFrame
@@ -57,6 +58,7 @@ FRAME_TYPES = {
     255: "command",
 }
 _ENCRYPTED = range(32, 48)
+_CODING_BYTE_FIRST = (Family.MEASUREMENT, Family.DATA)
 _TRAILER = 1 + len(END)
 
 
@@ -84,6 +86,17 @@ def _is_timed(record: Packet) -> bool:
     return _frame_type(record) >= TIMED_EVENT
 
 
+def _begins_with_count(record: Packet, rest: bytes) -> bool:
+    """Return whether what follows the identifier of a single CAN event begins with its size.
+
+    The usual driver sends none, and a nickname or an index may equal the size by chance. A coding byte hardly does.
+    """
+    if rest[:1] != bytes([len(rest[1:]) % 256]):
+        return False
+    is_from_host = isinstance(record.parent, VSCPSerialFromHost)
+    return not is_from_host or len(rest) > LARGEST_DATA or FAMILIES.get(record.vscp_class) in _CODING_BYTE_FIRST
+
+
 class _CountField(FieldLenField):
     """The size of an event's data.
 
@@ -92,9 +105,7 @@ class _CountField(FieldLenField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, int | None]:
         frame_type = _frame_type(pkt)
-        is_absent = frame_type in (EVENT, TIMED_EVENT) or (
-            frame_type == CAN_EVENT and s[:1] != bytes([len(s[1:]) % 256])
-        )
+        is_absent = frame_type in (EVENT, TIMED_EVENT) or (frame_type == CAN_EVENT and not _begins_with_count(pkt, s))
         return (s, None) if is_absent else super().getfield(pkt, s)
 
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
@@ -223,6 +234,10 @@ class VSCPSerial(Layer):
     def mysummary(self) -> str:
         events = "; ".join(event.mysummary().removeprefix("VSCP ") for event in self.events or ())
         return f"VSCP {events or FRAME_TYPES.get(self.frame_type, f'frame type {self.frame_type}')} #{self.sequence}"
+
+
+class VSCPSerialFromHost(VSCPSerial):
+    """A frame that is known to be on its way to the adapter."""
 
 
 def is_sound(data: bytes, start: int = 0) -> bool:

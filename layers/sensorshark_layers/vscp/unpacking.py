@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from scapy.packet import Packet
 
 from sensorshark_layers.core.layer import Layer
-from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.message import SERIAL_HOST, Carrier, Message
 from sensorshark_layers.core.problem import Problem, Severity, advice, warning
 from sensorshark_layers.core.senders import Senders
 from sensorshark_layers.vscp import can, documents, layers, link, serial
@@ -49,6 +49,8 @@ def _in_any_notation(message: Message) -> Layer:
 
 
 def dissect(message: Message) -> Layer:
+    if message.flow.source == SERIAL_HOST and message.flow.carrier is Carrier.SERIAL:
+        return serial.VSCPSerialFromHost.view(message.data)
     layer = _LAYERS.get(message.flow.carrier)
     return layer.view(message.data) if layer else _in_any_notation(message)
 
@@ -100,10 +102,11 @@ class Unpacker:
         guid = guid_of(message, event)
         return guid_text(guid) if guid else self.senders.name(message.flow, message.frame)
 
-    def neighbour(self, message: Message, event: VSCPEventBase, nickname: int) -> str:
-        """Return the name that an event's sender would have with another nickname."""
+    def neighbour(self, message: Message, event: VSCPEventBase, nickname: int, is_wide: bool) -> str:
+        """Return the name that an event's sender would have with another nickname, which has 16 bits if `is_wide`."""
         if guid := guid_of(message, event):
-            return guid_text(guid[:-1] + bytes([nickname & 0xFF]))
+            size = 2 if is_wide else 1
+            return guid_text(guid[:-size] + nickname.to_bytes(size))
         return self.nicknames.name(nickname & 0xFF, message.flow.source.address)
 
 

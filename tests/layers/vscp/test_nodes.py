@@ -16,12 +16,14 @@ from tests.layers.vscp.bus import (
     IDENTITY,
     REGISTERS,
     RENAMING,
+    RULE,
     START_UP,
     SWITCHING,
     TEMPERATURE,
     URL,
     can,
     heard,
+    write_log,
 )
 from tests.support import analyse, hexed, tcp, udp
 
@@ -137,7 +139,10 @@ def test_a_renamed_node_takes_its_facts_along_and_the_next_holder_has_none():
         (["1C0002FF#02", "00000302#", "00000202#02"], 3),
         (["1C0002FF#02", "1C0002FF#02", "00000202#02", "00000202#02"], 4),
         (["0C000A09#9109", *RENAMING], 3),
+        ([TEMPERATURE, "0C140909#00FFFF", *RENAMING, "0C140909#00FFFF"], 4),
         (["00000900#0205", "0C000A02#0501", "0C000A02#0502"], 3),
+        (["00002500#0200009401", "1C002702#0000009401", "1C002702#0000009402"], 3),
+        (["1C0002FF#02", "00000302#", "00000302#"], 3),
     ],
 )
 def test_two_nodes_with_one_nickname(lines, frame):
@@ -155,11 +160,13 @@ def test_mixed_replies_give_no_guid():
     "lines",
     [
         [*IDENTITY, *IDENTITY],
+        [HEARTBEAT, *RENAMING, "0C140909#00FFFF", "00000600#0902", "1C000702#", HEARTBEAT],  # there and back
         [*IDENTITY, START_UP[-1], *OTHER_IDENTITY],  # the node was replaced
         [START_UP[-1], START_UP[-1]],  # it restarted
         ["1C0002FF#02", "00000302#", "1C0002FF#03", "00000202#02"],  # the prober went on, and the holder restarted
         ["00000200#02", "00000302#", "00000202#02"],  # a tool's probe
         ["0C000A02#0501", "0C000A02#0502"],  # only the replies were recorded
+        ["00000900#0205", "00000900#0205", "0C000A02#0501", "0C000A02#0502"],  # the request was repeated
     ],
 )
 def test_one_node_gets_no_warning(lines):
@@ -195,6 +202,39 @@ def test_behind_a_gateway_the_nickname_ends_the_guid(analysed):
     assert (found.field("vscp.request_in")[9], found.faults) == ("9", [])
 
 
+def test_a_tool_needs_no_guid():
+    request = as_udp(REGISTERS[0])
+    request.guid = bytes(16)
+    assert analyse([udp(request, 33333), udp(as_udp(REGISTERS[1]), 33333)]).field("vscp.request_in") == ["", "1"]
+
+
+def test_nicknames_of_16_bits():
+    found = nodes(heard("0000022C#012C", "00000600#012C012D", "1C00072D#"))
+    assert [(found[source]["nickname"], found[source]["new_nickname"]) for source in ("44", "45")] == [
+        (300, 301),
+        (301, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    "wanted", ["vscp.identity", "vscp.first_register == 0x87", "expert.code == vscp.shared_nickname"]
+)
+def test_a_saved_selection_reads_as_it_did(cli, tmp_path, wanted):
+    lines = [
+        *IDENTITY,
+        TEMPERATURE,
+        "00001800#02800A",
+        "0C001A02#0000010FA0000000",
+        "0C001A02#01000007",
+        *OTHER_IDENTITY,
+    ]
+    log = write_log(tmp_path / "bus.log", [(at / 100, line) for at, line in enumerate(lines)])
+    chosen = ("-d", RULE, "-Y", wanted)
+    cli("-r", log, *chosen, "-w", "saved.pcapng")
+    before, after = (cli("-r", name, *chosen, "-T", "fields", "-e", "vscp.octets") for name in (log, "saved.pcapng"))
+    assert after.stdout == before.stdout != ""
+
+
 def test_a_reply_with_a_wrong_crc_teaches_nothing():
     reply = as_udp(REGISTERS[1])
     reply.crc = 0
@@ -213,7 +253,7 @@ def test_each_event_of_a_bundle_stands_by_itself():
     found = analyse(frames, link=LinkType.SERIAL)
     assert (found.sources, found.values, found.faults) == (["2", "4"], [21.5, 5], [(1, "vscp.truncated")])
     assert found.frames[0].info.endswith(
-        "] 3: CLASS1.MEASUREMENT TEMPERATURE; 5: CLASS1.ALARM ALARM index 3, zone 1.2; "
+        "] 3: CLASS1.MEASUREMENT TEMPERATURE; 5: CLASS1.ALARM ALARM code 3, zone 1.2; "
         "2: temperature0=21.5 °C, 4: temperature0=5 °C"
     )
     assert (found.field("vscp.request_in")[1], nodes(found)["5"]["states"][0]["state"]) == (

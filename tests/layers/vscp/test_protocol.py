@@ -99,6 +99,18 @@ def test_index_zone_and_subzone(line, expected):
     assert (found.select("vscp.zone == 5"), found.readings) == ([1] if expected[1] else [], [])
 
 
+@pytest.mark.parametrize(
+    ("line", "details"),
+    [
+        ("0C1E1400#320502", "DIM_LAMPS value 50, zone 5.2"),
+        ("0C140102#0005020007", "BUTTON released, zone 5.2, 00 07"),
+        ("0C1E3100#0005027365637265", "SET_SECURITY_PASSWORD index 0, zone 5.2"),
+    ],
+)
+def test_the_summary_says_what_the_first_byte_is_and_keeps_secrets(line, details):
+    assert heard(line).frames[0].info.endswith(details)
+
+
 def test_a_mirrored_class_has_its_zone_after_the_guid():
     event = VSCPFrame(vscp_class=532, vscp_type=3, data=VSCPMirror(data=VSCPZoneEvent(zone=5)))
     assert analyse([udp(event, 33333)]).select("vscp.zone == 5 and vscp.index == 0") == [1]
@@ -120,6 +132,7 @@ def test_decoded_data_still_serves_as_plain_data():
 
 @pytest.mark.parametrize("layer", sorted({*protocol.LAYERS.values(), VSCPZoneEvent}, key=lambda one: one.__name__))
 def test_scapys_tools_work(layer):
+    assert fuzz(layer()).summary().startswith(layer().name)
     built = layer(bytes(fuzz(layer())))
     assert built.problems() == []
     assert layer.__name__ in built.command()

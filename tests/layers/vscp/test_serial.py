@@ -2,6 +2,7 @@ import pytest
 
 from sensorshark.capture.records import LinkType
 from sensorshark_layers.vscp import VSCPMeasurement, VSCPSerial, VSCPSerialCAN, VSCPSerialEvent
+from sensorshark_layers.vscp.serial import crc8
 from tests.support import analyse, hexed, rebuilt
 
 # From the functions of github.com/grodansparadis/can4vscp-frankfurt-rs232, and of its driver.
@@ -53,3 +54,10 @@ def test_damage_costs_only_its_own_frame():
         "42",
         ["vscp.framing", "vscp.crc"],
     )
+
+
+def test_a_nickname_on_its_way_to_the_adapter_is_not_taken_for_a_count():
+    body = hexed("02 00 01 0006 0C000900 0194")
+    found = analyse([b"\1" + hexed("1002") + body + bytes([crc8(body)]) + hexed("1003")], link=LinkType.SERIAL)
+    assert (found.field("vscp.node"), found.field("vscp.register"), found.faults) == (["1"], ["148"], [])
+    assert analyse([b"\1" + SERIAL_FRAMES["event"]], link=LinkType.SERIAL).values == [26.3]

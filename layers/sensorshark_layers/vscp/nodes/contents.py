@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Sighting
-from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.vscp.data import in_hex
 from sensorshark_layers.vscp.nodes.facts import NodeFacts, Register
 from sensorshark_layers.vscp.nodes.requests import TIMEOUT
@@ -14,15 +13,19 @@ from sensorshark_layers.vscp.registers import FIRST_STANDARD, LAST, PAGE_SELECT,
 
 _VALUES_IN_A_PART = 7
 _WRITES = (Type.WRITE, Type.PAGE_WRITE, Type.EXTENDED_WRITE)
-_AT_ONCE = SECOND // 10
-"""The replies of two nodes to one request lie at most this far apart."""
 
 
 class _Block(NamedTuple):
     """The registers that the parts of a page response hold."""
 
     registers: range
-    began: int
+    request: Sighting
+    first_part: int
+    """The frame of the response's first part."""
+
+    @property
+    def frames(self) -> list[int]:
+        return [self.request.frame, self.first_part]
 
 
 class Contents:
@@ -34,22 +37,22 @@ class Contents:
         self._blocks: dict[str, _Block] = {}
         self._page_selects: dict[str, dict[int, int]] = {}
         """The two registers that choose a node's page, as far as they have been seen since it started."""
-        self._answers: dict[str, tuple[Sighting, int, int]] = {}
-        """The sighting, the register and the value of each source's latest single response, if it had a request."""
 
     def first_register(self, said: Utterance) -> int | None:
         """Return the register of the first value in a page response, or None if its request was not seen."""
         return self._first_registers.get(said.key)
 
-    def follow(self, said: Utterance, request: Utterance | None) -> None:
-        """Take the next utterance, with the request that it answers."""
-        if said.type == Type.NEW_NODE and said.data.discovery_by(said.nickname) is Discovery.ANNOUNCEMENT:
+    def follow(self, said: Utterance, request: Utterance | None) -> list[int]:
+        """Take the next utterance with the request that it answers, and return the frames that its meaning rests on."""
+        if said.discovery is Discovery.ANNOUNCEMENT:
             self._page_selects.pop(said.source, None)
         elif said.type in (Type.RESPONSE, Type.EXTENDED_RESPONSE):
             self._store(said, said.data.register)
         elif said.type == Type.PAGE_RESPONSE and (first := self._place_in_block(said, request)) is not None:
             self._first_registers[said.key] = first
             self._store(said, first)
+            return self._blocks[said.source].frames
+        return []
 
     def _place_in_block(self, said: Utterance, request: Utterance | None) -> int | None:
         part, time = said.data.part, said.seen.time
@@ -57,9 +60,15 @@ class Contents:
             self._blocks.pop(said.source, None)
         if request:
             first, count = request.data.register, request.data.fields.get("count", len(request.data.values))
-            self._blocks[said.source] = _Block(range(first, min(first + count, LAST + 1)), time)
+            self._blocks[said.source] = _Block(
+                range(first, min(first + count, LAST + 1)), request.seen, said.seen.frame
+            )
         block = self._blocks.get(said.source)
-        if block and 0 <= time - block.began <= TIMEOUT and (rest := block.registers[part * _VALUES_IN_A_PART :]):
+        if (
+            block
+            and 0 <= time - block.request.time <= 2 * TIMEOUT
+            and (rest := block.registers[part * _VALUES_IN_A_PART :])
+        ):
             return rest.start
         return None
 
@@ -74,20 +83,6 @@ class Contents:
                 selects[number] = value
             register = Register(page if number < FIRST_STANDARD else None, number)
             self._facts.set(said.source, register, said.seen.frame, bytes([value]))
-
-    def second_answer(self, said: Utterance, is_asked_for: bool) -> str | None:
-        """Take the next utterance. If it answers a request a second time and otherwise, return how it differs."""
-        if said.type != Type.RESPONSE:
-            return None
-        register, value = said.data.register, said.data.register_value
-        earlier = self._answers.pop(said.source, None)
-        if is_asked_for:
-            self._answers[said.source] = said.seen, register, value
-        elif earlier:
-            (frame, time), asked, first_value = earlier
-            if asked == register and first_value != value and 0 <= said.seen.time - time <= _AT_ONCE:
-                return f"one request for register {register_text(register)} was also answered in frame {frame}"
-        return None
 
 
 def refusal(said: Utterance, request: Utterance | None) -> str | None:

@@ -17,6 +17,8 @@ class Fact(Enum):
     GUID = auto()
     """The GUID, in the order in which its bytes came in the reply to "who is there"."""
     URL = auto()
+    NICKNAME = auto()
+    """The whole nickname, of which a source's name may show only the low byte."""
     NEW_NICKNAME = auto()
     """The nickname that the node has taken in place of this one."""
 

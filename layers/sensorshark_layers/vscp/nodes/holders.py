@@ -10,7 +10,7 @@ from sensorshark_layers.vscp.nodes.facts import Fact, NodeFacts
 from sensorshark_layers.vscp.nodes.identity import URL_SIZE, Identity, IdentityReply, sent_guid_text, url_text
 from sensorshark_layers.vscp.nodes.requests import TIMEOUT
 from sensorshark_layers.vscp.nodes.utterance import Utterance
-from sensorshark_layers.vscp.protocol import UNASSIGNED, Discovery, Type, VSCPIdentity
+from sensorshark_layers.vscp.protocol import UNASSIGNED, Discovery, Type, VSCPIdentity, VSCPSetNickname
 from sensorshark_layers.vscp.unpacking import Unpacker
 
 _PROBING = 10 * SECOND
@@ -18,7 +18,7 @@ _PROBING = 10 * SECOND
 _TOGETHER = SECOND
 """No node starts twice within this time."""
 _STILL_THERE = MINUTE
-"""A node that has spoken within this time is taken to hold its nickname."""
+"""A node that has been heard within this time is taken to hold its nickname."""
 
 
 class _Probe(NamedTuple):
@@ -27,19 +27,26 @@ class _Probe(NamedTuple):
     """The frame in which the nickname's holder answered."""
 
 
+class Renaming(NamedTuple):
+    old_source: str
+    new_nickname: int
+
+
 class Holders:
     """Follows nicknames as they are probed, announced and changed, and keeps the identity of each one's holder."""
 
     def __init__(self, facts: NodeFacts, unpacker: Unpacker, memory: Memory) -> None:
         self.identities: dict[tuple[object, ...], Identity] = memory.by_frame()
         """Each whole reply to "who is there", by the key of the utterance that completed it."""
+        self.renamings: dict[tuple[object, ...], Renaming] = memory.by_frame()
+        """Each change of nickname, by the key of the utterance that accepted it."""
         self._facts, self._unpacker = facts, unpacker
         self._probes: dict[tuple[Hashable, int], _Probe] = {}
         self._latest_probes: dict[Hashable, int] = {}
         """For each segment, the nickname that was probed last."""
         self._newcomers: dict[str, Sighting] = {}
         """The latest announcement of each source, if a probe led up to it."""
-        self._last_spoke: dict[str, Sighting] = {}
+        self.last_heard: dict[str, Sighting] = {}
         self._replies: dict[str, IdentityReply] = {}
         self._guids_seen_in: dict[str, int] = {}
         """The frame in which each source last gave its GUID, unless it has started again since."""
@@ -54,10 +61,10 @@ class Holders:
         elif said.type == Type.PROBE_ACK and (probe := self._probes.get((said.segment, said.nickname))):
             self._probes[said.segment, said.nickname] = probe._replace(answered_in=said.seen.frame)
         elif said.type == Type.NICKNAME_ACCEPTED and request:
-            conflict = self._renamed(said, self._unpacker.neighbour(said.message, said.event, request.data.node))
+            conflict = self._renamed(said, request.data)
         elif said.type == Type.IDENTITY:
             conflict = self._identified(said)
-        self._last_spoke[said.source] = said.seen
+        self.last_heard[said.source] = said.seen
         return conflict
 
     def _start_afresh(self, said: Utterance) -> None:
@@ -65,11 +72,16 @@ class Holders:
         self._guids_seen_in.pop(said.source, None)
 
     def _new_node(self, said: Utterance) -> str | None:
-        discovery = said.data.discovery_by(said.nickname)
+        discovery = said.discovery
         if discovery is Discovery.PROBE and said.nickname == UNASSIGNED:  # a tool's probes lead to no announcement
             nickname = self._latest_probes[said.segment] = said.data.node & 0xFF
             self._probes[said.segment, nickname] = _Probe(said.seen)
-        return self._announced(said) if discovery is Discovery.ANNOUNCEMENT else None
+        if discovery is not Discovery.ANNOUNCEMENT:
+            return None
+        conflict = self._announced(said)
+        if (nickname := said.data.fields.get("node")) is not None:
+            self._facts.set(said.source, Fact.NICKNAME, said.seen.frame, nickname.to_bytes(2))
+        return conflict
 
     def _announced(self, said: Utterance) -> str | None:
         source, (_, time) = said.source, said.seen
@@ -87,8 +99,9 @@ class Holders:
             return f"a node took it, though its holder answered the probe in frame {probe.answered_in}"
         return None
 
-    def _renamed(self, said: Utterance, old_source: str) -> str | None:
+    def _renamed(self, said: Utterance, order: VSCPSetNickname) -> str | None:
         """Move a node's facts to the nickname that it has accepted."""
+        old_source = self._unpacker.neighbour(said.message, said.event, order.node, order.is_wide)
         if old_source == said.source:
             return None
         frame, time = said.seen
@@ -96,9 +109,12 @@ class Holders:
         for fact, value in self._facts.at(old_source, frame).items():
             if fact is not Fact.NEW_NICKNAME:
                 self._facts.set(said.source, fact, frame, value)
-        self._facts.set(old_source, Fact.NEW_NICKNAME, frame, bytes([said.nickname]))
-        self._last_spoke.pop(old_source, None)
-        if (holder := self._last_spoke.get(said.source)) and 0 <= time - holder.time <= _STILL_THERE:
+        self._facts.set(old_source, Fact.NICKNAME, frame, order.node.to_bytes(2))
+        self._facts.set(old_source, Fact.NEW_NICKNAME, frame, order.new_nickname.to_bytes(2))
+        self._facts.set(said.source, Fact.NICKNAME, frame, order.new_nickname.to_bytes(2))
+        self.renamings[said.key] = Renaming(old_source, order.new_nickname)
+        self.last_heard.pop(old_source, None)
+        if (holder := self.last_heard.get(said.source)) and 0 <= time - holder.time <= _STILL_THERE:
             return f"a node was given it, though another used it in frame {holder.frame}"
         return None
 

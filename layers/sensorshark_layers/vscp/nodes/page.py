@@ -21,7 +21,7 @@ def node_page(activity: Activity, nodes: Nodes, frame: int) -> DevicePage:
     model = _model(activity, nodes.facts.at(activity.source, frame))
     conflict_frame, conflict = nodes.conflicts.get(activity.source, (frame + 1, ""))
     if conflict_frame <= frame:
-        model["warnings"].append(f"{conflict} (frame {conflict_frame}). This page may mix the two.")
+        model["warnings"].append(f"Frame {conflict_frame}: {conflict}. This page may mix the two.")
     if nodes.facts.is_full:
         model["warnings"].append(f"Only the first {MOST_FACTS:,} registers of all nodes are kept.")
     return DevicePage(activity.source, model["title"], list(_blocks(model, activity)), model)
@@ -40,8 +40,8 @@ def _model(activity: Activity, facts: Mapping[Any, bytes]) -> dict[str, Any]:
         "arguments": {},
         "parameters": [],
         "protocol": "vscp",
-        "nickname": nickname,
-        "new_nickname": moved[0] if moved else None,
+        "nickname": int.from_bytes(facts[Fact.NICKNAME]) if Fact.NICKNAME in facts else nickname,
+        "new_nickname": int.from_bytes(moved) if moved else None,
         "guid": guid_text(guid) if guid else None,
         "guid_may_be_reversed": not is_order_known,
         "description_url": _url(facts),

@@ -8,11 +8,13 @@ from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Pairing, Sighting, Silence
 from sensorshark_layers.core.problem import Problem, note
 from sensorshark_layers.core.times import SECOND
-from sensorshark_layers.vscp.nodes.utterance import Utterance
+from sensorshark_layers.vscp.nodes.utterance import ANONYMOUS, Utterance
 from sensorshark_layers.vscp.protocol import Discovery, Type
 
 TIMEOUT = 5 * SECOND
 """How long a reply may take. A node answers within milliseconds, but a gateway or a broker may lie between."""
+_AT_ONCE = SECOND // 10
+"""The replies of two nodes to one request lie at most this far apart."""
 
 _REPLY_TO = {
     Type.NEW_NODE: Type.PROBE_ACK,
@@ -49,13 +51,13 @@ def _question_in(said: Utterance) -> _Question | None:
     """Return the question that an utterance asks of one node or begins to answer, or None if it does neither."""
     fields = said.data.fields
     if said.type in _REPLIES:
-        if fields.get("part"):
+        if fields.get("part") or said.nickname == ANONYMOUS:
             return None
         node, reply = said.nickname, said.type
     elif (
         said.type not in _REPLY_TO
         or _is_roll_call(said)
-        or (said.type == Type.NEW_NODE and said.data.discovery_by(said.nickname) is not Discovery.PROBE)
+        or (said.type == Type.NEW_NODE and said.discovery is not Discovery.PROBE)
     ):
         return None
     else:
@@ -67,32 +69,59 @@ def _question_in(said: Utterance) -> _Question | None:
     return _Question(said.segment, node & 0xFF, reply)
 
 
+def _are_rivals(first: Utterance, second: Utterance) -> bool:
+    """Return whether two replies to one request come from two nodes. A network, unlike a bus, may repeat a reply."""
+    if _question_in(first) != _question_in(second) or not 0 <= second.seen.time - first.seen.time <= _AT_ONCE:
+        return False
+    return second.is_on_a_bus or first.data.original != second.data.original
+
+
+class Answer(NamedTuple):
+    """What an utterance answers."""
+
+    request: Utterance | None = None
+    """Its request, unless it has none or may have several that differ."""
+    rival: int | None = None
+    """The frame in which another node with its nickname has answered the same request."""
+
+
 class Requests:
     """Pairs the requests on one carrier with their replies. A reply in several parts is paired by its first."""
 
     def __init__(self, memory: Memory) -> None:
         self.pairing = Pairing(TIMEOUT, memory)
-        self._asked: dict[_Question, Utterance | None] = {}
-        """The open request for each question, oldest first. It is None if several are open and they differ."""
+        self._asked: dict[_Question, tuple[Utterance | None, bool]] = {}
+        """Each open question, oldest first: its request, or None if several differ, and whether there are several."""
+        self._sole_answers: dict[str, Utterance] = {}
+        """Each source's latest reply, if that answered a request that was sent only once."""
         self._roll_calls: dict[Hashable, Sighting] = {}
 
-    def follow(self, said: Utterance) -> Utterance | None:
-        """Take the next utterance. If it is a reply, return its request, unless there is none or it may be several."""
+    def follow(self, said: Utterance) -> Answer:
+        """Take the next utterance, and return what it answers."""
         self.expire(said.seen.time)
         if _is_roll_call(said):
             self._roll_calls[said.segment] = said.seen
         if (question := _question_in(said)) is None:
-            return None
-        earlier = self._asked.pop(question, None)
-        if said.type not in _REPLIES:
-            is_second = self.pairing.ask(question, said.seen)
-            is_same = earlier and (earlier.type, earlier.data.original) == (said.type, said.data.original)
-            self._asked[question] = said if is_same or not is_second else None
-            return None
+            return Answer()
+        if said.type in _REPLIES:
+            return self._answer(question, said)
+        earlier, _ = self._asked.pop(question, (None, False))
+        is_repeat = self.pairing.ask(question, said.seen) is not None
+        is_same = earlier and (earlier.type, earlier.data.original) == (said.type, said.data.original)
+        self._asked[question] = (said if is_same or not is_repeat else None), is_repeat
+        return Answer()
+
+    def _answer(self, question: _Question, said: Utterance) -> Answer:
+        request, was_repeated = self._asked.pop(question, (None, True))
         roll_call = self._roll_calls.get(said.segment) if said.type == Type.IDENTITY else None
         if roll_call and not self.pairing.is_open(question):  # every node answers it, so it is asked anew for each
             self.pairing.ask(question, roll_call)
-        return earlier if self.pairing.answer(question, said.seen) else None
+        earlier = self._sole_answers.pop(said.source, None)
+        if self.pairing.answer(question, said.seen):
+            if not was_repeated and said.type != Type.IDENTITY:
+                self._sole_answers[said.source] = said
+            return Answer(request)
+        return Answer(rival=earlier.seen.frame) if earlier and _are_rivals(earlier, said) else Answer()
 
     def expire(self, now: int) -> None:
         """Give up the requests that have waited too long by this time."""

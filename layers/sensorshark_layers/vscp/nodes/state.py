@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 
 from sensorshark_layers.core.decoder import Computed, State
+from sensorshark_layers.core.layer import Layer
 from sensorshark_layers.core.memory import Memory, Remembered
 from sensorshark_layers.core.message import Carrier, Message
+from sensorshark_layers.core.notice import Notice, NoticeKind
+from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.core.problem import Problem, note, warning
+from sensorshark_layers.core.reading import Series
 from sensorshark_layers.vscp import serial
 from sensorshark_layers.vscp.can import is_event
 from sensorshark_layers.vscp.nodes.contents import Contents, refusal
+from sensorshark_layers.vscp.nodes.evidence import Evidence
 from sensorshark_layers.vscp.nodes.facts import NodeFacts
 from sensorshark_layers.vscp.nodes.holders import Holders
 from sensorshark_layers.vscp.nodes.requests import Requests
-from sensorshark_layers.vscp.nodes.utterance import Utterance, utterances_in
+from sensorshark_layers.vscp.nodes.utterance import ANONYMOUS, Utterance, utterances_in
 from sensorshark_layers.vscp.protocol import Type, values_text
 from sensorshark_layers.vscp.registers import register_text
 from sensorshark_layers.vscp.unpacking import Unpacker, dissect
@@ -23,6 +28,13 @@ COMPUTED = {
     "vscp.identity": 'The GUID in a whole reply to "who is there"',
     "vscp.description_url": "The URL of the node's description file, in the same reply",
 }
+
+
+def _nicknames_on_serial(packet: Layer) -> list[int]:
+    """Return the senders of the CAN events in a serial frame. The bulk reader notes those that are heard on CAN."""
+    if not (isinstance(packet, serial.VSCPSerial) and serial.is_sound(packet.original)):
+        return []
+    return [nickname for event in packet.events or () if (nickname := event.given("nickname")) is not None]
 
 
 class Nodes(State):
@@ -36,35 +48,55 @@ class Nodes(State):
         self._holders, self._contents = Holders(self.facts, unpacker, memory), Contents(self.facts, memory)
         self._requests: dict[Carrier, Requests] = {}
         """They are kept apart by carrier, because each carrier's messages of a batch are followed in turn."""
+        self._evidence = Evidence()
         self._problems: dict[tuple[object, ...], list[Problem]] = memory.by_frame()
 
-    def follow(self, message: Message) -> None:
+    def follow(self, message: Message) -> list[int] | None:
+        """Learn from a message, and return the earlier frames that its meaning rests on, if there are any."""
         if message.flow.carrier is Carrier.CAN and not is_event(message.data):
-            return
+            return None
         packet = message.packet = dissect(message)
-        if isinstance(packet, serial.VSCPSerial) and serial.is_sound(message.data):
-            for event in packet.events or ():
-                if (nickname := event.given("nickname")) is not None:
-                    self._unpacker.nicknames.hear(nickname, message.flow.source.address, message.frame)
+        nicknames, bus = _nicknames_on_serial(packet), message.flow.source.address
+        for nickname in nicknames:
+            self._unpacker.nicknames.hear(nickname, bus, message.frame)
+        needs: list[int] = []
         if not message.copy_of:
             for said in utterances_in(message, self._unpacker.opened(packet)[0], self._unpacker):
-                self._hear(said)
+                needs += self._hear(said)
+        for nickname in nicknames:
+            self.note_heard(nickname, bus, Sighting(message.frame, message.time))
         self.expire(message.flow.carrier, message.time)
+        return needs or None
 
-    def _hear(self, said: Utterance) -> None:
+    def _hear(self, said: Utterance) -> list[int]:
         carrier = said.message.flow.carrier
         if carrier not in self._requests:
             self._requests[carrier] = Requests(self._memory)
-        request = self._requests[carrier].follow(said)
+        request, rival = self._requests[carrier].follow(said)
+        if said.nickname == ANONYMOUS:
+            return []
+        self._evidence.add(said, request)
+        needs = self._contents.follow(said, request)
         conflict = self._holders.follow(said, request)
-        conflict = self._contents.second_answer(said, request is not None) or conflict
-        self._contents.follow(said, request)
-        if conflict:
-            text = f"Two nodes seem to have the nickname {said.nickname}: {conflict}"
-            self.conflicts.setdefault(said.source, (said.seen.frame, text))
-            self._problems.setdefault(said.key, []).append(warning("vscp.shared_nickname", text))
+        if rival or conflict:
+            self._note_conflict(said, conflict or f"the same request was also answered in frame {rival}")
+            needs += self._evidence.of_conflict(said)
         if refused := refusal(said, request):
             self._problems.setdefault(said.key, []).append(note("vscp.not_written", refused))
+        if request and (refused or said.type == Type.NICKNAME_ACCEPTED):
+            needs.append(request.seen.frame)
+        if said.key in self._holders.identities:
+            needs += self._evidence.of_identity(said)
+        return needs
+
+    def _note_conflict(self, said: Utterance, sign: str) -> None:
+        text = f"Two nodes seem to have the nickname {said.nickname}: {sign}"
+        self.conflicts.setdefault(said.source, (said.seen.frame, text))
+        self._problems.setdefault(said.key, []).append(warning("vscp.shared_nickname", text))
+
+    def note_heard(self, nickname: int, bus: str, seen: Sighting) -> None:
+        """Note that a node on a CAN bus has sent an event of any class, and so still holds its nickname."""
+        self._holders.last_heard[self._unpacker.nicknames.name(nickname, bus)] = seen
 
     def expire(self, carrier: Carrier, now: int) -> None:
         """Give up the requests on a carrier that have waited too long by this time."""
@@ -86,6 +118,14 @@ class Nodes(State):
         if requests := self._requests.get(said.message.flow.carrier):
             yield from requests.problems(said)
 
+    def farewell(self, said: Utterance) -> Notice | None:
+        """Return the last notice of a node's old source, if the utterance accepts a new nickname."""
+        if not (renaming := self._holders.renamings.get(said.key)):
+            return None
+        return Notice(
+            Series("vscp", renaming.old_source, ""), NoticeKind.RENAMED, f"became node {renaming.new_nickname}"
+        )
+
     def details(self, said: Utterance) -> str:
         """Return what a summary line says of an utterance, with what only the ones before it tell."""
         text = said.data.details
@@ -100,8 +140,8 @@ class Nodes(State):
 
     def computed(self, said: Utterance) -> Iterator[Computed]:
         data = said.data
-        if said.type == Type.NEW_NODE:
-            yield Computed("vscp.discovery", "Discovery", str(data.discovery_by(said.nickname)), place=data.at())
+        if discovery := said.discovery:
+            yield Computed("vscp.discovery", "Discovery", str(discovery), place=data.at())
         if (first := self._contents.first_register(said)) is not None:
             yield Computed("vscp.first_register", "First register", first, register_text(first), data.at("part"))
         if identity := self._holders.identities.get(said.key):

@@ -10,16 +10,18 @@ from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.vscp.classes import LEVEL_TWO_PROTOCOL, MIRROR, PROTOCOL, level_one
 from sensorshark_layers.vscp.event import VSCPEventBase
 from sensorshark_layers.vscp.payloads import layer_for
-from sensorshark_layers.vscp.protocol import Type
+from sensorshark_layers.vscp.protocol import Discovery, Type
 from sensorshark_layers.vscp.unpacking import Unpacker, is_believed, parts_of
 
 CLASSES = (PROTOCOL, PROTOCOL + MIRROR, LEVEL_TWO_PROTOCOL)
 TYPES = frozenset(Type)
 """Only events of these classes and types are followed."""
+ANONYMOUS = -1
+"""The nickname of a sender without a GUID, as a tool is that leaves it to its gateway to fill that in."""
 
 
 class Utterance(NamedTuple):
-    """A sound event of the protocol class, from a sender whose nickname is known."""
+    """A sound event of the protocol class."""
 
     message: Message
     event: VSCPEventBase
@@ -27,6 +29,7 @@ class Utterance(NamedTuple):
     data: Any
     source: str
     nickname: int
+    """The sender's, or `ANONYMOUS`."""
 
     @property
     def seen(self) -> Sighting:
@@ -36,9 +39,18 @@ class Utterance(NamedTuple):
     def segment(self) -> Hashable:
         """What the nodes that can hear one another have in common. On a serial line that is both directions."""
         flow = self.message.flow
-        if flow.carrier in (Carrier.CAN, Carrier.SERIAL):
-            return frozenset((flow.source.address, flow.destination.address))
-        return flow.carrier
+        return frozenset((flow.source.address, flow.destination.address)) if self.is_on_a_bus else flow.carrier
+
+    @property
+    def is_on_a_bus(self) -> bool:
+        return self.message.flow.carrier in (Carrier.CAN, Carrier.SERIAL)
+
+    @property
+    def discovery(self) -> Discovery | None:
+        """What it means if it has the type NEW_NODE_ONLINE, or else None."""
+        if self.type != Type.NEW_NODE:
+            return None
+        return self.data.discovery_by(None if self.nickname == ANONYMOUS else self.nickname)
 
     @property
     def key(self) -> tuple[int, str, int, bytes]:
@@ -56,5 +68,6 @@ def utterances_in(message: Message, frame: Packet, unpacker: Unpacker) -> Iterat
         data, nickname = event.content, event.sender_nickname
         if data is None:  # JSON and XML may leave empty data out
             data = layer_for(level_one(event.event_class), event.event_type).view(b"", event)
-        if nickname is not None and not data.damage and is_believed(event, frame, message):
-            yield Utterance(message, event, event.event_type, data, unpacker.source(message, event), nickname)
+        if not data.damage and is_believed(event, frame, message):
+            sender = (unpacker.source(message, event), nickname) if nickname is not None else ("", ANONYMOUS)
+            yield Utterance(message, event, event.event_type, data, *sender)
