@@ -62,7 +62,9 @@ def intakes(frames, size, fresh=()):
             span = FrameRange(capture, first, stop - 1)
             entries = Entries(ReadingTable.of(numbers, readings), np.array(passes, bool), span)
             every_frame = np.ones(stop - first, bool)
-            yield Intake(SimpleNamespace(frames=span), entries, every_frame.copy, catalogue)
+            yield Intake(
+                SimpleNamespace(frames=span, router=SimpleNamespace(routes=[])), entries, every_frame.copy, catalogue
+            )
 
 
 class Kept(NamedTuple):

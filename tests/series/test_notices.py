@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from sensorshark.decoding import analysis
-from tests.layers.vscp.bus import HEARTBEAT, IDENTITY, REGISTERS, RULE, SWITCHING, TEMPERATURE, write_log
+from tests.layers.vscp.bus import HEARTBEAT, IDENTITY, REGISTERS, RENAMING, RULE, SWITCHING, TEMPERATURE, write_log
 from tests.support import SAMPLES
 
 ON, OFF = SWITCHING
@@ -41,7 +41,7 @@ def test_switching_and_alarms_are_events_but_their_repeats_are_not(run):
         "switch 2 switch0.zone5.2 on → off",
         "alarm 2 alarm.zone1.2 raised with code 0x03",
         "alarm 2 alarm.zone1.2 cleared",
-        "info 2 zone5.2 BUTTON, index 9, 00 07",
+        "info 2 zone5.2 BUTTON, pressed, 00 07",
     ]
 
 
@@ -95,6 +95,54 @@ def test_a_heartbeat_keeps_a_node_from_being_silent(run, stops_at):
 def test_a_node_that_only_sends_heartbeats_can_fall_silent(run):
     (event,) = events(run, every(30, HEARTBEAT, 300) + NEIGHBOUR)
     assert event.endswith("2 is silent: last heard at 2026-01-01T00:04:30Z, and due every 30.0 s")
+
+
+def test_a_node_that_still_switches_is_not_silent(run):
+    (event,) = events(run, every(30, HEARTBEAT, 300) + every(7, ON, 900) + NEIGHBOUR)[1:]
+    assert "heartbeat of 2 is overdue" in event
+
+
+def test_a_tool_that_stops_polling_is_not_silent(run):
+    assert events(run, every(5, REGISTERS[0], 300) + NEIGHBOUR) == []
+
+
+def test_heartbeats_for_several_zones_at_once(run):
+    sent = [(second + zone / 100, f"0C140902#00050{zone}") for second in range(0, 900, 120) for zone in range(6)]
+    assert events(run, sent + NEIGHBOUR) == []
+
+
+def test_the_gaps_between_heartbeats_are_no_losses(run):
+    report = "\n".join(run("report", every(5, TEMPERATURE, 100) + every(60, HEARTBEAT, 400)))
+    assert ("dropped out" in report, "lost" in report) == (True, False)
+
+
+def test_a_renamed_node_is_not_blamed(run):
+    sent = [*every(5, TEMPERATURE, 300), (300, RENAMING[0]), (300.01, RENAMING[1]), *NEIGHBOUR]
+    sent += [(second, TEMPERATURE.replace("0602#", "0609#")) for second in range(305, 900, 5)]
+    report = run("report", sent)
+    assert (report[1], any(line.endswith("became node 9") for line in report)) == ("Nothing is wrong", True)
+
+
+def test_a_capture_of_discovery_alone_has_sources(run):
+    assert run("report", list(enumerate(IDENTITY)))[:2] == [
+        "2 sources, 0 series, 2026-01-01 00:00:00 to 00:00:07 UTC",
+        "Nothing is wrong",
+    ]
+
+
+def test_smoke_is_an_alarm_and_motion_is_not(run):
+    assert events(run, [(0, "0C020602#000502"), (1, "0C020102#000502")]) == [
+        "alarm 2 smoke_sensor0.zone5.2 triggered",
+        "info 2 zone5.2 MOTION",
+    ]
+
+
+def test_a_reset_for_all_zones_and_an_emergency_reset_from_another_node(run):
+    sent = [RAISED, "0C010203#030102", "0C010602#010102", "0C010D02#00FFFF", "0C010800#0101FF"]
+    assert events(run, list(enumerate(sent)))[3:] == [
+        "alarm 2 alarm.zone1.2 cleared",
+        "alarm 2 emergency_stop.zone1.2 cleared",
+    ]
 
 
 def test_a_rare_heartbeat_is_not_overdue(run):

@@ -133,7 +133,8 @@ def events(setup: Setup, period: Period, files: tuple[str, ...], filter_text: st
         if not analysis.capture.is_unreadable:
             print_table(events_table(found.events, period.calendar))
             found.omissions.add_unclaimed(analysis)
-            say_after_output(*(line for line in found.omissions.lines() if line != analysis.hint))
+            lines = found.omissions.lines(is_answered=bool(found.events))
+            say_after_output(*(line for line in lines if line != analysis.hint))
 
 
 @click.command(context_settings=CONTEXT)

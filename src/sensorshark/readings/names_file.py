@@ -62,7 +62,7 @@ def read_names(path: Path, encoding: str | None = None, warn: Callable[[str], No
     if ignored := _ignored_numbers(rows):
         warn(
             f"{path}: the column '{printable(ignored)}' is ignored, but units are applied; "
-            "if it converts, call it scale or offset"
+            "if it converts, call it scale or offset, and if it is a limit, low or high"
         )
     of_devices = {key[:2]: calibrations.pop(key) for key in device_rows.values()}
     labels = {key: row.label for key, row in of_devices.items() if row.label}

@@ -1,5 +1,6 @@
 """What has been heard from each device whose format makes its page out of that."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from sensorshark.readings.calendar import Calendar
 from sensorshark.readings.names import Names
 from sensorshark.series.catalogue import Catalogue
 from sensorshark.series.facts import SourceKey
+from sensorshark.series.standing import Standing
 from sensorshark_layers.core.decoder import Decoder
 from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.page import Activity, DevicePage
@@ -29,7 +31,6 @@ class _Device:
     last_heard: int = 0
     route: Route | None = None
     readings: dict[str, Reading] = field(default_factory=dict)
-    states: dict[str, Notice] = field(default_factory=dict)
 
 
 class Census:
@@ -41,6 +42,7 @@ class Census:
     def __init__(self, names: Names, calendar: Calendar, last: int | None = None) -> None:
         self._catalogue, self._calendar, self._last = Catalogue(names), calendar, last
         self._devices: dict[SourceKey, _Device] = {}
+        self._standing = Standing()
 
     def add(self, batch: Batch) -> None:
         last = self._last or batch.frames.last
@@ -55,9 +57,9 @@ class Census:
             self._device(reading.series, frame, heard).readings[reading.series.name] = reading
         for frame, notice in notices_in(batch):
             if frame <= last:
-                device = self._device(notice.series, frame, heard)
+                self._device(notice.series, frame, heard)
                 if notice.is_standing:
-                    device.states[notice.series.name] = notice
+                    self._standing.take(notice)
         for key, frame in heard.items():
             device, row = self._devices[key], batch.frames.row_of(frame)
             device.last_frame, device.last_heard = frame, batch.frames.micros.item(row)
@@ -74,11 +76,13 @@ class Census:
     def pages(self, frame: int) -> list[DevicePage]:
         """Return the devices' pages as of this frame, with sources that are numbers in their numerical order."""
         pages = []
-        for (_, source), device in sorted(self._devices.items(), key=lambda item: (len(item[0][1]), item[0])):
+        states: defaultdict[SourceKey, list[Notice]] = defaultdict(list)
+        for (protocol, _, _), notice in sorted(self._standing.latest.items()):
+            states[protocol, notice.series.address].append(notice)
+        for (protocol, source), device in sorted(self._devices.items(), key=lambda item: (len(item[0][1]), item[0])):
             readings = [reading for _, reading in sorted(device.readings.items())]
-            states = [notice for _, notice in sorted(device.states.items())]
             heard = device.last_frame, device.last_heard
-            activity = Activity(source, device.label, *heard, readings, states, self._calendar.spell)
+            activity = Activity(source, device.label, *heard, readings, states[protocol, source], self._calendar.spell)
             if device.route and (page := device.route.decoder.page_of(activity, frame)):
                 pages.append(page)
         return pages

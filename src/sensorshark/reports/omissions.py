@@ -111,10 +111,13 @@ class Omissions:
         self._unclaimed = self._unclaimed + analysis.unclaimed
         self._hint = analysis.hint
 
-    def lines(self) -> Iterator[str]:
-        """Yield every line that an export reports about its omissions and doubts."""
+    def lines(self, is_answered: bool = False) -> Iterator[str]:
+        """Yield every line that an export reports about its omissions and doubts.
+
+        With `is_answered` there is an answer that needed no readings, so their mere absence is not explained.
+        """
         yield from self.about_the_choice()
-        if self.accounting.may_have_lost_readings or not self.accounting.readings:
+        if self.accounting.may_have_lost_readings or not (self.accounting.readings or is_answered):
             yield from self.accounting.lines()
         if self._faulty:
             frames = plural(self._faulty, "frame")

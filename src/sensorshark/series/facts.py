@@ -61,6 +61,7 @@ class EventKind(StrEnum):
     SWITCH = "switch"
     ALARM = "alarm"
     START = "start"
+    RENAME = "rename"
     INFORMATION = "info"
 
 

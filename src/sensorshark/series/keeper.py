@@ -14,7 +14,7 @@ from sensorshark.series.entries import Entries
 from sensorshark.series.facts import Code, Facts
 from sensorshark_layers.core.columns import Mask, ReadingTable
 from sensorshark_layers.core.notice import Notice, NoticeKind
-from sensorshark_layers.core.reading import Reading, Traits
+from sensorshark_layers.core.reading import Reading, Series, Traits
 
 
 @dataclass
@@ -39,18 +39,23 @@ class Intake:
 
     @cached_property
     def signs_of_life(self) -> Entries:
-        """The reports among the readings, together with a row without a value for each heartbeat."""
+        """The reports among the readings, together with a row without a value for each notice.
+
+        The series of a row that is no heartbeat has no name.
+        """
         reports, frames = self.readings.reports, self.batch.frames
-        if not (beats := [(frame, one) for frame, one in self.notices if one.kind is NoticeKind.HEARTBEAT]):
+        if not self.notices:
             return reports
-        series = {own: own._replace(traits=_heartbeat(own.traits)) for own in {one.series for _, one in beats}}
-        rows = [Reading(series[one.series], one.time, None) for _, one in beats]
-        table = ReadingTable.of([frame for frame, _ in beats], rows)
+        series = {pair: _as_sign_of_life(*pair) for pair in {(one.series, one.kind) for _, one in self.notices}}
+        rows = [Reading(series[one.series, one.kind], one.time, None) for _, one in self.notices]
+        table = ReadingTable.of([frame for frame, _ in self.notices], rows)
         return reports.together_with(Entries(table, self.passing_frames()[frames.row_of(table.frame)], frames))
 
 
-def _heartbeat(labelled: Traits | None) -> Traits:
-    return Traits(every=labelled.every if labelled else None, is_heartbeat=True)
+def _as_sign_of_life(series: Series, kind: NoticeKind) -> Series:
+    if kind is NoticeKind.HEARTBEAT:
+        return series._replace(traits=Traits(every=series.traits.every if series.traits else None, is_heartbeat=True))
+    return series._replace(name="", traits=None)
 
 
 class Keeper(ABC):

@@ -1,7 +1,10 @@
 """Switching, alarms and starts that devices tell of themselves."""
 
+from collections.abc import Iterator
+
 from sensorshark.series.facts import Event, EventKind, Facts, Origin, SensorKey, Spell, Trouble, elapsed
 from sensorshark.series.keeper import Intake, Keeper
+from sensorshark.series.standing import Standing
 from sensorshark_layers.core.notice import Notice, NoticeKind
 
 _TOPICS = {
@@ -11,6 +14,7 @@ _TOPICS = {
     NoticeKind.ALL_CLEAR: EventKind.ALARM,
     NoticeKind.INCIDENT: EventKind.ALARM,
     NoticeKind.START: EventKind.START,
+    NoticeKind.RENAMED: EventKind.RENAME,
     NoticeKind.INFORMATION: EventKind.INFORMATION,
 }
 
@@ -27,7 +31,7 @@ class Notices(Keeper):
     def start_afresh(self, facts: Facts) -> None:
         facts.spells += [self._up_to_now(spell)._replace(is_over=True) for spell in self._alarms.values()]
         self._alarms = {}
-        self._latest: dict[SensorKey, str] = {}
+        self._standing = Standing()
 
     def pending(self, facts: Facts) -> None:
         facts.spells += map(self._up_to_now, self._alarms.values())
@@ -40,8 +44,8 @@ class Notices(Keeper):
 
     def add(self, intake: Intake, facts: Facts) -> None:
         frames = intake.batch.frames
-        for frame, notice in intake.notices:
-            if notice.kind in _TOPICS and (text := self._news_in(notice)):
+        for frame, sent in intake.notices:
+            for notice, text in self._news_in(sent) if sent.kind in _TOPICS else ():
                 row = frames.row_of(frame)
                 origin = Origin(frame, notice.time, frames.micros.item(row), intake.passing_frames().item(row))
                 event = Event(origin, _TOPICS[notice.kind], notice.series[:3], text)
@@ -51,17 +55,13 @@ class Notices(Keeper):
         if len(times := frames.micros[frames.micros > 0]):
             self._now = times.item(-1)
 
-    def _news_in(self, notice: Notice) -> str | None:
-        """Return the text of a notice's event, or None if it only repeats what is known."""
-        if not notice.is_standing:
-            return notice.text
-        key = notice.series[:3]
-        before, self._latest[key] = self._latest.get(key), notice.text
-        if before == notice.text:
-            return None
-        if notice.kind is NoticeKind.SWITCH:
-            return f"{before} → {notice.text}" if before else f"is {notice.text}"
-        return notice.text
+    def _news_in(self, notice: Notice) -> Iterator[tuple[Notice, str]]:
+        """Yield what is new in a notice, with the text of its event."""
+        for before, new in self._standing.take(notice) if notice.is_standing else [(None, notice)]:
+            if new.kind is NoticeKind.SWITCH:
+                yield new, f"{before.text} → {new.text}" if before else f"is {new.text}"
+            else:
+                yield new, new.text
 
     def _note_alarm(self, notice: Notice, origin: Origin, facts: Facts) -> None:
         key = notice.series[:3]

@@ -42,7 +42,10 @@ class Silences(Keeper):
     """Finds sources that have fallen silent and series that are overdue.
 
     A source's silence is reported on the first frame after its deadline. An overdue series is reported on its source's
-    next frame. A source's heartbeats count as one more series.
+    next frame.
+
+    Heartbeats count as one more series. Any other notice is *chatter*: it shows that a source which is being watched
+    is alive, but no more of it is ever due.
     """
 
     codes = (Code.SILENT, Code.OVERDUE)
@@ -55,6 +58,8 @@ class Silences(Keeper):
 
     def start_afresh(self, facts: Facts) -> None:
         self._sources: defaultdict[SourceKey, SourceWatch] = defaultdict(SourceWatch)
+        self._last_reported: dict[SourceKey, int] = {}
+        """When each source last sent more than chatter."""
         self._clock = 0
         """The latest time of any frame. Unlike the frames' own times it never runs backwards."""
         self._last_time = 0
@@ -129,26 +134,46 @@ class Silences(Keeper):
         self, reports: Entries, times: Ints, all_heard_at: dict[SensorKey, list[int]], facts: Facts
     ) -> Iterator[tuple[SourceKey, Lapse]]:
         """Show each source its hearings, note their times in `all_heard_at`, and yield the lapses."""
+        if (is_chatter := _is_chatter(reports)).any():
+            is_watched = self._is_watched(reports, is_chatter)
+            reports, times, is_chatter = reports.take(is_watched), times[is_watched], is_chatter[is_watched]
         if not len(reports):
             return
         table = reports.table
         traits = [series.traits or _NO_TRAITS for series in table.series]
-        is_timed = self._which_are_timed(reports, traits)
+        is_timed = self._which_are_timed(reports, traits) & ~is_chatter
         paired = zip(table.series, traits, strict=True)
         known = {series[:3]: own for series, own in paired if own.every or own.is_heartbeat}
         of_series: defaultdict[SourceKey, dict[str, Heard]] = defaultdict(dict)
         for key, heard in _heard(table.groups(_SERIES), times, reports.passes, is_timed):
+            if not key[2]:
+                continue
             own = known.get(key)
             of_series[key[:2]][key[2]] = (
                 heard._replace(stated=own.every, is_heartbeat=own.is_heartbeat) if own else heard
             )
             all_heard_at[key] = heard.times
-        for key, whole in _heard(table.groups(_SOURCE), times, reports.passes, is_timed):
-            source = self._sources[key]
+        wholes = reported = list(_heard(table.groups(_SOURCE), times, reports.passes, is_timed))
+        if is_chatter.any():
+            rows = ~is_chatter
+            reported = list(_heard(table.take(rows).groups(_SOURCE), times[rows], reports.passes[rows], is_timed[rows]))
+        facts.hearings += (self._hearings(key, heard) for key, heard in reported)
+        for key, whole in wholes:
             all_heard_at[key[0], key[1], ""] = whole.times
-            heard_at = np.array([source.last_heard or whole.times[0], *whole.times])
-            facts.hearings.append(Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(whole.passes)))
-            yield from ((key, lapse) for lapse in source.hear(whole, of_series[key], self._clock))
+            yield from ((key, lapse) for lapse in self._sources[key].hear(whole, of_series[key], self._clock))
+
+    def _is_watched(self, reports: Entries, is_chatter: Mask) -> Mask:
+        """Return which rows are of a source that has sent more than chatter by then."""
+        is_watched = np.ones(len(reports), bool)
+        for key, rows in reports.table.grouped(_SOURCE):
+            if key not in self._sources:
+                is_watched[rows] = np.logical_or.accumulate(~is_chatter[rows])
+        return is_watched
+
+    def _hearings(self, key: SourceKey, heard: Heard) -> Hearings:
+        heard_at = np.array([self._last_reported.get(key, heard.times[0]), *heard.times])
+        self._last_reported[key] = heard.times[-1]
+        return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes))
 
     def _which_are_timed(self, reports: Entries, traits: Sequence[Traits]) -> Mask:
         """Return which reports are neither a gauge's tip nor a change of state."""
@@ -178,8 +203,14 @@ class Silences(Keeper):
         return Spell(start, event.key, Trouble.SILENT, lapse.deadline - lapse.last_heard, False, lapse.usual)
 
 
+def _is_chatter(reports: Entries) -> Mask:
+    return np.array([series.name == "" for series in reports.table.series], bool)[reports.table.key]
+
+
 def _heard(groups: Groups[K], times: Ints, passes: Mask, is_timed: Mask) -> Iterator[tuple[K, Heard]]:
     """Yield when each group was heard. Its reports that share a time make one hearing."""
+    if not groups.keys:
+        return
     times = times[groups.rows]
     is_new = np.diff(times, prepend=-1) != 0
     is_new[groups.starts] = True

@@ -5,13 +5,20 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from sensorshark.reports.health.findings import Finding, Subject
-from sensorshark.series.facts import Event, EventKind, SensorKey
+from sensorshark.reports.statistics import SourceActivity
+from sensorshark.series.account import Selected
+from sensorshark.series.facts import Event, EventKind, SensorKey, SourceKey, Spell, Trouble
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.wording import plural
 
 _MOST_LISTED = 5
 """If more switches, senders of commands or starting devices than this have something to tell, they share a note."""
-_NOUNS = {EventKind.SWITCH: "switching event", EventKind.CONTROL: "command", EventKind.START: "start"}
+_NOUNS = {
+    EventKind.SWITCH: "switching event",
+    EventKind.CONTROL: "command",
+    EventKind.START: "start",
+    EventKind.RENAME: "renaming",
+}
 
 
 class _Count(NamedTuple):
@@ -20,16 +27,32 @@ class _Count(NamedTuple):
 
 
 class Activity:
-    """Counts the events that come of devices' notices."""
+    """Counts devices' notices, and the events that come of them."""
 
     def __init__(self) -> None:
-        self.is_heard = False
-        """Whether there has been any such event."""
+        self.sources: defaultdict[SourceKey, SourceActivity] = defaultdict(SourceActivity)
+        """How often and when last each source sent a notice."""
+        self._renamings: defaultdict[SensorKey, list[int]] = defaultdict(list)
         self._counts: defaultdict[EventKind, dict[SensorKey, _Count]] = defaultdict(dict)
 
-    def add(self, events: Iterable[Event]) -> None:
+    def add(self, selected: Selected) -> None:
+        frames = selected.batch.frames
+        for frame, notice in selected.all_notices:
+            if selected.frames[row := frames.row_of(frame)]:
+                source = self.sources[notice.series[:2]]
+                source.hearings, source.last_heard = source.hearings + 1, frames.micros.item(row)
+
+    def explains(self, absence: Spell) -> bool:
+        """Return whether a source was absent only because its device went by another name in that time."""
+        start, times = absence.origin.arrival, self._renamings.get(absence.key, ())
+        if absence.trouble is Trouble.NOT_YET_HEARD:
+            return any(start <= time <= absence.end for time in times)
+        return start in times and not absence.is_over
+
+    def add_events(self, events: Iterable[Event]) -> None:
         for event in events:
-            self.is_heard = True
+            if event.topic is EventKind.RENAME:
+                self._renamings[event.key].append(event.origin.arrival)
             if event.topic in _NOUNS:
                 earlier = self._counts[event.topic].get(event.key)
                 self._counts[event.topic][event.key] = _Count(earlier.events + 1 if earlier else 1, event)

@@ -55,13 +55,14 @@ class Examination:
         self._problems.add(selected)
         self._inspections.add(selected)
         self._unheard.add(selected)
+        self._activity.add(selected)
 
     def add_facts(self, facts: Facts) -> None:
         spells = self._at_end_of_period(facts.spells)
         self._absences += _absences(spells)
         add_spells(self._episodes, _troubles_of_values(spells))
         self._problems.add_alarms(facts.alarms)
-        self._activity.add(facts.notices)
+        self._activity.add_events(facts.notices)
 
     def _at_end_of_period(self, spells: list[Spell]) -> list[Spell]:
         """Return the spells as they stood when the period ended.
@@ -91,7 +92,8 @@ class Examination:
             return Report(None, None, 0, [_NOTHING_HEARD], [], [], [])
         spells = self._at_end_of_period(pending.spells)
         absences = [one if one.is_over else _up_to(max(end, one.end), one) for one in _absences(spells)]
-        presence = Presence((start, end), [*self._absences, *absences], statistics.sources, pending.attendance)
+        absences = [one for one in (*self._absences, *absences) if not self._activity.explains(one)]
+        presence = Presence((start, end), absences, self._activity.sources | statistics.sources, pending.attendance)
         episodes = add_spells(dict(self._episodes), _troubles_of_values(spells))
         missing = {spell.key for spell in presence.absences if not spell.is_over}
         series = [sensors[key].last.series for key in sensors.keys()]  # noqa: SIM118 - it is no dictionary
@@ -108,7 +110,7 @@ class Examination:
             *total_findings(totals),
             *self._activity.findings(),
         ]
-        if not (any(source.messages for source in presence.sources) or len(sensors) or self._activity.is_heard):
+        if not any(source.messages for source in presence.sources) and not len(sensors):
             findings.append(_NOTHING_HEARD)
         findings.sort(key=lambda finding: finding.rank)
         described = self._inspections.descriptions(series)

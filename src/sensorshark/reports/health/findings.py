@@ -131,7 +131,7 @@ class Report:
     @property
     def verdict(self) -> str:
         """A sentence that counts the errors and warnings, and the sources that have any."""
-        if not (self.sources or any(one.subject in (Subject.ALARM, Subject.ACTIVITY) for one in self.findings)):
+        if not self.sources:
             return "No source was heard"
         if not (faults := [finding for finding in self.findings if finding.severity > Severity.NOTE]):
             return "Nothing is wrong"

@@ -44,10 +44,10 @@ class Presence:
         own = {(one.key, one.origin.arrival): one for one in reversed(spells) if one.trouble not in _BREAKS}
         known = {one.source: one for one in attendance}
         self.absences = [one for one in reversed(own.values()) if not self._is_excused(one, known.get(one.key[:2]))]
+        self._dropouts: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
         of_sources: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
         for spell in self.absences:
-            if not spell.key[2]:
-                of_sources[spell.key[:2]].append(spell)
+            (self._dropouts if spell.key[2] else of_sources)[spell.key[:2]].append(spell)
         self.sources = [
             self._health(key, activities.get(key, SourceActivity()), known.get(key), of_sources[key])
             for key in sorted({*activities, *of_sources})
@@ -76,7 +76,10 @@ class Presence:
         gaps = gaps[~is_explained]
         missed = gaps["lost"]
         if usual and usual >= _SHORTEST_TIMED:
-            missed = np.maximum(missed, np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1)
+            by_timing = np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1
+            # While a fast series has dropped out, the slower ones leave longer gaps without any loss.
+            by_timing[_overlap(gaps["start"], gaps["end"], self._within(self._dropouts[key])) > 0] = 0
+            missed = np.maximum(missed, by_timing)
             lost = max(lost or 0, int(missed.sum()))
         starts, ends = np.array([self._span, *silences]).T
         recorded, *silent = ends - starts - _overlap(starts, ends, self._all_breaks)

@@ -77,6 +77,10 @@ class DeviceView(ViewScreen):
     def body(self) -> ComposeResult:
         yield self._scroll
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """Offer to set a value unless the page is one that is only made by listening."""
+        return action != "edit" or not self._counting.is_needed or bool(self._asking)
+
     def on_unmount(self) -> None:
         self._counting.cancelled = True
 

@@ -10,7 +10,14 @@ from sensorshark.tui.model.document import Document
 from sensorshark.tui.screens.view import Destination, SurveyView
 from sensorshark.tui.widgets.table_view import TableView
 
-_ORDINARY = (EventKind.STATE, EventKind.CONTROL, EventKind.SWITCH, EventKind.START, EventKind.INFORMATION)
+_ORDINARY = (
+    EventKind.STATE,
+    EventKind.CONTROL,
+    EventKind.SWITCH,
+    EventKind.START,
+    EventKind.RENAME,
+    EventKind.INFORMATION,
+)
 
 
 class _Events(TableView):
