@@ -96,7 +96,8 @@ class CANBulkReader(_Reader):
         nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
         for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
             self._unpacker.nicknames.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
-        is_wanted, contexts = is_event & is_followed(*kind), {}
+        is_wanted = is_event & is_followed(*kind)
+        contexts: dict[int, object] = {}
         # When a node accepts a nickname, the state must know who was heard up to that very frame.
         accepted = np.flatnonzero(is_wanted & (kind[1] == Type.NICKNAME_ACCEPTED)).tolist()
         for start, stop in pairwise(sorted({0, *accepted, len(datagrams)})):

@@ -94,6 +94,9 @@ class _RegisterField(ByteField):
     names = True
     i2s = registers.NAMES
 
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        return registers.number_of(x) if isinstance(x, str) else x
+
     def i2repr(self, pkt: Packet, x: Any) -> str:
         return registers.NAMES.get(x, f"0x{x:02X}") if isinstance(x, int) else repr(x)
 

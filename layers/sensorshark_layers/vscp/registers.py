@@ -42,3 +42,11 @@ NAMES = {
 def register_text(register: int) -> str:
     """Return a register's number with its standard name if it has one, such as "0x91 (nickname)"."""
     return f"0x{register:02X} ({NAMES[register]})" if register in NAMES else f"0x{register:02X}"
+
+
+def number_of(name: str) -> int:
+    """Return the number of the standard register with this name, or raise ValueError."""
+    for register, known in NAMES.items():
+        if known.casefold() == name.casefold():
+            return register
+    raise ValueError(f"no standard register is called {name!r}")

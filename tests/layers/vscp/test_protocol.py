@@ -71,6 +71,12 @@ def test_a_register_is_shown_and_selected_by_its_standard_name():
     assert (found.select('vscp.register == "GUID byte 3"'), found.select("vscp.register == 5")) == ([2], [3])
 
 
+def test_a_register_is_set_by_its_name():
+    assert bytes(vscp.VSCPRegisterRead(node=2, register="error counter")) == b"\2\x83"
+    with pytest.raises(ValueError, match="no standard register"):
+        vscp.VSCPRegisterRead(register="colour")
+
+
 def test_boot_loading_is_only_named():
     assert heard("00001000#0102").frames[0].info == "CLASS1.PROTOCOL BLOCK_DATA 01 02"
 
