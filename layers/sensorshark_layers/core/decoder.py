@@ -223,6 +223,10 @@ class Decoder(ABC):
         """Yield what the message says besides readings, such as a heartbeat or an alarm, for events and the report."""
         return ()
 
+    def may_have_notices(self, message: Message) -> bool:
+        """Return False if a glance at the bytes shows that a message has no notices, which saves dissecting it."""
+        return True
+
     def replayed(self, message: Message, carrier: Carrier) -> Replayed:
         """Return what a message is for, and its bytes as they are to be sent again on UDP, TCP or a serial line.
 

@@ -28,6 +28,7 @@ from sensorshark_layers.vscp.notices import notice_of
 from sensorshark_layers.vscp.unpacking import (
     Unpacker,
     dissect,
+    glimpse_class,
     guid_of,
     has_error,
     is_believed,
@@ -83,7 +84,9 @@ class VSCPDecoder(Decoder):
         parts = parts_of(frame)
         if message.truncation or has_error(problems):
             parts = [part for part in parts if is_believed(part, frame, message)]
-        readings = [one for part in parts for one in self._readings(message, part, bool(problems))]
+        readings: list[Reading] = []
+        for part in parts:
+            readings += self._readings(message, part, bool(problems))
         if len(readings) < len(parts):
             problems += (one for said in self._utterances(message, frame) for one in self.state.problems(said))
         return Findings(readings, problems)
@@ -104,6 +107,9 @@ class VSCPDecoder(Decoder):
         if may_be_doubtful and measurement.is_doubtful:
             series = series.flagged(QUESTIONABLE)
         return [reading(series, time, measured, measurement)]
+
+    def may_have_notices(self, message: Message) -> bool:
+        return glimpse_class(message) not in FAMILIES
 
     def notices(self, message: Message, packet: Layer) -> Iterator[Notice]:
         frame, _ = self._unpacker.opened(packet)

@@ -114,7 +114,7 @@ class _Document(DocumentLayer, WrittenEvent):
     ]
 
     def given(self, field: str) -> Any:
-        own = super().given(field)
+        own = self.fields.get(field) if self.original else super().given(field)  # it is asked often, so spare a call
         if own is None and field in _IN_TOPIC and isinstance(topic := self.parent, VSCPTopic):
             return topic.fields.get(field)
         return own

@@ -154,6 +154,8 @@ class _DateTimeField(TokenField):
 
 def parse_octets(numbers: Sequence[str | int]) -> bytes:
     """Return the numbers as bytes, or raise ValueError unless each is from 0 to 255."""
+    if set(map(type, numbers)) == {int}:  # as JSON has them
+        return bytes(numbers)  # type: ignore[arg-type]
     return bytes(map(parse_number, numbers))
 
 

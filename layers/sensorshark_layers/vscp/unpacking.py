@@ -1,5 +1,6 @@
 """Getting from a message to the events in it, and to the names of their senders."""
 
+import re
 from collections.abc import Sequence
 
 from scapy.packet import Packet
@@ -20,6 +21,8 @@ _LAYERS = {
     Carrier.ETHERNET: VSCPEthernet,
     Carrier.SERIAL: serial.VSCPSerial,
 }
+_CLASS_MEMBER = re.compile(rb'(?:"class": ?|"vscpClass": ?| class=")([1-9]\d{0,4})[,}"]')
+_CLASS_IN_A_LINE = re.compile(rb"\d{0,5},([1-9]\d{0,4}),")
 
 
 def _in_any_notation(message: Message) -> Layer:
@@ -53,6 +56,18 @@ def dissect(message: Message) -> Layer:
         return serial.VSCPSerialFromHost.view(message.data)
     layer = _LAYERS.get(message.flow.carrier)
     return layer.view(message.data) if layer else _in_any_notation(message)
+
+
+def glimpse_class(message: Message) -> int | None:
+    """Return the class of an event in JSON, XML or text without dissecting it, or None unless it plainly has one."""
+    data = message.data
+    if message.flow.carrier in _LAYERS:
+        return None
+    if data[:1] in (b"{", b"<"):
+        found = _CLASS_MEMBER.search(data) if data.count(b"lass") == 1 else None
+    else:
+        found = _CLASS_IN_A_LINE.match(data)
+    return int(found[1]) if found else None
 
 
 def parts_of(frame: Packet) -> Sequence[Packet]:

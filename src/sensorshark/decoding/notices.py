@@ -26,7 +26,7 @@ def notices_in(batch: Batch) -> list[tuple[int, Notice]]:
         found += notices
     for row in np.flatnonzero(left).tolist():
         for one in batch.decoded(row):
-            if not one.message.copy_of and one.route in telling:
+            if not one.message.copy_of and one.route in telling and one.route.decoder.may_have_notices(one.message):
                 frame = batch.frames.number_of(row)
                 found += ((frame, notice) for notice in one.route.decoder.notices(one.message, one.packet))
     found.sort(key=itemgetter(0))

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from scapy.contrib.mqtt import MQTT, MQTTPublish
 
 from sensorshark.capture.records import LinkType
 from sensorshark.readings.calendar import Calendar
@@ -179,6 +180,17 @@ def as_udp(line):
     return VSCPFrame(vscp_class=event.vscp_class, vscp_type=event.vscp_type, guid=guid, data=event.data)
 
 
+def as_publication(line):
+    event = as_udp(line)
+    members = {
+        "class": event.vscp_class,
+        "type": event.vscp_type,
+        "guid": event.guid.hex(":"),
+        "data": [*bytes(event.data)],
+    }
+    return bytes(MQTT() / MQTTPublish(topic="vscp/x", value=json.dumps(members)))
+
+
 def as_text(line):
     event = as_udp(line)
     return bytes(vscp.VSCPText(head=0, **{name: event.fields[name] for name in event.fields}))
@@ -192,8 +204,9 @@ def as_text(line):
             [udp(as_udp(line).encrypt(bytes(16)), 33333) for line in lines], options=[f"vscp.key:{'00' * 16}"]
         ),
         lambda lines: analyse(tcp(*map(as_text, lines), port=9598, syn=False)),
+        lambda lines: analyse(tcp(*map(as_publication, lines), port=1883)[1:]),
     ],
-    ids=["udp", "encrypted", "link"],
+    ids=["udp", "encrypted", "link", "mqtt"],
 )
 def test_behind_a_gateway_the_nickname_ends_the_guid(analysed):
     found = analysed([*IDENTITY, *REGISTERS, *SWITCHING])

@@ -17,10 +17,10 @@ from sensorshark_layers.vscp.nodes.evidence import Evidence
 from sensorshark_layers.vscp.nodes.facts import NodeFacts
 from sensorshark_layers.vscp.nodes.holders import Holders
 from sensorshark_layers.vscp.nodes.requests import Requests
-from sensorshark_layers.vscp.nodes.utterance import ANONYMOUS, Utterance, utterances_in
+from sensorshark_layers.vscp.nodes.utterance import ANONYMOUS, CLASSES, Utterance, utterances_in
 from sensorshark_layers.vscp.protocol import Type, values_text
 from sensorshark_layers.vscp.registers import register_text
-from sensorshark_layers.vscp.unpacking import Unpacker, dissect
+from sensorshark_layers.vscp.unpacking import Unpacker, dissect, glimpse_class
 
 COMPUTED = {
     "vscp.discovery": 'What a NEW_NODE_ONLINE event is: "probe", "announcement" or "gave up"',
@@ -54,6 +54,9 @@ class Nodes(State):
     def follow(self, message: Message) -> list[int] | None:
         """Learn from a message, and return the earlier frames that its meaning rests on, if there are any."""
         if message.flow.carrier is Carrier.CAN and not is_event(message.data):
+            return None
+        if glimpse_class(message) not in (None, *CLASSES):  # most events need not be dissected in this pass
+            self.expire(message.flow.carrier, message.time)
             return None
         packet = message.packet = dissect(message)
         nicknames, bus = _nicknames_on_serial(packet), message.flow.source.address
