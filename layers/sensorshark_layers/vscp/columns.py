@@ -31,7 +31,9 @@ _ZONED = (Family.MEASUREZONE, Family.SETVALUEZONE)
 _ZONE = FixedFields(VSCPZoneMeasurement.fields_desc, before="coding")
 _CODING = FixedFields(VSCPMeasurement.fields_desc, before="exponent")
 _TYPES, _UNITS = 2**16, 4
-_IS_FOLLOWED_TYPE = np.isin(np.arange(_TYPES), list(TYPES))
+_IS_FOLLOWED_TYPE, _IS_MEASUREMENT = np.zeros((2, _TYPES), bool)
+_IS_FOLLOWED_TYPE[list(TYPES)] = True
+_IS_MEASUREMENT[[*FAMILIES, *(one + MIRROR for one in FAMILIES if one < MIRROR)]] = True
 _SENSOR_SHAPE = (MIRROR, _TYPES, _UNITS, 8, 256, 256, 256)
 """How many classes, types, units, sensors, zones, subzones and indexes there can be."""
 
@@ -42,8 +44,8 @@ def is_followed(vscp_class: Ints, vscp_type: Ints) -> Mask:
 
 
 def is_measurement(vscp_class: Ints) -> Mask:
-    """Return which events are of a Level I measurement class."""
-    return (vscp_class < MIRROR) & (_FAMILY_OF[vscp_class % MIRROR] > 0)
+    """Return which events are of a measurement class, of either level."""
+    return _IS_MEASUREMENT[vscp_class]
 
 
 def _offset_of(field: str, layer: type[EventData]) -> int:

@@ -1,7 +1,7 @@
 """The layers of the protocol class and of zones. The layouts are those of github.com/grodansparadis/vscp-classes."""
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scapy.layers.inet import IP, UDP
 from scapy.packet import fuzz
@@ -161,3 +161,23 @@ def test_any_events_read_alike_in_every_way_and_build_again(lines):
         check_view(VSCPCAN.view(data))
         assert rebuilt(VSCPCAN(data)) == data
     check(heard(*lines))
+
+
+ON_LEVEL_TWO = st.tuples(
+    st.sampled_from([0, 0, 512, 512, 513, 532, 577, 1024, 1026, 1060]),
+    st.sampled_from([*protocol.Type, 4, 300]),
+    st.sampled_from([bytes(16), bytes(15) + b"\2", b"\xff" * 16]),
+    st.sampled_from([b"", bytes(16)]),
+    st.lists(st.sampled_from([0, 1, 2, 0x92, 255]), max_size=8).map(bytes),
+)
+
+
+@given(st.lists(ON_LEVEL_TWO, min_size=1, max_size=8))
+@example([(512, vscp_type, bytes(15) + b"\2", b"", b"") for vscp_type in (2, 10, 31)])  # mirrors without any data
+@example([(1060, 6, bytes(15) + b"\2", b"", bytes(12))])
+def test_any_level_two_events_read_alike_in_every_way(events):
+    frames = (
+        VSCPFrame(vscp_class=vscp_class, vscp_type=vscp_type, guid=guid, data=prefix + data)
+        for vscp_class, vscp_type, guid, prefix, data in events
+    )
+    check(analyse([udp(frame, 33333) for frame in frames]))

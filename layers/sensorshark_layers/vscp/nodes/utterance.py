@@ -66,7 +66,7 @@ def utterances_in(message: Message, frame: Packet, unpacker: Unpacker) -> Iterat
         if event.event_class == LEVEL_TWO_PROTOCOL and event.event_type != Type.IDENTITY:
             continue
         data, nickname = event.content, event.sender_nickname
-        if data is None:  # JSON and XML may leave empty data out
+        if data is None or not data.original:  # JSON and XML may leave empty data out, and a mirror its GUID too
             data = layer_for(level_one(event.event_class), event.event_type).view(b"", event)
         if not data.damage and is_believed(event, frame, message):
             sender = (unpacker.source(message, event), nickname) if nickname is not None else ("", ANONYMOUS)

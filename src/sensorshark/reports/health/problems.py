@@ -67,7 +67,7 @@ class Problems:
         for code, damage in self._damage.items():
             if code in told:
                 continue
-            senders = [sender for sender, _ in damage.senders.most_common() if sender]
+            senders = sorted(filter(None, damage.senders), key=lambda sender: (-damage.senders[sender], sender))
             is_one = len(senders) == 1 and damage.count <= _SENDERS_COUNTED
             whose = f", from {listed('', senders, most=3)}" if senders and not is_one else ""
             text = f"{code} in {plural(damage.count, 'frame')}{whose}: {damage.first.text}"
