@@ -47,6 +47,8 @@ class Notice(NamedTuple):
     text: str = ""
     time: int = 0
     scope: Scope | None = None
+    successor: str | None = None
+    """The source that the device goes by from now on, if it has left this one. Nothing more is due from this."""
 
     @property
     def is_standing(self) -> bool:
@@ -57,5 +59,5 @@ class Notice(NamedTuple):
         """Return whether it has a scope that includes the alarm of this series."""
         if not self.scope or alarm.protocol != self.series.protocol:
             return False
-        is_meant = self.scope.is_for_all_sources or alarm.source == self.series.source
+        is_meant = self.scope.is_for_all_sources or alarm.address == self.series.address
         return is_meant and fnmatchcase(alarm.wire_name or alarm.name, self.scope.names)

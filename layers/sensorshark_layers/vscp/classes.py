@@ -110,8 +110,9 @@ DATE_UNIT, TIME_OF_DAY_UNIT = 2, 3
 """The unit codes that make a measurement of time a date, or a time of day."""
 
 PLAUSIBLE = (1e-12, 1e12)
+_COARSE = ("temperature", "dew_point", "humidity", "speed")
 _USUAL = {
-    **dict.fromkeys(("temperature", "dew_point", "humidity", "speed"), (1e-3, 1e4)),
+    **dict.fromkeys(_COARSE, (1e-3, 1e4)),
     **dict.fromkeys(("voltage", "current", "illuminance"), (1e-6, 1e6)),
     "pressure": (1e-6, 1e9),
 }
@@ -177,6 +178,11 @@ class Quantity(NamedTuple):
         """Return the name of what is measured with this unit code, and the unit's symbol or ""."""
         symbol = self.symbol(unit)
         return (symbol, "°") if self.name == "position" and symbol else (self.name, symbol)  # the code is the axis
+
+    @property
+    def may_be_tiny(self) -> bool:
+        """Whether a sensor may mean a value far below the usual ones. No thermometer resolves a millionth."""
+        return self.name not in _COARSE
 
     def is_usual(self, value: float) -> bool:
         return self.usual[0] < abs(value) < self.usual[1]

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _LIKELY = (1e-6, 1e9)
 """Only a value of such a size is offered as what a sender may have meant."""
 _SMALLEST_DECIMAL = 1e-24
+_SMALLEST_MEASURED = 1e-16
+"""A leakage current or a capacitance may really be nearly as small as this."""
 _ZONE_SIZE = 3
 _LARGEST_USUAL_EXPONENT = 9
 _COLDEST_CELSIUS = -273.15
@@ -48,9 +50,10 @@ def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | N
         return None
     if measurement.float_size and (meant := _little_endian(value, measurement.float_size, quantity)):
         text = f"{number(value)} would be {meant} little-endian, which the official C++ library sends"
-        return Doubt(Severity.NOTE, "vscp.little_endian", text, True)
+        is_only_small = quantity.may_be_tiny and _SMALLEST_MEASURED < abs(value) < 1
+        return Doubt(Severity.NOTE, "vscp.little_endian", text, not is_only_small)
     if doubt := _without_coding_byte(measurement, quantity):
-        is_only_small = not is_absurd and abs(value) < 1  # as a leakage current may well be
+        is_only_small = not is_absurd and abs(value) < 1
         return doubt._replace(severity=Severity.NOTE, spoils_value=False) if is_only_small else doubt
     if not is_absurd:
         return None

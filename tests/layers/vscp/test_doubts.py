@@ -37,6 +37,7 @@ def test_class_65_without_its_coding_byte(data, meant):
         ("0C460602#A841AC0000", "put a coding byte first", False),
         ("0C0A0602#A80000AC41", "would be 21.5 little-endian", False),
         ("0C410602#000102820000731C", "the value would then be 294.68", False),
+        ("0C0A1102#A02B8CBCCC", "1e-12 would be", True),
         ("0C0A0602#687FFF", "32767 °C is impossible", False),
         ("0C0A1F02#687B", "123 ° is impossible for latitude", False),
         ("0C0A1902#60FC18", "-1000 lx is impossible", False),

@@ -275,6 +275,10 @@ def test_each_event_of_a_bundle_stands_by_itself():
     )
 
 
+def test_a_reply_in_the_bundle_of_its_request_has_no_response_time():
+    assert analyse([bundle(*REGISTERS[:2])], link=LinkType.SERIAL).field("vscp.response_time") == [""]
+
+
 def test_a_bundle_with_a_wrong_crc_gives_nothing():
     damaged = bundle(TEMPERATURE, HEARTBEAT).replace(b"\xd7", b"\xd8")
     found = analyse([bundle("0C0A0604#6805"), damaged], link=LinkType.SERIAL)

@@ -136,12 +136,14 @@ class Requests:
             when = "before the capture ends" if silence is Silence.CAPTURE_ENDED else f"within {TIMEOUT // SECOND} s"
             yield note("vscp.unanswered", f"Node {said.data.node} does not answer {when}", said.data.at("node"))
 
-    def request_of(self, said: Utterance) -> Sighting | None:
-        """Return the request that an utterance answers, if it is a reply and that was seen."""
+    def response_time(self, said: Utterance) -> int | None:
+        """Return the microseconds from its request to a reply, or None unless that was seen in an earlier frame."""
         question = _question_in(said) if said.type in _REPLIES else None
-        return self.pairing.request_of(question, said.seen.frame) if question else None
+        request = self.pairing.request_of(question, said.seen.frame) if question else None
+        return said.seen.time - request.time if request and request.frame < said.seen.frame else None
 
     def links(self, said: Utterance) -> Iterator[Computed]:
         """Yield the tree rows that lead from a request to its reply, and back."""
         if question := _question_in(said):
-            yield from self.pairing.links("vscp", question, said.seen, said.type in _REPLIES, said.event.at())
+            rows = self.pairing.links("vscp", question, said.seen, said.type in _REPLIES, said.event.at())
+            yield from (row for row in rows if row.link or self.response_time(said) is not None)

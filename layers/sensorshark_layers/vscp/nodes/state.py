@@ -125,9 +125,8 @@ class Nodes(State):
         """Return the last notice of a node's old source, if the utterance accepts a new nickname."""
         if not (renaming := self._holders.renamings.get(said.key)):
             return None
-        return Notice(
-            Series("vscp", renaming.old_source, ""), NoticeKind.RENAMED, f"became node {renaming.new_nickname}"
-        )
+        text = f"became node {renaming.new_nickname}"
+        return Notice(Series("vscp", renaming.old_source, ""), NoticeKind.RENAMED, text, successor=said.source)
 
     def details(self, said: Utterance) -> str:
         """Return what a summary line says of an utterance, with what only the ones before it tell."""
@@ -137,8 +136,8 @@ class Nodes(State):
         elif identity := self._holders.identities.get(said.key):
             text = f"GUID {identity.guid}, description {identity.url or 'none'}"
         requests = self._requests.get(said.message.flow.carrier)
-        if requests and (request := requests.request_of(said)):
-            text += f" (after {(said.seen.time - request.time) / 1000:.1f} ms)"
+        if requests and (micros := requests.response_time(said)) is not None:
+            text += f" (after {micros / 1000:.1f} ms)"
         return text.strip()
 
     def computed(self, said: Utterance) -> Iterator[Computed]:
