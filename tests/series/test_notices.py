@@ -123,6 +123,22 @@ def test_a_renamed_node_is_not_blamed(run):
     assert (report[1], any(line.endswith("became node 9") for line in report)) == ("Nothing is wrong", True)
 
 
+def test_a_renamed_node_keeps_its_alarm_and_leaves_no_series_behind(run):
+    sent = [*every(5, TEMPERATURE, 300), (100, RAISED), (300, RENAMING[0]), (300.01, RENAMING[1]), *NEIGHBOUR]
+    sent += [(400, CLEARED.replace("0202#", "0209#")), *((second, HEARTBEAT) for second in range(500, 900, 30))]
+    assert [event for event in events(run, sent) if event.startswith(("alarm", "silence"))] == [
+        "alarm 2 alarm.zone1.2 raised with code 0x03",
+        "alarm 2 alarm.zone1.2 cleared",
+    ]
+
+
+def test_any_event_counts_for_the_time_that_a_source_is_quiet(run):
+    lines = run(
+        "stats", [*every(30, HEARTBEAT, 300), *every(20, ON, 900), (900, TEMPERATURE.replace("0602#", "0603#"))]
+    )
+    assert "vscp 2 0 30.0 s 20.0 s 20.0 s" in lines
+
+
 def test_a_capture_of_discovery_alone_has_sources(run):
     assert run("report", list(enumerate(IDENTITY)))[:2] == [
         "2 sources, 0 series, 2026-01-01 00:00:00 to 00:00:07 UTC",
@@ -159,8 +175,8 @@ def test_no_answer_depends_on_the_size_of_a_batch(run, monkeypatch, seed):
     random = Random(seed)
     sent = every(1, TEMPERATURE, random.randrange(300)) + every(20, HEARTBEAT, random.randrange(600)) + NEIGHBOUR
     sent += [(random.uniform(0, 900), random.choice([ON, OFF, RAISED, CLEARED, *REGISTERS])) for _ in range(60)]
-    sent += [(100.1 + at / 100, line) for at, line in enumerate(IDENTITY + REGISTERS)]
-    commands = ("events", "report", "check", "devices")
+    sent += [(100.1 + at / 100, line) for at, line in enumerate(IDENTITY + REGISTERS + RENAMING)]
+    commands = ("events", "report", "stats", "check", "devices")
     whole = [run(command, sent) for command in commands]
     monkeypatch.setattr(analysis, "_LAYER_FRAMES", 7)
     monkeypatch.setattr(analysis, "MOST_FRAMES", 7)
@@ -182,3 +198,8 @@ def test_devices_as_of_a_time_and_in_a_file_that_isn_can_read(cli):
 def test_the_page_of_a_report_shows_an_alarm(cli, tmp_path):
     cli("report", SAMPLES / "nodes.log", "-d", RULE, "-w", "report.html")
     assert "raised with code 0x03 for 33.0 s" in (tmp_path / "report.html").read_text()
+
+
+def test_a_report_warns_of_files_that_overlap(cli, tmp_path):
+    logs = [write_log(tmp_path / name, every(5, HEARTBEAT, until)) for name, until in (("a.log", 60), ("b.log", 90))]
+    assert "files overlap in time" in cli("report", *logs, "-d", RULE).stderr

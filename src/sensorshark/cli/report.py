@@ -82,7 +82,7 @@ def report(
             analysis.capture.raise_if_unreadable()
         site = found.report()
         found.omissions.add_unclaimed(analysis)
-        remarks = [*found.omissions.about_the_choice(), *found.omissions.advice()]
+        remarks = [*found.omissions.about_the_choice(), *found.omissions.about_overlap(), *found.omissions.advice()]
         if unused_rows := analysis.names.unused_rows():
             remarks.append(unused_rows)
         if not site.sources:

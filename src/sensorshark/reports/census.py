@@ -58,8 +58,7 @@ class Census:
         for frame, notice in notices_in(batch):
             if frame <= last:
                 self._device(notice.series, frame, heard)
-                if notice.is_standing:
-                    self._standing.take(notice)
+                self._standing.take(notice)
         for key, frame in heard.items():
             device, row = self._devices[key], batch.frames.row_of(frame)
             device.last_frame, device.last_heard = frame, batch.frames.micros.item(row)

@@ -148,9 +148,12 @@ class Omissions:
         for code, count in sorted(self._alarms.items()):
             others = f"; `sensorshark check` has {count - 1:,} more" if count > 1 else ""
             yield f"warning: {code}: {self._first_alarms[code][1]}{others}"
+        yield from self.about_overlap()
+        yield from self.doubts
+
+    def about_overlap(self) -> Iterator[str]:
         if self._overlap:
             yield f"warning: files overlap in time from {self._overlap}; what both hold is twice in events and means"
-        yield from self.doubts
 
     def advice(self) -> Iterator[str]:
         """Yield a line for each kind of problem that the user could mend, such as by giving an option."""

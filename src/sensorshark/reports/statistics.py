@@ -54,10 +54,12 @@ class SourceActivity:
     intervals: Intervals = field(default_factory=Intervals)
 
     def hear(self, hearings: Hearings) -> None:
-        self.last_heard = hearings.time.item(-1)
         self.hearings += len(hearings.time)
-        self.longest_silence = max(self.longest_silence, int(hearings.gap.max()))
         self.intervals.add(hearings.gap)
+
+    def see_alive(self, signs: Hearings) -> None:
+        self.last_heard = signs.time.item(-1)
+        self.longest_silence = max(self.longest_silence, int(signs.gap.max()))
 
 
 class Statistics:
@@ -101,6 +103,8 @@ class Statistics:
                     activity.lost = 0
         for hearings in selected.facts.hearings:
             self.sources[hearings.source].hear(hearings)
+        for signs in selected.facts.signs_of_life:
+            self.sources[signs.source].see_alive(signs)
 
 
 def _totals(batch: Batch, group: Ints, shown: Mask) -> Iterator[tuple[int, int, int, int, int]]:

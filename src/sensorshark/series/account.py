@@ -145,6 +145,7 @@ class Account:
             [spell for spell in facts.spells if spell.origin.passes and self._meets_period(spell)],
             list(map(self._chosen_gaps, facts.attendance)),
             self._chosen_of(facts.notices),
+            [one for one in map(self._chosen_hearings, facts.signs_of_life) if len(one.time)],
         )
 
     def _meets_period(self, spell: Spell) -> bool:

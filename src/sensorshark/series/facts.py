@@ -125,7 +125,7 @@ class Increases(NamedTuple):
 
 
 class Hearings(NamedTuple):
-    """The times, by the capture's clock, at which a source sent readings. Each such time is one *hearing*."""
+    """When a source sent readings or heartbeats, by the capture's clock. Each such time is one *hearing*."""
 
     source: SourceKey
     time: Ints
@@ -205,6 +205,8 @@ class Facts:
     attendance: list[Attendance] = field(default_factory=list)
     notices: list[Event] = field(default_factory=list)
     """Those of the events that come of what devices say besides their readings."""
+    signs_of_life: list[Hearings] = field(default_factory=list)
+    """The hearings again, together with the times of a source's other notices than heartbeats."""
 
     def warn(self, event: Event, problem: Problem) -> None:
         """Add an event that is a problem of its frame too."""

@@ -57,7 +57,7 @@ class Notices(Keeper):
 
     def _news_in(self, notice: Notice) -> Iterator[tuple[Notice, str]]:
         """Yield what is new in a notice, with the text of its event."""
-        for before, new in self._standing.take(notice) if notice.is_standing else [(None, notice)]:
+        for before, new in self._standing.take(notice):
             if new.kind is NoticeKind.SWITCH:
                 yield new, f"{before.text} → {new.text}" if before else f"is {new.text}"
             else:

@@ -95,17 +95,29 @@ class Silences(Keeper):
         frames, reports = intake.batch.frames, intake.signs_of_life
         timed = np.flatnonzero(frames.micros)
         steps = np.diff(frames.micros[timed], prepend=self._last_time or frames.micros[timed[:1]])
-        breaks = timed[(steps < -_SET_BACK) | (steps > WILD_JUMP // 1000)].tolist()
-        for at, (start, stop) in enumerate(pairwise([0, *breaks, len(frames)])):
-            if at:
+        breaks = set(timed[(steps < -_SET_BACK) | (steps > WILD_JUMP // 1000)].tolist())
+        leaving: defaultdict[int, list[SourceKey]] = defaultdict(list)  # by the row after the one that says so
+        for frame, notice in intake.notices:
+            if notice.successor:
+                leaving[frames.row_of(frame) + 1].append(notice.series[:2])
+        for start, stop in pairwise(sorted({0, *breaks, *leaving, len(frames)})):
+            if start in breaks:
                 self.start_afresh(facts)
-            if start < stop:
-                first, end = np.searchsorted(reports.table.frame, [frames.number_of(start), frames.number_of(stop)])
-                own = reports.take(np.arange(first, end)) if breaks else reports
-                self._add(own, frames.number_of(start), frames.micros[start:stop], facts)
+            first, end = np.searchsorted(reports.table.frame, [frames.number_of(start), frames.number_of(stop)])
+            own = reports if stop - start == len(frames) else reports.take(np.arange(first, end))
+            self._add(own, frames.number_of(start), frames.micros[start:stop], facts)
+            for key in leaving.get(stop, ()):
+                self._stop_watching(key, facts)
         self._last_frame = frames.last
         if len(timed):
             self._last_time = frames.micros.item(timed[-1])
+
+    def _stop_watching(self, source: SourceKey, facts: Facts) -> None:
+        """Expect no more of a source that its device has left, and end the absences of its series."""
+        self._sources.pop(source, None)
+        self._last_reported.pop(source, None)
+        for key in [key for key in self._missing if key[:2] == source]:
+            self._end_or_keep(self._missing.pop(key), [self._clock], facts)
 
     def _add(self, reports: Entries, first_frame: int, frame_times: Ints, facts: Facts) -> None:
         """Take the reports of a run of frames within which the capture's clock does not jump."""
@@ -157,8 +169,14 @@ class Silences(Keeper):
         if is_chatter.any():
             rows = ~is_chatter
             reported = list(_heard(table.take(rows).groups(_SOURCE), times[rows], reports.passes[rows], is_timed[rows]))
-        facts.hearings += (self._hearings(key, heard) for key, heard in reported)
+        hearings = {key: _hearings(key, heard, self._last_reported.get(key)) for key, heard in reported}
+        facts.hearings += hearings.values()
         for key, whole in wholes:
+            last_heard = self._sources[key].last_heard
+            is_same = reported is wholes and last_heard == self._last_reported.get(key)
+            facts.signs_of_life.append(hearings[key] if is_same else _hearings(key, whole, last_heard))
+            if key in hearings:
+                self._last_reported[key] = hearings[key].time.item(-1)
             all_heard_at[key[0], key[1], ""] = whole.times
             yield from ((key, lapse) for lapse in self._sources[key].hear(whole, of_series[key], self._clock))
 
@@ -169,11 +187,6 @@ class Silences(Keeper):
             if key not in self._sources:
                 is_watched[rows] = np.logical_or.accumulate(~is_chatter[rows])
         return is_watched
-
-    def _hearings(self, key: SourceKey, heard: Heard) -> Hearings:
-        heard_at = np.array([self._last_reported.get(key, heard.times[0]), *heard.times])
-        self._last_reported[key] = heard.times[-1]
-        return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes))
 
     def _which_are_timed(self, reports: Entries, traits: Sequence[Traits]) -> Mask:
         """Return which reports are neither a gauge's tip nor a change of state."""
@@ -201,6 +214,11 @@ class Silences(Keeper):
         facts.warn(event, warning(code, text))
         start = origin._replace(time=lapse.last_heard, arrival=lapse.last_heard)
         return Spell(start, event.key, Trouble.SILENT, lapse.deadline - lapse.last_heard, False, lapse.usual)
+
+
+def _hearings(key: SourceKey, heard: Heard, before: int | None) -> Hearings:
+    heard_at = np.array([before or heard.times[0], *heard.times])
+    return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes))
 
 
 def _is_chatter(reports: Entries) -> Mask:

@@ -1,7 +1,7 @@
 """Notes on how often devices switched, sent commands and started."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from sensorshark.reports.health.findings import Finding, Subject
@@ -30,7 +30,7 @@ class Activity:
     """Counts devices' notices, and the events that come of them."""
 
     def __init__(self) -> None:
-        self.sources: defaultdict[SourceKey, SourceActivity] = defaultdict(SourceActivity)
+        self._sources: defaultdict[SourceKey, SourceActivity] = defaultdict(SourceActivity)
         """How often and when last each source sent a notice."""
         self._renamings: defaultdict[SensorKey, list[int]] = defaultdict(list)
         self._counts: defaultdict[EventKind, dict[SensorKey, _Count]] = defaultdict(dict)
@@ -39,8 +39,13 @@ class Activity:
         frames = selected.batch.frames
         for frame, notice in selected.all_notices:
             if selected.frames[row := frames.row_of(frame)]:
-                source = self.sources[notice.series[:2]]
+                source = self._sources[notice.series[:2]]
                 source.hearings, source.last_heard = source.hearings + 1, frames.micros.item(row)
+
+    def with_reporting(self, reporting: Mapping[SourceKey, SourceActivity]) -> dict[SourceKey, SourceActivity]:
+        """Return the sources of readings and heartbeats, together with those that have sent only other notices."""
+        kept = {key: one for key, one in reporting.items() if one.hearings or one.readings or key not in self._sources}
+        return self._sources | kept
 
     def explains(self, absence: Spell) -> bool:
         """Return whether a source was absent only because its device went by another name in that time."""

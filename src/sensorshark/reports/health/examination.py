@@ -93,7 +93,9 @@ class Examination:
         spells = self._at_end_of_period(pending.spells)
         absences = [one if one.is_over else _up_to(max(end, one.end), one) for one in _absences(spells)]
         absences = [one for one in (*self._absences, *absences) if not self._activity.explains(one)]
-        presence = Presence((start, end), absences, self._activity.sources | statistics.sources, pending.attendance)
+        presence = Presence(
+            (start, end), absences, self._activity.with_reporting(statistics.sources), pending.attendance
+        )
         episodes = add_spells(dict(self._episodes), _troubles_of_values(spells))
         missing = {spell.key for spell in presence.absences if not spell.is_over}
         series = [sensors[key].last.series for key in sensors.keys()]  # noqa: SIM118 - it is no dictionary
