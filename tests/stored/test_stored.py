@@ -22,3 +22,8 @@ def test_settings_version_1():
 def test_devices_version_1():
     found = analyse([udp(hexed("7f012b"), 33005, 31000)], options=[f"isn.descriptors:{HERE / 'devices-1.json'}"])
     assert found.named == [("dev.T", 21.5)]
+
+
+def test_devices_version_1_with_vscp_nodes():
+    found = analyse([udp(hexed("7f012b"), 33005, 31000)], options=[f"isn.descriptors:{HERE / 'devices-1-nodes.json'}"])
+    assert found.named == [("dev.T", 21.5)]
