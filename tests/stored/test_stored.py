@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sensorshark.settings.file import Settings
-from tests.support import analyse, hexed, udp
+from tests.support import SAMPLES, analyse, hexed, udp
 
 HERE = Path(__file__).parent
 
@@ -24,6 +24,6 @@ def test_devices_version_1():
     assert found.named == [("dev.T", 21.5)]
 
 
-def test_devices_version_1_with_vscp_nodes():
-    found = analyse([udp(hexed("7f012b"), 33005, 31000)], options=[f"isn.descriptors:{HERE / 'devices-1-nodes.json'}"])
-    assert found.named == [("dev.T", 21.5)]
+def test_devices_version_1_with_vscp_nodes(cli):
+    first = cli("-r", SAMPLES / "isn.pcapng", "-c", 1, "-o", f"isn.descriptors:{HERE / 'devices-1-nodes.json'}")
+    assert "dev.T=20.19 oC" in first.stdout
