@@ -36,6 +36,11 @@ class Doubt(NamedTuple):
     """Whether the number is so surely wrong that it must stay out of means and limits."""
 
 
+class SizeFault(NamedTuple):
+    cause: str
+    spoils_value: bool = True
+
+
 def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | None:
     """Return the doubt about a measurement whose fields could all be read, or None if it looks sound."""
     measured, unit = measurement.measured, measurement.fields.get("unit", 0)
@@ -97,14 +102,15 @@ def _without_coding_byte(measurement: Measurement, quantity: Quantity) -> Doubt 
     return Doubt(Severity.WARNING, "vscp.no_coding_byte", text, True)
 
 
-def doubt_about_size(measurement: Measurement, quantity: Quantity) -> Doubt:
+def size_fault(measurement: Measurement, quantity: Quantity) -> SizeFault:
     """Return the likely cause of a measurement's having too few or too many bytes."""
     if doubt := _without_coding_byte(measurement, quantity):
-        return doubt
-    cause, spoils_value = _cause_of_size(measurement, quantity), True
-    if not measurement.damage and not cause and not any(bytes(measurement.payload)):
-        cause, spoils_value = "the sender seems to pad its frames with zeros", False
-    return Doubt(Severity.WARNING, "vscp.size", cause or "the sender may use another coding than it says", spoils_value)
+        return SizeFault(doubt.text[0].lower() + doubt.text[1:])
+    if cause := _cause_of_size(measurement, quantity):
+        return SizeFault(cause)
+    if not (measurement.damage or any(bytes(measurement.payload))):
+        return SizeFault("the sender seems to pad its frames with zeros", spoils_value=False)
+    return SizeFault("the sender may use another coding than it says")
 
 
 def _cause_of_size(measurement: Measurement, quantity: Quantity) -> str | None:

@@ -25,7 +25,7 @@ from sensorshark_layers.vscp.classes import (
     quantity_of,
 )
 from sensorshark_layers.vscp.data import EventData
-from sensorshark_layers.vscp.doubts import Doubt, doubt_about_size, doubt_about_value
+from sensorshark_layers.vscp.doubts import Doubt, doubt_about_value, size_fault
 from sensorshark_layers.vscp.fields import FLOAT_SIZES, CodedValueField, Coding, ExponentField
 
 _UNKNOWN = Quantity("", ("",) * 256, PLAUSIBLE, False)
@@ -61,7 +61,7 @@ class Measurement(EventData):
     @property
     def is_doubtful(self) -> bool:
         """Whether the value can be read, but is surely not what the sender meant."""
-        doubt = (doubt_about_size if self.payload else doubt_about_value)(self, self.quantity)
+        doubt = size_fault(self, self.quantity) if self.payload else doubt_about_value(self, self.quantity)
         return doubt is not None and doubt.spoils_value
 
     @property
@@ -121,8 +121,7 @@ class Measurement(EventData):
 
     def _with_cause(self, problem: Problem) -> Problem:
         """Return a problem about the number of bytes, with the likely cause added to its message."""
-        cause = doubt_about_size(self, self.quantity).text
-        return replace(problem, message=f"{problem.message}; {cause[0].lower()}{cause[1:]}")
+        return replace(problem, message=f"{problem.message}; {size_fault(self, self.quantity).cause}")
 
     def mysummary(self) -> str:
         value = self.fields.get("value")

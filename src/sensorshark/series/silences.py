@@ -165,20 +165,24 @@ class Silences(Keeper):
                 heard._replace(stated=own.every, is_heartbeat=own.is_heartbeat) if own else heard
             )
             all_heard_at[key] = heard.times
-        wholes = reported = list(_heard(table.groups(_SOURCE), times, reports.passes, is_timed))
+        wholes = reported = dict(_heard(table.groups(_SOURCE), times, reports.passes, is_timed))
         if is_chatter.any():
             rows = ~is_chatter
-            reported = list(_heard(table.take(rows).groups(_SOURCE), times[rows], reports.passes[rows], is_timed[rows]))
-        hearings = {key: _hearings(key, heard, self._last_reported.get(key)) for key, heard in reported}
-        facts.hearings += hearings.values()
-        for key, whole in wholes:
-            last_heard = self._sources[key].last_heard
-            is_same = reported is wholes and last_heard == self._last_reported.get(key)
-            facts.signs_of_life.append(hearings[key] if is_same else _hearings(key, whole, last_heard))
-            if key in hearings:
-                self._last_reported[key] = hearings[key].time.item(-1)
+            reported = dict(_heard(table.take(rows).groups(_SOURCE), times[rows], reports.passes[rows], is_timed[rows]))
+        for key, whole in wholes.items():
+            self._note_hearings(key, whole, reported.get(key), facts)
             all_heard_at[key[0], key[1], ""] = whole.times
             yield from ((key, lapse) for lapse in self._sources[key].hear(whole, of_series[key], self._clock))
+
+    def _note_hearings(self, key: SourceKey, whole: Heard, reported: Heard | None, facts: Facts) -> None:
+        """Add to the facts when a source was heard at all, and when it sent more than chatter."""
+        last_heard, last_reported = self._sources[key].last_heard, self._last_reported.get(key)
+        signs = _hearings(key, whole, last_heard)
+        facts.signs_of_life.append(signs)
+        if reported:
+            has_no_chatter = reported is whole and last_heard == last_reported
+            facts.hearings.append(signs if has_no_chatter else _hearings(key, reported, last_reported))
+            self._last_reported[key] = reported.times[-1]
 
     def _is_watched(self, reports: Entries, is_chatter: Mask) -> Mask:
         """Return which rows are of a source that has sent more than chatter by then."""
