@@ -24,6 +24,7 @@ from sensorshark_layers.vscp.protocol import Type
 from sensorshark_layers.vscp.unpacking import Unpacker
 
 _CAN_HEADER = FixedFields(VSCPCAN.fields_desc, before="data")
+_CAN_SENDER_AND_KIND = ("nickname", "vscp_class", "vscp_type")
 _FLAGS = FixedFields(VSCPFrame.fields_desc, before="timestamp")
 _COUNTER_AND_CALENDAR = FixedFields(VSCPFrame.fields_desc, first="timestamp", before="timestamp_ns")
 _NANOSECONDS = FixedFields(VSCPFrame.fields_desc, first="timestamp_ns", before="unused")
@@ -65,10 +66,13 @@ def _can_header(datagrams: Datagrams, field: str) -> Ints:
     return _CAN_HEADER.read(field, datagrams.buffer, datagrams.start)
 
 
-def _is_whole_can_event(datagrams: Datagrams) -> Mask:
+def _is_can_event(datagrams: Datagrams) -> Mask:
+    return _can_header(datagrams, "can_flags") == EXTENDED_DATA_FRAME
+
+
+def _is_whole_can_frame(datagrams: Datagrams) -> Mask:
     length = _can_header(datagrams, "length")
-    is_whole = (length <= LARGEST_DATA) & (datagrams.start + _CAN_HEADER.size + length == datagrams.end)
-    return is_whole & (_can_header(datagrams, "can_flags") == EXTENDED_DATA_FRAME)
+    return (length <= LARGEST_DATA) & (datagrams.start + _CAN_HEADER.size + length == datagrams.end)
 
 
 class _CANFrames:
@@ -76,8 +80,8 @@ class _CANFrames:
 
     def __init__(self, datagrams: Datagrams) -> None:
         self._datagrams = datagrams
-        self.is_event = self.header("can_flags") == EXTENDED_DATA_FRAME
-        data_at, whole = datagrams.start + _CAN_HEADER.size, _is_whole_can_event(datagrams)
+        self.is_event = _is_can_event(datagrams)
+        data_at, whole = datagrams.start + _CAN_HEADER.size, self.is_event & _is_whole_can_frame(datagrams)
         self.events = EventColumns(datagrams, data_at, self.header("vscp_class"), self.header("vscp_type"), whole)
         self.events.done |= ~self.is_event
 
@@ -89,17 +93,15 @@ class CANBulkReader(_Reader):
     carrier = Carrier.CAN
 
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
-        flags, nickname, *kind = (
-            _can_header(datagrams, name) for name in ("can_flags", "nickname", "vscp_class", "vscp_type")
-        )
-        is_event = flags == EXTENDED_DATA_FRAME
+        nickname, vscp_class, vscp_type = (_can_header(datagrams, name) for name in _CAN_SENDER_AND_KIND)
+        is_event = _is_can_event(datagrams)
         nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
         for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
             self._unpacker.nicknames.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
-        is_wanted = is_event & is_followed(*kind)
+        is_wanted = is_event & is_followed(vscp_class, vscp_type)
         contexts: dict[int, object] = {}
         # When a node accepts a nickname, the state must know who was heard up to that very frame.
-        accepted = np.flatnonzero(is_wanted & (kind[1] == Type.NICKNAME_ACCEPTED)).tolist()
+        accepted = np.flatnonzero(is_wanted & (vscp_type == Type.NICKNAME_ACCEPTED)).tolist()
         for start, stop in pairwise(sorted({0, *accepted, len(datagrams)})):
             rows = np.arange(start, stop)
             part = datagrams.take(rows) if accepted else datagrams
@@ -128,12 +130,11 @@ class CANBulkReader(_Reader):
         return [name(one & 0xFF, datagrams.flows[one >> 8].source.address) for one in nodes.tolist()], node
 
     def notices(self, datagrams: Datagrams) -> BulkNotices:
-        is_event = _can_header(datagrams, "can_flags") == EXTENDED_DATA_FRAME
-        may_have = is_event & ~is_measurement(_can_header(datagrams, "vscp_class"))
-        is_whole = _is_whole_can_event(datagrams)
+        may_have = _is_can_event(datagrams) & ~is_measurement(_can_header(datagrams, "vscp_class"))
+        is_whole = _is_whole_can_frame(datagrams)
         rows = np.flatnonzero(may_have & is_whole)
         frames = datagrams.take(rows)
-        nickname, *kind = (_can_header(frames, name) for name in ("nickname", "vscp_class", "vscp_type"))
+        nickname, *kind = (_can_header(frames, name) for name in _CAN_SENDER_AND_KIND)
         names, node = self._sources(datagrams, rows, nickname)
         events = replace(frames, start=frames.start + _CAN_HEADER.size)
         found = _notices(events, (names[at] for at in node.tolist()), nickname, *kind)

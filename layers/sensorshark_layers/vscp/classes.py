@@ -116,10 +116,11 @@ _USUAL = {
     **dict.fromkeys(("voltage", "current", "illuminance"), (1e-6, 1e6)),
     "pressure": (1e-6, 1e9),
 }
+COLDEST_CELSIUS = -273.15
 ANY_AMOUNT = (-1e24, 1e24)
 _POSSIBLE = {
     "K": (0, 1e5),  # a lamp's colour is a temperature too
-    "°C": (-273.15, 1e4),
+    "°C": (COLDEST_CELSIUS, 1e4),
     "°F": (-459.67, 2e4),
     "%": (-10, 120),  # a sensor overshoots a little, here and below
     "cos φ": (-1.1, 1.1),

@@ -170,10 +170,12 @@ class VSCPDecoder(Decoder):
         """Return what a summary line says of an event. A sound measurement needs no words besides its reading."""
         if measurement := event.measurement:
             return event.title if measurement.damage or measurement.measured is None else ""
-        content = event.content
-        details = content.details if isinstance(content, StructuredData) else in_hex(bytes(event.given("data") or b""))
-        for said in self._utterances(message, event):
+        if said := next(self._utterances(message, event), None):
             details = self.state.details(said)
+        elif isinstance(content := event.content, StructuredData):
+            details = content.details
+        else:
+            details = in_hex(bytes(event.given("data") or b""))
         return f"{event.title} {details}".strip()
 
     def computed(self, message: Message, packet: Layer, only: str | None) -> Iterator[Computed]:

@@ -10,7 +10,7 @@ from sensorshark_layers.core.fields import pack_float, unpack_float
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.singles import single
 from sensorshark_layers.core.wording import number
-from sensorshark_layers.vscp.classes import Family, Quantity
+from sensorshark_layers.vscp.classes import COLDEST_CELSIUS, Family, Quantity
 from sensorshark_layers.vscp.fields import FLOAT_SIZES, Coding
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ _SMALLEST_MEASURED = 1e-16
 """A leakage current or a capacitance may really be nearly as small as this."""
 _ZONE_SIZE = 3
 _LARGEST_USUAL_EXPONENT = 9
-_COLDEST_CELSIUS = -273.15
 
 
 class Doubt(NamedTuple):
@@ -64,7 +63,7 @@ def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | N
         return None
     name, symbol = quantity.named(unit)
     shown = f"{number(value)} {symbol}".strip()
-    if symbol == "K" and _COLDEST_CELSIUS < value < -_SMALLEST_DECIMAL:
+    if symbol == "K" and COLDEST_CELSIUS < value < -_SMALLEST_DECIMAL:
         text = f"{shown} is below absolute zero; the sender may mean °C, which is unit code 1"
         return Doubt(Severity.NOTE, "vscp.implausible", text, False)
     text = f"{shown} is impossible for {name.replace('_', ' ')}; {_cause(measurement, quantity)}"
