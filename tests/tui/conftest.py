@@ -76,6 +76,7 @@ def tui(tmp_path):
                 if is_file:
                     await user.until(lambda: user.panes.frame and (chosen or user.panes.frame.number == 1))
                     await user.until(lambda: app.workspace.document.progress is None)
+                await pilot.pause()  # so that what a test finds on the screen is still there when it clicks
                 yield user
         finally:
             app.close()

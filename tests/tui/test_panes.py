@@ -3,6 +3,7 @@ from scapy.layers.inet import IP, UDP, fragment
 from scapy.layers.l2 import Ether
 
 from sensorshark.settings.file import Settings
+from sensorshark.tui.screens.packets import PacketsScreen
 from tests import hostile
 from tests.layers.alert2.samples import PREFIXED_LINE
 from tests.support import DEVICE, SAMPLES, STATION, udp, ulyssix
@@ -17,6 +18,36 @@ async def test_three_panes_and_moving_between_packets(tui, size):
         for keys, frame in ((["down", "j"], 3), (["k"], 2), (["G"], 5), (["home"], 1), ([":", "4", "enter"], 4)):
             await user.press(*keys)
             await user.at_frame(frame)
+
+
+async def test_the_panes_of_a_wide_terminal_never_move_once_they_are_laid_out(tui, monkeypatch):
+    places = []
+    monkeypatch.setattr(PacketsScreen, "_refresh_layout", noting_the_place_of_the_hex_pane(places))
+    async with tui(FLIGHT, (160, 50)) as user:
+        assert set(places) == {user.panes.hex.region}
+        assert user.panes.hex.region.y == user.panes.fields.region.y
+
+
+def noting_the_place_of_the_hex_pane(places):
+    lay_out = PacketsScreen._refresh_layout
+
+    def lay_out_and_note(screen, *arguments, **options):
+        lay_out(screen, *arguments, **options)
+        places.append(screen.panes.hex.region)
+
+    return lay_out_and_note
+
+
+async def test_the_hex_pane_goes_beside_or_below_the_tree_as_the_terminal_is_resized(tui):
+    async with tui(FLIGHT, (130, 50)) as user:
+        tree, dump = user.panes.fields, user.panes.hex
+        assert dump.region.y == tree.region.y
+        await user.pilot.resize_terminal(129, 50)
+        await user.until(lambda: dump.region.y > tree.region.y)
+        await user.press("s", see="EGT")
+        await user.pilot.resize_terminal(160, 50)
+        await user.press("escape")
+        await user.until(lambda: dump.region.y == tree.region.y)
 
 
 async def test_a_field_shows_its_bits_and_bytes_and_stays_open_for_the_next_packet(tui):

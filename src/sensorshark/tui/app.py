@@ -40,7 +40,6 @@ class SensorsharkApp(App[None]):
     TITLE = "Sensorshark"
     CSS_PATH = "app.tcss"
     COMMANDS = App.COMMANDS | {KeyCommands}
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]
     BINDINGS = [
         bind("help", show=True),
         bind("quit", show=True),

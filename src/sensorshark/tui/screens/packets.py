@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from textual import on
+from textual import events, on
 from textual.app import ComposeResult
 from textual.screen import Screen
 
@@ -24,6 +24,9 @@ from sensorshark.tui.widgets.panes import Panes
 from sensorshark.tui.widgets.row_list import RowList
 from sensorshark.tui.widgets.status_bar import StatusBar, progress_text
 from sensorshark.tui.widgets.tab_bar import PACKETS, TabBar
+
+_WIDE = 130
+"""From this many columns on, the hex view stands beside the field tree."""
 
 
 class PacketsScreen(Screen[None]):
@@ -61,11 +64,19 @@ class PacketsScreen(Screen[None]):
         self._views = ViewOpener(self.panes, self._list_filter, self._jumper)
 
     def compose(self) -> ComposeResult:
+        self._arrange_for(self.app.size.width)
         yield self._tabs
         yield self.filter_bar
         yield self.panes
         yield self.status
         yield KeyFooter()
+
+    def on_resize(self, event: events.Resize) -> None:
+        self._arrange_for(event.size.width)
+
+    def _arrange_for(self, width: int) -> None:
+        # Textual's own breakpoints apply only after a layout, so the panes would be drawn in one place and then jump.
+        self.set_class(width >= _WIDE, "-wide")
 
     @property
     def document(self) -> Document | None:
