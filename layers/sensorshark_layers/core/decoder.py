@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -233,7 +233,7 @@ class Decoder(ABC):
         By default a message is a control if it has `controls` or the reading of a command, and a format that has
         `unwrap` is only an envelope. The bytes go as they are, but not into a stream that `framing` could not cut.
         """
-        if type(self).unwrap is not Decoder.unwrap:
+        if overrides(self, Decoder.unwrap):
             return Replayed(Purpose.SESSION)
         packet, recorded = message.packet or self.dissect(message), message.flow.carrier
         is_command = any(one.series.kind is Kind.COMMAND for one in self.interpret(message, packet).readings)
@@ -265,3 +265,8 @@ class Decoder(ABC):
         It is for devices that are known from their traffic, and is called for each source of readings or notices.
         """
         return None
+
+
+def overrides(decoder: Decoder, hook: Callable[..., object]) -> bool:
+    """Return whether a decoder has its own version of a hook such as `Decoder.notices`, and so is worth asking."""
+    return getattr(type(decoder), hook.__name__) is not hook

@@ -5,7 +5,7 @@ from operator import itemgetter
 import numpy as np
 
 from sensorshark.decoding.batch import Batch
-from sensorshark_layers.core.decoder import Decoder
+from sensorshark_layers.core.decoder import Decoder, overrides
 from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.reading import Series
 
@@ -15,7 +15,7 @@ def notices_in(batch: Batch) -> list[tuple[int, Notice]]:
 
     Copies of a message give none.
     """
-    telling = [route for route in batch.router.routes if type(route.decoder).notices is not Decoder.notices]
+    telling = [route for route in batch.router.routes if overrides(route.decoder, Decoder.notices)]
     if not telling:
         return []
     found: list[tuple[int, Notice]] = []

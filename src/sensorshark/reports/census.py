@@ -13,7 +13,7 @@ from sensorshark.readings.names import Names
 from sensorshark.series.catalogue import Catalogue
 from sensorshark.series.facts import SourceKey
 from sensorshark.series.standing import Standing
-from sensorshark_layers.core.decoder import Decoder
+from sensorshark_layers.core.decoder import Decoder, overrides
 from sensorshark_layers.core.notice import Notice
 from sensorshark_layers.core.page import Activity, DevicePage
 from sensorshark_layers.core.reading import Reading, Series
@@ -21,7 +21,7 @@ from sensorshark_layers.core.reading import Reading, Series
 
 def needs_census(route: Route) -> bool:
     """Return whether a route's devices get their pages from a census."""
-    return type(route.decoder).page_of is not Decoder.page_of
+    return overrides(route.decoder, Decoder.page_of)
 
 
 @dataclass

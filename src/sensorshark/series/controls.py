@@ -6,7 +6,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.readings.names import Names
 from sensorshark.series.facts import Event, EventKind, Facts, Origin, Spell, Trouble
 from sensorshark.series.keeper import Intake, Keeper
-from sensorshark_layers.core.decoder import Control, Decoder
+from sensorshark_layers.core.decoder import Control, Decoder, overrides
 from sensorshark_layers.core.reading import DUPLICATE, Kind, Reading, shown
 
 
@@ -39,9 +39,8 @@ class Controls(Keeper):
 
 def _told_by_formats(batch: Batch) -> Iterator[tuple[int, list[Control]]]:
     """Yield the frame and the controls of each message whose format knows of outcomes."""
-    if not (
-        telling := [route for route in batch.router.routes if type(route.decoder).controls is not Decoder.controls]
-    ):
+    telling = [route for route in batch.router.routes if overrides(route.decoder, Decoder.controls)]
+    if not telling:
         return
     for frame in sorted(batch.journal):
         for one in batch.decoded(batch.frames.row_of(frame)):

@@ -26,7 +26,7 @@ class _Count(NamedTuple):
     last: Event
 
 
-class Activity:
+class NoticeCounts:
     """Counts devices' notices, and the events that come of them."""
 
     def __init__(self) -> None:
@@ -48,11 +48,10 @@ class Activity:
         return self._sources | kept
 
     def explains(self, absence: Spell) -> bool:
-        """Return whether a source was absent only because its device went by another name in that time."""
-        start, times = absence.origin.arrival, self._renamings.get(absence.key, ())
-        if absence.trouble is Trouble.NOT_YET_HEARD:
-            return any(start <= time <= absence.end for time in times)
-        return start in times and not absence.is_over
+        """Return whether a source was not yet heard only because its device still went by another name."""
+        if absence.trouble is not Trouble.NOT_YET_HEARD:
+            return False
+        return any(absence.origin.arrival <= time <= absence.end for time in self._renamings.get(absence.key, ()))
 
     def add_events(self, events: Iterable[Event]) -> None:
         for event in events:

@@ -9,7 +9,7 @@ from sensorshark.readings.addresses import Devices
 from sensorshark.readings.durations import duration
 from sensorshark.readings.names import Names
 from sensorshark.readings.period import Period
-from sensorshark.reports.health.activity import Activity
+from sensorshark.reports.health.activity import NoticeCounts
 from sensorshark.reports.health.clocks import DeviceClocks
 from sensorshark.reports.health.episodes import EpisodesByKey, add_spells
 from sensorshark.reports.health.findings import Finding, Report, SourceHealth, Subject, Total
@@ -36,7 +36,7 @@ class Examination:
         self._capture, self._period = capture, period
         self._clocks, self._problems = DeviceClocks(), Problems()
         self._inspections, self._unheard = Inspections(names), Unheard(Devices() if is_filtered else names.devices)
-        self._activity = Activity()
+        self._notices = NoticeCounts()
         self._episodes: EpisodesByKey = {}
         self._absences: list[Spell] = []
         """They are kept one by one, because only the whole capture shows which are the recording's fault."""
@@ -55,14 +55,14 @@ class Examination:
         self._problems.add(selected)
         self._inspections.add(selected)
         self._unheard.add(selected)
-        self._activity.add(selected)
+        self._notices.add(selected)
 
     def add_facts(self, facts: Facts) -> None:
         spells = self._at_end_of_period(facts.spells)
         self._absences += _absences(spells)
         add_spells(self._episodes, _troubles_of_values(spells))
         self._problems.add_alarms(facts.alarms)
-        self._activity.add_events(facts.notices)
+        self._notices.add_events(facts.notices)
 
     def _at_end_of_period(self, spells: list[Spell]) -> list[Spell]:
         """Return the spells as they stood when the period ended.
@@ -92,9 +92,9 @@ class Examination:
             return Report(None, None, 0, [_NOTHING_HEARD], [], [], [])
         spells = self._at_end_of_period(pending.spells)
         absences = [one if one.is_over else _up_to(max(end, one.end), one) for one in _absences(spells)]
-        absences = [one for one in (*self._absences, *absences) if not self._activity.explains(one)]
+        absences = [one for one in (*self._absences, *absences) if not self._notices.explains(one)]
         presence = Presence(
-            (start, end), absences, self._activity.with_reporting(statistics.sources), pending.attendance
+            (start, end), absences, self._notices.with_reporting(statistics.sources), pending.attendance
         )
         episodes = add_spells(dict(self._episodes), _troubles_of_values(spells))
         missing = {spell.key for spell in presence.absences if not spell.is_over}
@@ -110,7 +110,7 @@ class Examination:
             *self._clocks.findings(len(presence.sources), self._inspections.delays(series)),
             *self._problems.findings(pending.alarms, self._inspections.codes),
             *total_findings(totals),
-            *self._activity.findings(),
+            *self._notices.findings(),
         ]
         if not any(source.messages for source in presence.sources) and not len(sensors):
             findings.append(_NOTHING_HEARD)
