@@ -108,6 +108,16 @@ class Ulyssix(Layer):
     def layout(self) -> SampleLayout:
         return SampleLayout.of(self.integer, self.time_tagged, self.integer_size or 8)
 
+    def build_from_fields(self) -> bytes:
+        if self.getfieldval("time_tagged") is not None:
+            return super().build_from_fields()
+        # Each parameter asks for this flag, and working it out looks at all of them. So it is held for the build.
+        self.fields["time_tagged"] = self.time_tagged
+        try:
+            return super().build_from_fields()
+        finally:
+            del self.fields["time_tagged"]
+
     @property
     def has_header(self) -> bool:
         return "timestamp" in self.fields and self.start_marker == START_MARKER

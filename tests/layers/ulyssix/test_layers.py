@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scapy.layers.inet import IP, UDP
 from scapy.packet import Raw
 
-from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter, bind_ulyssix
+from sensorshark_layers.ulyssix import PacketTime, Ulyssix, UlyssixParameter, bind_ulyssix, layers
 from tests.support import hexed, rebuilt
 
 WHEN = datetime(2026, 3, 1, 12, 34, 56, 789012)
@@ -114,3 +114,12 @@ def test_one_call_binds_a_port_and_other_traffic_there_stays_raw():
     lower = IP(src="192.0.2.1", dst="192.0.2.2") / UDP(sport=40_000, dport=15_001)
     assert IP(bytes(lower / EXAMPLES["example 1"][0]))[Ulyssix].counter == 7
     assert type(IP(bytes(lower / b"this is something else"))[UDP].payload) is Raw
+
+
+def test_the_flag_for_time_tags_is_worked_out_once_in_each_build(monkeypatch):
+    asked, has_tags = [], layers._has_tags
+    monkeypatch.setattr(layers, "_has_tags", lambda parameter: asked.append(parameter) or has_tags(parameter))
+    packet = Ulyssix(parameters=[UlyssixParameter(samples=[1.0]) for _ in range(50)])
+    assert (bytes(packet)[4], len(asked)) == (0, 50)
+    packet.parameters = [UlyssixParameter(samples=[(1.0, 0.5)])]
+    assert bytes(packet)[4] == 1
