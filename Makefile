@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start the program hundreds of times, and compiling its source would double the time of each.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint coverage mutants soak
 
