@@ -99,7 +99,9 @@ def _kept_in_batches(keeper, frames, size, fresh):
         sorted(event for facts in found for event in facts.events),
         sorted((alarm for facts in found for alarm in facts.alarms), key=lambda alarm: alarm[:2]),
         [step for facts in found for one in facts.increases for step in one.steps.tolist()],
-        sorted((one.source, *row) for one in heard for row in np.column_stack(one[1:]).tolist()),
+        sorted(
+            (one.source, *row) for one in heard for row in np.column_stack((one.time, one.gap, one.passes)).tolist()
+        ),
     )
 
 

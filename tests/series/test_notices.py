@@ -203,3 +203,28 @@ def test_the_page_of_a_report_shows_an_alarm(cli, tmp_path):
 def test_a_report_warns_of_files_that_overlap(cli, tmp_path):
     logs = [write_log(tmp_path / name, every(5, HEARTBEAT, until)) for name, until in (("a.log", 60), ("b.log", 90))]
     assert "files overlap in time" in cli("report", *logs, "-d", RULE).stderr
+
+
+def health(run, timed_lines):
+    """The findings of a report, and its row for node 2."""
+    report = json.loads("".join(run("report", timed_lines, "--format", "json")))
+    return report["findings"], next(one for one in report["sources"] if one["source"] == "2")
+
+
+@pytest.mark.parametrize("phase", [0, 2, 20, 30])
+@pytest.mark.parametrize("minutes", [3, 4, 5, 30])
+def test_a_heartbeat_and_a_sensor_each_keep_their_own_rhythm(run, phase, minutes):
+    sent = every(60, HEARTBEAT, 60 * minutes) + [
+        (at + phase, line) for at, line in every(60, TEMPERATURE, 60 * minutes)
+    ]
+    findings, node = health(run, sent)
+    assert (findings, node["every"], bool(node["lost"])) == ([], 60, False)
+    assert any(line.startswith(f"vscp 2 {minutes} 60.0 s") for line in run("stats", sent))
+
+
+@pytest.mark.parametrize("interval", [5, 60])
+def test_lost_heartbeats_and_lost_readings_are_both_counted(run, interval):
+    heartbeats = [one for at, one in enumerate(every(60, HEARTBEAT, 3600)) if at % 10 != 5]
+    readings = [(at + 2, line) for at, line in every(interval, TEMPERATURE, 3600) if at not in (600, 1200, 1260)]
+    _, node = health(run, heartbeats + readings)
+    assert (node["heard"], node["lost"], node["every"]) == (len(heartbeats + readings), 6 + 3, interval)

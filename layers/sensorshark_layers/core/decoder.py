@@ -154,6 +154,8 @@ class Decoder(ABC):
     """Follows the messages in order. A format needs one only if a message's meaning depends on others."""
     bulk: BulkReader | None = None
     """Reads many datagrams at once. A format needs one only if it comes at very high rates."""
+    sends_series_separately = False
+    """Whether each series of a source comes in messages of its own. Intervals and losses are then found for each."""
 
     def __init__(self, options: Options, memory: Memory) -> None:
         self.options = options

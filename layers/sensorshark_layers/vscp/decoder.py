@@ -57,6 +57,7 @@ def _is_binary_payload(data: bytes) -> bool:
 class VSCPDecoder(Decoder):
     framing = LinkFraming()
     state: Nodes
+    sends_series_separately = True
 
     def __init__(self, options: Options, memory: Memory) -> None:
         super().__init__(options, memory)

@@ -52,6 +52,14 @@ class SourceActivity:
     longest_silence: int = 0
     hearings: int = 0
     intervals: Intervals = field(default_factory=Intervals)
+    series_intervals: defaultdict[str, Intervals] = field(default_factory=lambda: defaultdict(Intervals))
+    """It is empty unless each series comes in messages of its own."""
+
+    @property
+    def every(self) -> int | None:
+        """The median interval. If the series come separately, it is that of the most frequent one."""
+        medians = (one.median for one in list(self.series_intervals.values()) or [self.intervals])
+        return min(filter(None, medians), default=None)
 
     def hear(self, hearings: Hearings) -> None:
         self.hearings += len(hearings.time)
@@ -103,6 +111,8 @@ class Statistics:
                     activity.lost = 0
         for hearings in selected.facts.hearings:
             self.sources[hearings.source].hear(hearings)
+        for hearings in selected.facts.series_hearings:
+            self.sources[hearings.source].series_intervals[hearings.name].add(hearings.gap)
         for signs in selected.facts.signs_of_life:
             self.sources[signs.source].see_alive(signs)
 

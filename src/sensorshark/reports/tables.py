@@ -126,7 +126,7 @@ def sources_table(found: Summaries) -> Table:
             lost_messages = 0
         lost = Figure.of(lost_messages, lambda lost: f"{lost:,}{counts}")
         quiet = max(found.end - activity.last_heard, 0) if activity.last_heard else None
-        times = (Figure.of(time, duration) for time in (activity.intervals.median, activity.longest_silence, quiet))
+        times = (Figure.of(time, duration) for time in (activity.every, activity.longest_silence, quiet))
         return [*key, Figure.of(activity.readings), lost, *times, SILENT if found.is_silent(key) else ""]
 
     columns = [*_columns(["Protocol", "Source"], ["Readings", "Lost", "Every", "Max gap", "Quiet for"]), Column("")]

@@ -136,16 +136,16 @@ class Account:
         if not self._selector:
             return facts
         increases = (self._chosen_steps(one) for one in facts.increases)
-        hearings = (self._chosen_hearings(one) for one in facts.hearings)
         return Facts(
             self._chosen_of(facts.events),
             self._chosen_of(facts.alarms),
             [one for one in increases if len(one.steps)],
-            [one for one in hearings if len(one.time)],
+            self._chosen_hearings(facts.hearings),
             [spell for spell in facts.spells if spell.origin.passes and self._meets_period(spell)],
             list(map(self._chosen_gaps, facts.attendance)),
             self._chosen_of(facts.notices),
-            [one for one in map(self._chosen_hearings, facts.signs_of_life) if len(one.time)],
+            self._chosen_hearings(facts.signs_of_life),
+            self._chosen_hearings(facts.series_hearings),
         )
 
     def _meets_period(self, spell: Spell) -> bool:
@@ -164,9 +164,12 @@ class Account:
         in_period = self.period.holds(steps["time"], steps["arrival"], self._capture)
         return increases._replace(steps=steps[steps["passes"] & in_period])
 
-    def _chosen_hearings(self, hearings: Hearings) -> Hearings:
-        chosen = hearings.passes & self.period.holds(hearings.time, hearings.time, self._capture)
-        return Hearings(hearings.source, hearings.time[chosen], hearings.gap[chosen], hearings.passes[chosen])
+    def _chosen_hearings(self, hearings: list[Hearings]) -> list[Hearings]:
+        kept = []
+        for one in hearings:
+            if (chosen := one.passes & self.period.holds(one.time, one.time, self._capture)).any():
+                kept.append(one._replace(time=one.time[chosen], gap=one.gap[chosen], passes=one.passes[chosen]))
+        return kept
 
     def _chosen_of(self, facts: list[_Fact]) -> list[_Fact]:
         time = np.array([fact.origin.time for fact in facts], np.int64)

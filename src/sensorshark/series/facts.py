@@ -133,6 +133,8 @@ class Hearings(NamedTuple):
     """The time since the source's previous hearing, or 0 for its first."""
     passes: Mask
     """Which hearings had a reading that passed the user's filter."""
+    name: str = ""
+    """The series, if these are the hearings of only one."""
 
 
 class Trouble(Enum):
@@ -191,6 +193,10 @@ class Attendance(NamedTuple):
     """The interval at which it reports when nothing happens, or None if it keeps to none."""
     gaps: np.ndarray
     """A `GAP` for each of its longest."""
+    hearings: int
+    """How often it was heard in the whole capture."""
+    name: str = ""
+    """The series, if this is about only one, of a source that sends each in messages of its own."""
 
 
 @dataclass
@@ -207,6 +213,8 @@ class Facts:
     """Those of the events that come of what devices say besides their readings."""
     signs_of_life: list[Hearings] = field(default_factory=list)
     """The hearings again, together with the times of a source's other notices than heartbeats."""
+    series_hearings: list[Hearings] = field(default_factory=list)
+    """The hearings of each single series, for the sources that send each in messages of its own."""
 
     def warn(self, event: Event, problem: Problem) -> None:
         """Add an event that is a problem of its frame too."""

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ _TOLERANCE = 0.12
 """An interval fits a beat if it is within this share of the beat from a whole number of beats."""
 _FEWEST_ALIKE = 4
 _SHARE_ON_THE_BEAT = 0.7
+
+
+class Beat(NamedTuple):
+    """The recurring interval that fills the most time."""
+
+    length: int
+    is_kept: bool
+    """Whether most intervals are a whole number of beats."""
 
 
 class Intervals:
@@ -35,11 +44,8 @@ class Intervals:
         so_far = list(accumulate(count for _, count in ordered))
         return ordered[bisect_left(so_far, so_far[-1] / 2)][0]
 
-    def beat(self) -> tuple[int, bool] | None:
-        """Return the recurring interval that fills the most time, and whether the source keeps to it.
-
-        Neither a storm of extra reports nor lost ones change it. It is None if no interval recurs.
-        """
+    def beat(self) -> Beat | None:
+        """Return the beat, or None if no interval recurs. Neither a storm of extra reports nor lost ones change it."""
         if self._counts.total() < _FEWEST_ALIKE:
             return None
         lengths, counts = np.array(sorted(self._counts.items())).T
@@ -53,4 +59,4 @@ class Intervals:
         beat = int(time_alike[best] // count_alike[best])
         beats = lengths[lengths > beat / 2] / beat
         fits = np.abs(beats - np.rint(beats)) <= _TOLERANCE
-        return beat, bool(np.average(fits, weights=counts[lengths > beat / 2]) >= _SHARE_ON_THE_BEAT)
+        return Beat(beat, bool(np.average(fits, weights=counts[lengths > beat / 2]) >= _SHARE_ON_THE_BEAT))

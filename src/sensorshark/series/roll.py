@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from statistics import median
 
 import numpy as np
@@ -12,7 +12,7 @@ from sensorshark.decoding.batch import Batch
 from sensorshark.readings.calendar import Calendar
 from sensorshark.series.breaks import Breaks, Due
 from sensorshark.series.facts import GAP, Attendance, Facts, Hearings, Origin, SourceKey, Spell, Trouble, source_of_loss
-from sensorshark.series.intervals import Intervals
+from sensorshark.series.intervals import Beat, Intervals
 from sensorshark.series.keeper import Intake, Keeper
 from sensorshark.series.longest import SHORTEST_GAP, Longest
 from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE, patience_for
@@ -21,25 +21,49 @@ from sensorshark_layers.core.columns import Ints
 _FEWEST_PEERS = 3
 
 
-class _Source:
-    """The hearings of one source so far."""
+class _Timetable:
+    """The intervals and the longest gaps between the hearings of a source, or of one of its series."""
 
     def __init__(self) -> None:
-        self.first: Origin | None = None
-        self.last = Origin(0, 0, 0, False)
-        self.intervals, self.gaps = Intervals(), Longest(GAP, limits.GAPS_KEPT)
+        self.hearings, self.intervals, self.gaps = 0, Intervals(), Longest(GAP, limits.GAPS_KEPT)
 
-    def hear(self, hearings: Hearings, frames: Ints, losses: list[tuple[int, int]]) -> None:
-        """Take the next hearings with their frames, and the times and sizes of the losses that came to light there."""
-        _, time, gap, passes = hearings
-        self.first = self.first or Origin(frames.item(0), time.item(0), time.item(0), passes.item(0))
-        self.last = Origin(frames.item(-1), time.item(-1), time.item(-1), passes.item(-1))
+    def hear(self, hearings: Hearings, losses: Iterable[tuple[int, int]] = ()) -> None:
+        """Take the next hearings, and the times and sizes of the losses that came to light there."""
+        time, gap, passes = hearings.time, hearings.gap, hearings.passes
+        self.hearings += len(time)
         self.intervals.add(gap)
         gaps = np.zeros(len(time), GAP)
         gaps["start"], gaps["end"], gaps["passes"] = time - gap, time, passes
         for when, messages in losses:
             gaps["lost"][min(int(np.searchsorted(time, when)), len(time) - 1)] += messages
         self.gaps.add(gaps[(gap >= SHORTEST_GAP) | (gaps["lost"] > 0)])
+
+    def attendance(self, source: SourceKey, beat: Beat | None, name: str = "") -> Attendance:
+        usual = beat.length if beat and beat.is_kept else None
+        return Attendance(source, usual, self.gaps.all(), self.hearings, name)
+
+
+class _Source:
+    """The hearings of one source so far."""
+
+    def __init__(self) -> None:
+        self.first: Origin | None = None
+        self.last = Origin(0, 0, 0, False)
+        self.whole = _Timetable()
+        self.series: defaultdict[str, _Timetable] = defaultdict(_Timetable)
+        """It is empty unless each series comes in messages of its own."""
+
+    def hear(self, hearings: Hearings, frames: Ints, losses: list[tuple[int, int]]) -> None:
+        """Take the next hearings with their frames, and the losses that came to light there."""
+        time, passes = hearings.time, hearings.passes
+        self.first = self.first or Origin(frames.item(0), time.item(0), time.item(0), passes.item(0))
+        self.last = Origin(frames.item(-1), time.item(-1), time.item(-1), passes.item(-1))
+        self.whole.hear(hearings, losses)
+
+    def beat(self) -> Beat | None:
+        """Return the source's beat. If its series have their own, it is the shortest, of those that are kept if any."""
+        beats = (one.intervals.beat() for one in self.series.values() or [self.whole])
+        return min(filter(None, beats), key=lambda beat: (not beat.is_kept, beat.length), default=None)
 
 
 class Roll(Keeper):
@@ -64,6 +88,8 @@ class Roll(Keeper):
         for hearings in facts.hearings:
             numbers = frames.number_of(np.minimum(np.searchsorted(clock, hearings.time), len(clock) - 1))
             self._sources[hearings.source].hear(hearings, numbers, losses.get(hearings.source, []))
+        for hearings in facts.series_hearings:
+            self._sources[hearings.source].series[hearings.name].hear(hearings)
         self._breaks.add(intake.batch, clock, facts.hearings)
 
     def wait_until(self, now: int, facts: Facts) -> None:
@@ -72,12 +98,14 @@ class Roll(Keeper):
     def pending(self, facts: Facts) -> None:
         dues, regular = [], {}
         for key, source in self._sources.items():
-            gaps, (beat, is_regular) = source.gaps.all(), source.intervals.beat() or (None, False)
-            facts.attendance.append(Attendance(key, beat if is_regular else None, gaps))
-            if beat and is_regular:
-                regular[key] = beat
+            beat = source.beat()
+            whole = source.whole.attendance(key, beat)
+            facts.attendance.append(whole)
+            facts.attendance += (one.attendance(key, one.intervals.beat(), name) for name, one in source.series.items())
+            if whole.usual:
+                regular[key] = whole.usual
             if beat:
-                dues.append(Due(beat if is_regular else INTERVALS_MISSED * beat, gaps, source.last.arrival))
+                dues.append(Due(whole.usual or INTERVALS_MISSED * beat.length, whole.gaps, source.last.arrival))
         facts.spells += self._breaks.spells(dues)
         facts.spells += self._late_starts(regular)
         facts.spells += self._early_ends(regular)
@@ -106,8 +134,8 @@ class Roll(Keeper):
                 continue
             for key in keys:
                 source = self._sources[key]
-                if key not in regular and source.intervals.beat() is None:
-                    quiet, own = self._breaks.now - source.last.arrival, source.intervals.median or 0
+                if key not in regular and source.beat() is None:
+                    quiet, own = self._breaks.now - source.last.arrival, source.whole.intervals.median or 0
                     if quiet > patience_for(max(usual, own)):
                         yield Spell(source.last, (*key, ""), Trouble.SILENT, quiet, False, usual, text="its peers")
 

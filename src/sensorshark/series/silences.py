@@ -54,6 +54,8 @@ class Silences(Keeper):
     def __init__(self, calendar: Calendar) -> None:
         self._missing: dict[SensorKey, Spell] = {}
         """The silence of each source or series that has not been heard since. A fresh start does not end it."""
+        self._sent_separately: set[str] = set()
+        """The protocols in which each series comes in messages of its own."""
         super().__init__(calendar)
 
     def start_afresh(self, facts: Facts) -> None:
@@ -93,6 +95,8 @@ class Silences(Keeper):
 
     def add(self, intake: Intake, facts: Facts) -> None:
         frames, reports = intake.batch.frames, intake.signs_of_life
+        routes = intake.batch.router.routes
+        self._sent_separately = {route.format.name for route in routes if route.decoder.sends_series_separately}
         timed = np.flatnonzero(frames.micros)
         steps = np.diff(frames.micros[timed], prepend=self._last_time or frames.micros[timed[:1]])
         breaks = set(timed[(steps < -_SET_BACK) | (steps > WILD_JUMP // 1000)].tolist())
@@ -165,6 +169,9 @@ class Silences(Keeper):
                 heard._replace(stated=own.every, is_heartbeat=own.is_heartbeat) if own else heard
             )
             all_heard_at[key] = heard.times
+            if key[0] in self._sent_separately:
+                before = self._sources[key[:2]].last_heard_of(key[2])
+                facts.series_hearings.append(_hearings(key[:2], heard, before, key[2]))
         wholes = reported = dict(_heard(table.groups(_SOURCE), times, reports.passes, is_timed))
         if is_chatter.any():
             rows = ~is_chatter
@@ -220,9 +227,9 @@ class Silences(Keeper):
         return Spell(start, event.key, Trouble.SILENT, lapse.deadline - lapse.last_heard, False, lapse.usual)
 
 
-def _hearings(key: SourceKey, heard: Heard, before: int | None) -> Hearings:
+def _hearings(key: SourceKey, heard: Heard, before: int | None, name: str = "") -> Hearings:
     heard_at = np.array([before or heard.times[0], *heard.times])
-    return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes))
+    return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes), name)
 
 
 def _is_chatter(reports: Entries) -> Mask:

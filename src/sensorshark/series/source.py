@@ -47,8 +47,12 @@ class SourceWatch:
 
     @property
     def last_heard(self) -> int | None:
-        pause = self._rhythms[_WHOLE].pause
-        return pause.start if pause else None
+        return self.last_heard_of(_WHOLE)
+
+    def last_heard_of(self, name: str | None) -> int | None:
+        """Return when a series was last heard, or None if it has not been."""
+        rhythm = self._rhythms.get(name)
+        return rhythm.pause.start if rhythm and rhythm.pause else None
 
     def hear(self, whole: Heard, series: Mapping[str, Heard], now: int) -> list[Lapse]:
         """Take the hearings of the source and of each series in a batch that ends at `now`, and return the lapses."""

@@ -11,7 +11,7 @@ from sensorshark.reports.health.findings import Finding, SourceHealth, Span, Sub
 from sensorshark.reports.statistics import SourceActivity
 from sensorshark.series.facts import GAP, Attendance, SensorKey, SourceKey, Spell, Trouble
 from sensorshark.series.rhythm import patience_for
-from sensorshark_layers.core.columns import Ints
+from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.problem import Severity
 from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import plural
@@ -42,7 +42,13 @@ class Presence:
         self._all_breaks = _joined((spell.origin.arrival, spell.end) for spell in self._breaks)
         # The ledger may tell of one silence twice, by the source's own rhythm and by that of its peers.
         own = {(one.key, one.origin.arrival): one for one in reversed(spells) if one.trouble not in _BREAKS}
-        known = {one.source: one for one in attendance}
+        known: dict[SourceKey, Attendance] = {}
+        self._of_series: defaultdict[SourceKey, list[Attendance]] = defaultdict(list)
+        for record in attendance:
+            if record.name:
+                self._of_series[record.source].append(record)
+            else:
+                known[record.source] = record
         self.absences = [one for one in reversed(own.values()) if not self._is_excused(one, known.get(one.key[:2]))]
         self._dropouts: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
         of_sources: defaultdict[SourceKey, list[Spell]] = defaultdict(list)
@@ -69,27 +75,38 @@ class Presence:
     def _health(
         self, key: SourceKey, activity: SourceActivity, attendance: Attendance | None, spells: list[Spell]
     ) -> SourceHealth:
-        usual, gaps = (attendance.usual, attendance.gaps) if attendance else (None, np.empty(0, GAP))
-        silences = self._within(spells)
-        is_explained = _overlap(gaps["start"], gaps["end"], _joined([*self._all_breaks, *silences])) > 0
-        lost = None if activity.lost is None else max(activity.lost - int(gaps["lost"][is_explained].sum()), 0)
-        gaps = gaps[~is_explained]
-        missed = gaps["lost"]
-        if usual and usual >= _SHORTEST_TIMED:
-            by_timing = np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1
-            # While a fast series has dropped out, the slower ones leave longer gaps without any loss.
-            by_timing[_overlap(gaps["start"], gaps["end"], self._within(self._dropouts[key])) > 0] = 0
-            missed = np.maximum(missed, by_timing)
-            lost = max(lost or 0, int(missed.sum()))
+        whole, silences = attendance or Attendance(key, None, np.empty(0, GAP), 0), self._within(spells)
+        excuses = _joined([*self._all_breaks, *silences])
+        excused = int(whole.gaps["lost"][_meet(whole.gaps, excuses)].sum())
+        lost = None if activity.lost is None else max(activity.lost - excused, 0)
+        losses: list[Span] = []
+        counts = []
+        for one in self._of_series[key] or [whole]:
+            gaps = one.gaps[~_meet(one.gaps, excuses)]
+            missed = gaps["lost"]
+            if one.usual and one.usual >= _SHORTEST_TIMED:
+                missed = np.maximum(missed, self._missed_by_timing(one._replace(gaps=gaps)))
+                counts.append(int(missed.sum()))
+            losses += gaps[["start", "end"]][missed > 0].tolist()
+        if counts:
+            lost = max(lost or 0, sum(counts))
         starts, ends = np.array([self._span, *silences]).T
         recorded, *silent = ends - starts - _overlap(starts, ends, self._all_breaks)
         availability = 1 - sum(silent) / recorded if recorded else 1
         if lost:
             availability *= activity.hearings / (activity.hearings + lost)
-        losses = gaps[["start", "end"]][missed > 0].tolist()
-        last_heard = activity.last_heard or None
-        usual = usual or activity.intervals.median
+        last_heard, usual = activity.last_heard or None, whole.usual or activity.every
+        losses.sort()
         return SourceHealth(key, activity.hearings, lost, float(availability), last_heard, usual, silences, losses)
+
+    def _missed_by_timing(self, attendance: Attendance) -> Ints:
+        """Return how many reports were due within each gap."""
+        source, usual, gaps, hearings, name = attendance
+        missed = np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1
+        # While a fast series has dropped out, the slower ones leave longer gaps without any loss.
+        dropouts = (spell for spell in self._dropouts[source] if name in ("", spell.key[2]))
+        # A few bursts show no rhythm that could make the pauses between them losses.
+        return np.where(_meet(gaps, self._within(dropouts)) | (missed > hearings), 0, missed)
 
     def findings(self, explained: Container[tuple[SensorKey, int]]) -> Iterator[Finding]:
         """Yield the findings, but for the silences that others explain, which are given by their key and start."""
@@ -148,6 +165,11 @@ def _joined(spans: Iterable[Span]) -> list[Span]:
         else:
             joined.append((start, end))
     return joined
+
+
+def _meet(gaps: np.ndarray, spans: Sequence[Span]) -> Mask:
+    """Return which gaps lie at least partly in the spans."""
+    return _overlap(gaps["start"], gaps["end"], spans) > 0
 
 
 def _overlap(starts: Ints, ends: Ints, spans: Sequence[Span]) -> Ints:
