@@ -107,9 +107,20 @@ def size_fault(measurement: Measurement, quantity: Quantity) -> SizeFault:
         return SizeFault(doubt.text[0].lower() + doubt.text[1:])
     if cause := _cause_of_size(measurement, quantity):
         return SizeFault(cause)
-    if not (measurement.damage or any(bytes(measurement.payload))):
-        return SizeFault("the sender seems to pad its frames with zeros", spoils_value=False)
+    if _is_padded(measurement):
+        doubt = doubt_about_value(measurement, quantity)
+        return SizeFault("the sender seems to pad its frames with zeros", bool(doubt and doubt.spoils_value))
     return SizeFault("the sender may use another coding than it says")
+
+
+def _is_padded(measurement: Measurement) -> bool:
+    return not (measurement.damage or any(bytes(measurement.payload)))
+
+
+def _may_be_a_bare_float(measurement: Measurement, quantity: Quantity) -> bool:
+    """Return whether the coding byte may be the first of a float. Where padding explains the size, it must be usual."""
+    data = measurement.original[measurement.header_size - 1 :]
+    return len(data) in FLOAT_SIZES.values() and (not _is_padded(measurement) or quantity.is_usual(unpack_float(data)))
 
 
 def _cause_of_size(measurement: Measurement, quantity: Quantity) -> str | None:
@@ -120,7 +131,7 @@ def _cause_of_size(measurement: Measurement, quantity: Quantity) -> str | None:
         return "the sender has left the value out"
     if not has_coding and len(value) - 1 == FLOAT_SIZES.get(value[0] >> 5):
         return "the sender seems to put a coding byte first, which this class does not have"
-    if has_coding and len(value) + 1 in FLOAT_SIZES.values():
+    if has_coding and _may_be_a_bare_float(measurement, quantity):
         return "the sender seems to have left out the coding byte before a float"
     if measurement.float_size == 8 and len(value) == 4:
         return "the sender seems to send a float of 4 bytes where one of 8 belongs"

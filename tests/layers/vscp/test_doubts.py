@@ -43,6 +43,8 @@ def test_class_65_without_its_coding_byte(data, meant):
         ("0C0A1902#60FC18", "-1000 lx is impossible", False),
         ("0C460602#4035800000000000", "a float of 8 bytes where one of 4 belongs", False),
         ("0C460602#41AC000000000000", "pad its frames with zeros", True),
+        ("0C0A0602#A841AC0000000000", "pad its frames with zeros", True),
+        ("0C0A0602#A8C3FA0000000000", "pad its frames with zeros", False),  # -500 °C
         ("0C3C0602#41AC0000", "a float of 4 bytes where one of 8 belongs", None),
         ("0C0A0602#A8", "left the value out", None),
         ("0C0A0602#A841AC", "may use another coding", None),
@@ -54,6 +56,11 @@ def test_a_remark_names_the_likely_cause(line, cause, is_valid):
     assert cause in problem.message
     assert [reading.series.is_valid for reading in found.readings] == ([] if is_valid is None else [is_valid])
     check_bulk(found)
+
+
+def test_a_double_without_its_coding_byte_is_not_taken_for_a_padded_float():
+    found = heard("0C0A0602#BFE0000000000000")  # -0.5
+    assert found.message("vscp.surplus").endswith("left out the coding byte before a float")
 
 
 @pytest.mark.parametrize(
