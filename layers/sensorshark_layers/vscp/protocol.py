@@ -39,6 +39,7 @@ class Type(IntEnum):
     READ = 9
     RESPONSE = 10
     WRITE = 11
+    BOOT_LOADER_ENTERED = 13
     RESET_BY_GUID = 23
     PAGE_READ = 24
     PAGE_WRITE = 25

@@ -3,6 +3,7 @@
 FIRST_STANDARD, LAST = 0x80, 0xFF
 PAGE_SELECT = range(0x92, 0x94)
 FIRMWARE_VERSION = range(0x94, 0x97)
+RESTORE_DEFAULTS = 0xA2
 GUID = range(0xD0, 0xE0)
 DESCRIPTION_URL = range(0xE0, 0x100)
 
@@ -30,7 +31,7 @@ NAMES = {
     0x99: "page count",
     **_numbered("device family", range(0x9A, 0x9E)),
     **_numbered("device type", range(0x9E, 0xA2)),
-    0xA2: "restore defaults",
+    RESTORE_DEFAULTS: "restore defaults",
     0xA3: "firmware code MSB",
     0xA4: "firmware code LSB",
     0xA5: "nickname MSB",

@@ -74,6 +74,7 @@ def test_every_node_answers_one_roll_call():
 def test_a_write_that_does_not_take():
     assert heard("00000B00#029409", "0C000A02#9400").codes == [(2, "vscp.not_written")]
     assert heard("00000900#0294", "00000B00#029409", "0C000A02#9400").codes == []  # it may answer the read
+    assert heard("00000B00#02A255", "0C000A02#A200").codes == []  # a command, which the register does not keep
 
 
 def test_a_page_response_gets_its_registers_from_the_request():
@@ -105,6 +106,12 @@ def test_a_page_as_of_a_frame_and_none_for_nodes_without_a_nickname():
     assert list(nodes(found)) == ["0", "1", "2"]
     early = nodes(found, 9)["2"]
     assert (early["guid"], early["description_url"], early["sensors"], early["last_frame"]) == (GUID, None, [], 9)
+
+
+def test_a_node_that_enters_its_boot_loader_keeps_its_guid_but_not_its_firmware():
+    found = heard(*IDENTITY, *REGISTERS, "0C000D02#0000010000000100", START_UP[-1], "0C000A02#9402")
+    node = nodes(found)["2"]
+    assert (node["guid"], node["firmware"], registers(node)) == (GUID, None, {(None, 0x94): 2})
 
 
 def identity_of(guid):
@@ -245,6 +252,17 @@ def test_a_saved_selection_reads_as_it_did(cli, tmp_path, wanted):
     chosen = ("-d", RULE, "-Y", wanted)
     cli("-r", log, *chosen, "-w", "saved.pcapng")
     before, after = (cli("-r", name, *chosen, "-T", "fields", "-e", "vscp.octets") for name in (log, "saved.pcapng"))
+    assert after.stdout == before.stdout != ""
+
+
+@pytest.mark.parametrize("wanted", ["vscp.response_time", "expert.code == vscp.shared_nickname"])
+def test_a_saved_selection_keeps_a_reply_with_its_request_and_a_warning_with_its_cause(cli, tmp_path, wanted):
+    lines = ["0C140909#00FFFF", *IDENTITY[:2], *REGISTERS, *RENAMING]
+    log = write_log(tmp_path / "bus.log", [(at / 100, line) for at, line in enumerate(lines)])
+    chosen = ("-d", RULE, "-Y", wanted)
+    cli("-r", log, *chosen, "-w", "saved.pcapng")
+    columns = ("-T", "fields", "-e", "vscp.octets", "-e", "vscp.response_time", "-e", "expert.code")
+    before, after = (cli("-r", name, *chosen, *columns) for name in (log, "saved.pcapng"))
     assert after.stdout == before.stdout != ""
 
 

@@ -9,7 +9,7 @@ from sensorshark_layers.vscp.nodes.facts import NodeFacts, Register
 from sensorshark_layers.vscp.nodes.requests import TIMEOUT
 from sensorshark_layers.vscp.nodes.utterance import Utterance
 from sensorshark_layers.vscp.protocol import Discovery, Type
-from sensorshark_layers.vscp.registers import FIRST_STANDARD, LAST, PAGE_SELECT, register_text
+from sensorshark_layers.vscp.registers import FIRST_STANDARD, LAST, PAGE_SELECT, RESTORE_DEFAULTS, register_text
 
 _VALUES_IN_A_PART = 7
 _WRITES = (Type.WRITE, Type.PAGE_WRITE, Type.EXTENDED_WRITE)
@@ -88,6 +88,8 @@ class Contents:
 def refusal(said: Utterance, request: Utterance | None) -> str | None:
     """Return what is wrong if a reply to a write gives other values than were written."""
     if not (request and request.type in _WRITES):
+        return None
+    if request.data.register == RESTORE_DEFAULTS:  # it takes a command, and keeps no value
         return None
     written, held = request.data.values, said.data.values
     if written.startswith(held):

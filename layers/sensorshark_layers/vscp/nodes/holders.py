@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sensorshark_layers.core.memory import Memory
 from sensorshark_layers.core.pairing import Sighting
 from sensorshark_layers.core.times import MINUTE, SECOND
-from sensorshark_layers.vscp.nodes.facts import Fact, NodeFacts
+from sensorshark_layers.vscp import registers
+from sensorshark_layers.vscp.nodes.facts import Fact, NodeFacts, Register
 from sensorshark_layers.vscp.nodes.identity import URL_SIZE, Identity, IdentityReply, sent_guid_text, url_text
 from sensorshark_layers.vscp.nodes.requests import TIMEOUT
 from sensorshark_layers.vscp.nodes.utterance import Utterance
@@ -19,6 +20,7 @@ _TOGETHER = SECOND
 """No node starts twice within this time."""
 _STILL_THERE = MINUTE
 """A node that has been heard within this time is taken to hold its nickname."""
+_IDENTIFYING = {Fact.GUID, Fact.NICKNAME, *(Register(None, number) for number in registers.GUID)}
 
 
 class _Probe(NamedTuple):
@@ -64,12 +66,23 @@ class Holders:
             conflict = self._renamed(said, request.data)
         elif said.type == Type.IDENTITY:
             conflict = self._identified(said)
+        elif said.type == Type.BOOT_LOADER_ENTERED:
+            self._forget_firmware(said)
         self.last_heard[said.source] = said.seen
         return conflict
 
     def _start_afresh(self, said: Utterance) -> None:
         self._facts.start_afresh(said.source, said.seen.frame)
         self._guids_seen_in.pop(said.source, None)
+
+    def _forget_firmware(self, said: Utterance) -> None:
+        """Keep only who a node is, so that no version is pieced together from an old firmware and a new one."""
+        source, frame = said.source, said.seen.frame
+        known = self._facts.at(source, frame)
+        self._facts.start_afresh(source, frame)
+        for fact, value in known.items():
+            if fact in _IDENTIFYING:
+                self._facts.set(source, fact, frame, value)
 
     def _new_node(self, said: Utterance) -> str | None:
         discovery = said.discovery
