@@ -156,6 +156,20 @@ def test_lines_wait_until_the_tui_has_ended(program):
         terminal.wait_for(r"info: \S+ decoding vscp", 20)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
+def test_the_tui_stays_on_the_terminal_if_the_log_goes_to_a_file(program, tmp_path):
+    from tests.terminal import Terminal
+
+    with Terminal(
+        ["sh", "-c", 'exec "$@" 2>log', "sh", program, SAMPLES / "vscp.pcapng", "--log-level=info"]
+    ) as terminal:
+        terminal.wait_for("VSCP")
+        terminal.press("q")
+        terminal.process.wait(20)
+    log = (tmp_path / "log").read_text()
+    assert ("decoding vscp" in log, "\x1b" in log) == (True, False)
+
+
 def test_only_the_latest_lines_are_held_and_only_within_the_block(python):
     code = """
 import logging, sys

@@ -225,6 +225,8 @@ def in_tui(setup: Setup, display_filter: DisplayFilter, path: list[str], plan: P
 def show(setup: Setup, display_filter: DisplayFilter, shown: Capture | Recording | None) -> None:
     """Run the TUI until the user quits, and close what it had open. If it crashes, save what can be, and raise."""
     _take_keys_from_the_terminal()
+    if not os.isatty(2):  # Textual draws on the original standard error, and the user has sent that elsewhere
+        sys.__stderr__ = sys.__stdout__  # type: ignore[misc]
     os.environ.setdefault("TEXTUAL_FPS", "120")  # it draws only what changed, and a key waits for the next frame
     from sensorshark.tui.app import SensorsharkApp
     from sensorshark.tui.crash import report_crash
