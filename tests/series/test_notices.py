@@ -228,3 +228,15 @@ def test_lost_heartbeats_and_lost_readings_are_both_counted(run, interval):
     readings = [(at + 2, line) for at, line in every(interval, TEMPERATURE, 3600) if at not in (600, 1200, 1260)]
     _, node = health(run, heartbeats + readings)
     assert (node["heard"], node["lost"], node["every"]) == (len(heartbeats + readings), 6 + 3, interval)
+
+
+def test_devices_reads_files_in_the_order_of_their_times(cli, tmp_path):
+    early, late = (write_log(tmp_path / f"{at}.log", [(at, line)]) for at, line in ((0, ON), (600, OFF)))
+    (node,) = json.loads(cli("devices", late, early, "-d", RULE).stdout)["devices"]
+    assert (node["last_heard"], node["states"][0]["state"]) == ("2026-01-01T00:10:00.000000Z", "off")
+
+
+def test_a_label_for_node_0_is_not_given_to_a_missing_destination(run, tmp_path):
+    (names := tmp_path / "names.csv").write_text("protocol,source,name,label\nvscp,0,,PC\n")
+    lines = run("-r", [(0, TEMPERATURE), (1, REGISTERS[0])], "--names", names)
+    assert [line.split()[2:4] for line in lines] == [["2", "VSCP"], ["PC", "VSCP"]]

@@ -56,7 +56,8 @@ def devices(
         return 1 if errors else 0
     inputs = [*files_in(files), *setup.files]
     refuse_capture(output, inputs)
-    with whole_file(output, inputs) as out, setup.read(files, by_time=period.is_relative) as analysis:
+    # --frame counts as the packet list does, in the order in which the files are given.
+    with whole_file(output, inputs) as out, setup.read(files, by_time=not frame) as analysis:
         capture, period = analysis.capture, period.pinned_to(analysis.capture)
         if period:
             frame = _last_frame_in(period, analysis)

@@ -15,7 +15,7 @@ _WITH_PORT = re.compile(r"\[?(.+?)\]?(:\d+)(/.*)?")
 
 def loose_source(source: str) -> str:
     """Return a source without its letter case, and without leading zeros, which spreadsheets add and drop."""
-    return source.lstrip("0") if source.isdigit() else source.casefold()
+    return (source.lstrip("0") or "0") if source.isdigit() else source.casefold()
 
 
 class Devices:
