@@ -75,6 +75,17 @@ def _is_whole_can_frame(datagrams: Datagrams) -> Mask:
     return (length <= LARGEST_DATA) & (datagrams.start + _CAN_HEADER.size + length == datagrams.end)
 
 
+def _bus(datagrams: Datagrams, row: int) -> str:
+    return datagrams.flows[datagrams.flow.item(row)].source.address
+
+
+def _last_of_each(node: Ints, rows: Ints) -> list[int]:
+    """Return in rising order, for each node that some of these rows have, the row that comes last among them."""
+    last = np.full(node.max() + 1, -1)
+    last[node[rows]] = rows  # of a repeated index, the last value stays
+    return sorted(last[last >= 0].tolist())
+
+
 class _CANFrames:
     """Many CAN frames, read as columns. `is_event` marks those that can be VSCP."""
 
@@ -95,9 +106,9 @@ class CANBulkReader(_Reader):
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
         nickname, vscp_class, vscp_type = (_can_header(datagrams, name) for name in _CAN_SENDER_AND_KIND)
         is_event = _is_can_event(datagrams)
-        nodes, first = np.unique((datagrams.flow << 8 | nickname)[is_event], return_index=True)
-        for frame, node in sorted(zip(datagrams.frame[is_event][first].tolist(), nodes.tolist(), strict=True)):
-            self._unpacker.nicknames.hear(node & 0xFF, datagrams.flows[node >> 8].source.address, frame)
+        node = datagrams.flow << 8 | nickname
+        for row in _last_of_each(node, np.flatnonzero(is_event)[::-1]):  # which, going backwards, is the first
+            self._unpacker.nicknames.hear(nickname.item(row), _bus(datagrams, row), datagrams.frame.item(row))
         is_wanted = is_event & is_followed(vscp_class, vscp_type)
         contexts: dict[int, object] = {}
         # When a node accepts a nickname, the state must know who was heard up to that very frame.
@@ -105,17 +116,11 @@ class CANBulkReader(_Reader):
         for start, stop in pairwise(sorted({0, *accepted, len(datagrams)})):
             rows = np.arange(start, stop)
             part = datagrams.take(rows) if accepted else datagrams
-            contexts |= {start + row: found for row, found in self._show_to_state(part, is_wanted[rows]).items()}
-            self._note_heard(datagrams, rows[is_event[rows]], nickname)
+            contexts |= {start + row: found for row, found in self._show_to_state(part, is_wanted[start:stop]).items()}
+            for row in _last_of_each(node, rows[is_event[start:stop]]):
+                seen = Sighting(datagrams.frame.item(row), datagrams.time.item(row))
+                self._state.note_heard(nickname.item(row), _bus(datagrams, row), seen)
         return contexts
-
-    def _note_heard(self, datagrams: Datagrams, rows: Ints, nickname: Ints) -> None:
-        """Tell the state the last of these rows in which each node was heard."""
-        last = np.full(len(datagrams.flows) << 8, -1)
-        last[(datagrams.flow << 8 | nickname)[rows]] = rows  # of a repeated index, the last value stays
-        for row in last[last >= 0].tolist():
-            seen = Sighting(datagrams.frame.item(row), datagrams.time.item(row))
-            self._state.note_heard(nickname.item(row), datagrams.flows[datagrams.flow.item(row)].source.address, seen)
 
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         frames = _CANFrames(datagrams)

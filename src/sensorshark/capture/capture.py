@@ -22,8 +22,11 @@ from sensorshark_layers.core.columns import Ints
 _CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB
 """The bytes that are indexed first: enough for a screen of rows, and few enough to show them at once."""
-_FRAMES_IN_A_CHUNK = 8192
-"""A chunk of small frames is cut down to about this many, because indexing takes more memory than their bytes do."""
+_FRAMES_IN_A_CHUNK = 16_000
+"""A chunk of small frames is cut down to about this many, because indexing takes more memory than their bytes do.
+
+It is just under the most that a range of frames may hold, because each range has a fixed cost.
+"""
 
 
 def is_container(head: bytes) -> bool:

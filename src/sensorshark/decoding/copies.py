@@ -123,6 +123,8 @@ class Copies:
         rows = np.flatnonzero(
             wanted & (frames.transport.whole | frames.inner_link.ethernet | (frames.link.cooked & ~frames.link.can))
         )
+        if not len(rows):
+            return rows
         times = frames.micros[rows]
         is_close = np.abs(np.diff(times, prepend=0)) <= _MIRROR_WINDOW
         may_be = is_close | np.roll(is_close, -1)

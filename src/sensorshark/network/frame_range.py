@@ -27,7 +27,8 @@ MOST_FRAMES = 16_384
 """The most frames in one range: enough to hide NumPy's cost per call, and few enough for the processor's cache."""
 
 _CARRIERS = (None, Carrier.UDP, Carrier.TCP, Carrier.CAN, Carrier.ETHERNET, Carrier.LOG, Carrier.BARE, Carrier.SERIAL)
-_FLOW_KEY = np.dtype([("carrier", "u1"), ("address_size", "u1"), ("ports", ">u4"), ("addresses", "V32")])
+_FLOW_KEY = np.dtype([("carrier", "u1"), ("address_size", "u1"), ("ports", ">u4"), ("addresses", "V34")])
+"""The two addresses are followed by zeros, which fill the key up to whole words of eight bytes."""
 _SMALLEST_ETHERTYPE = 0x0600
 _OneOrMany = TypeVar("_OneOrMany", int, Ints)
 
@@ -250,7 +251,7 @@ class Payloads:
         """Which payloads the snap length has cut. Over IP, a frame may lose its padding and keep its whole payload."""
         self._micros = frames.micros
         keys = _flow_keys(frames, carrier, over_ip, over_ethernet)
-        changes = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])) if len(keys) else np.empty(0, int)
+        changes = _starts_of_runs(keys)
         numbers: dict[bytes, int] = {}
         runs = [numbers.setdefault(key, len(numbers)) for key in keys[changes].tolist()]
         self.flow = np.repeat(np.array(runs, np.int64), np.diff(changes, append=len(keys)))
@@ -310,17 +311,26 @@ def _flow_keys(frames: FrameRange, carrier: Ints, over_ip: Mask, over_ethernet: 
     ):
         if rows.any():  # the second address follows the first
             both = gather(frames.buffer, header_at[rows] + first.at, f"V{2 * first.size}")
-            keys["address_size"][rows], keys["addresses"][rows] = first.size, both.astype("V32")
+            keys["address_size"][rows], keys["addresses"][rows] = first.size, both.astype(_FLOW_KEY["addresses"])
     if (rows := over_ethernet & link.cooked).any():  # it names no destination, so broadcast stands in
         at = link.header_at[rows] + np.where(link.link[rows] == LinkType.SLL, 6, 12)
         both = np.hstack(
             [np.full((len(at), 6), 0xFF, np.uint8), gather(frames.buffer, at, "V6").view(np.uint8).reshape(-1, 6)]
         )
-        keys["address_size"][rows], keys["addresses"][rows] = 6, both.view("V12")[:, 0].astype("V32")
+        keys["address_size"][rows], keys["addresses"][rows] = 6, both.view("V12")[:, 0].astype(_FLOW_KEY["addresses"])
     if (rows := link.link == LinkType.SERIAL).any():
         is_from_host = gather_ints(frames.buffer, link.header_at[rows], "u1") & 1
         keys["ports"][rows] |= is_from_host.astype(keys["ports"].dtype) << 16
     return keys.view(f"V{_FLOW_KEY.itemsize}")
+
+
+def _starts_of_runs(keys: np.ndarray) -> Ints:
+    """Return the rows whose key differs from the one before. NumPy compares words six times as fast as whole keys."""
+    words = keys.view(np.uint64).reshape(len(keys), keys.itemsize // 8)
+    is_start = np.arange(len(keys)) == 0
+    for word in words.T:
+        is_start[1:] |= word[1:] != word[:-1]
+    return np.flatnonzero(is_start)
 
 
 def address_text(address: bytes) -> str:
