@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, SAMPLES
 
 FORMATS = ("ulyssix", "alert2", "generic_payload", "vscp", "isn", "carriers")
 TIERS = [
@@ -52,3 +52,13 @@ def test_the_application_imports_only_downwards_and_names_no_format(tier):
     assert parts_of("sensorshark", names) <= set(TIERS[: TIERS.index(tier) + 1])
     assert not parts_of("sensorshark_layers", names) & set(FORMATS)
     assert tier == "tui" or not parts_of("textual", names)
+
+
+def test_a_capture_is_read_without_the_readers_of_logs(python):
+    code = f"""
+import sys
+from sensorshark.cli.main import run
+run(["export", {str(SAMPLES / "vscp.pcapng")!r}, "-w", "out.csv"])
+print("sensorshark.capture.capture" in sys.modules, "sensorshark.capture.logs.recognition" in sys.modules)
+"""
+    assert python(code).split() == ["True", "False"]

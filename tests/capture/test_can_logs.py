@@ -10,7 +10,8 @@ import pytest
 
 from sensorshark.capture.logs.can.frames import frame_of
 from sensorshark.capture.logs.clock import with_instants
-from sensorshark.capture.logs.recognition import LogHints, recognise
+from sensorshark.capture.logs.hints import LogHints
+from sensorshark.capture.logs.recognition import recognise
 from sensorshark.capture.records import UNREAD_LINES
 
 NOON = 1772366400

@@ -17,7 +17,7 @@ import sensorshark
 from sensorshark import limits
 from sensorshark.capture import capture as capture_module
 from sensorshark.capture import wrapping
-from sensorshark.capture.logs.recognition import LogHints
+from sensorshark.capture.logs.hints import LogHints
 from sensorshark.capture.opening import as_container
 from sensorshark.decoding.analysis import open_file
 from sensorshark.filters.display_filter import DisplayFilter

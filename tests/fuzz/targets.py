@@ -14,7 +14,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 from scapy.layers.l2 import Dot1Q, Ether
 
 from sensorshark.capture.capture import Capture
-from sensorshark.capture.logs.recognition import LogHints
+from sensorshark.capture.logs.hints import LogHints
 from sensorshark.capture.opening import as_container
 from sensorshark.capture.records import LinkType
 from sensorshark.capture.wrapping import mqtt_publish

@@ -12,12 +12,13 @@ from sensorshark.capture.annotations import is_annotation
 from sensorshark.capture.files import pcap, pcapng
 from sensorshark.capture.files.container import Container, Options
 from sensorshark.capture.index import RecordIndex
-from sensorshark.capture.logs.recognition import NOT_A_CAPTURE
 from sensorshark.capture.records import NO_TIME, Interface, Records
 from sensorshark.capture.saved_rules import SavedRules, rules_in_file
 from sensorshark.errors import SensorsharkError
 from sensorshark.storage.source import ByteSource, EndsEarlyError, TemporaryFolderError
 from sensorshark_layers.core.columns import Ints
+
+NOT_A_CAPTURE = "not a capture: expected pcap, pcapng, a log of a receiver, a CAN bus or a broker, or a serial dump"
 
 _CHUNK = 2 * limits.RECORD_SIZE
 _FIRST_CHUNK = 256 * limits.KIB

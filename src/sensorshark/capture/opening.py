@@ -15,8 +15,7 @@ from sensorshark import limits
 from sensorshark.capture.capture import Capture, is_container
 from sensorshark.capture.files import compression
 from sensorshark.capture.foreign import refuse_if_foreign
-from sensorshark.capture.logs import conversion
-from sensorshark.capture.logs.recognition import LogHints
+from sensorshark.capture.logs.hints import LogHints
 from sensorshark.capture.piped import PipedCapture
 from sensorshark.errors import SensorsharkError, explain
 from sensorshark.runtime.systems import take_standard_input
@@ -135,7 +134,9 @@ def as_container(
     if is_container(head) or not head:
         return chunks
     refuse_if_foreign(head)
-    convert = partial(conversion.to_pcapng, known=known, skipped=skipped)
+    from sensorshark.capture.logs.conversion import to_pcapng  # a capture opens sooner without the readers of logs
+
+    convert = partial(to_pcapng, known=known, skipped=skipped)
     return _without_long_waits(chunks, convert) if is_pipe else convert(chunks)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sensorshark import limits
 from sensorshark.capture.capture import Capture
 from sensorshark.capture.file_list import FileList, Paths, files_in, listed
-from sensorshark.capture.logs.recognition import LogHints
+from sensorshark.capture.logs.hints import LogHints
 from sensorshark.capture.opening import open_capture
 from sensorshark.capture.time_order import in_time_order
 from sensorshark.decoding.batch import Batch

@@ -9,7 +9,8 @@ from sensorshark import limits
 from sensorshark.capture.files.writer import PcapngEncoder, comment
 from sensorshark.capture.logs.clock import with_instants
 from sensorshark.capture.logs.date_order import in_one_order
-from sensorshark.capture.logs.recognition import LogHints, recognise
+from sensorshark.capture.logs.hints import LogHints
+from sensorshark.capture.logs.recognition import recognise
 from sensorshark.capture.records import DATE, LONGEST_RELATIVE_TIME, NO_TIME
 from sensorshark.errors import SensorsharkError
 from sensorshark_layers.core.times import LATEST

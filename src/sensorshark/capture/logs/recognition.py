@@ -1,12 +1,12 @@
 """Telling from its first bytes what kind of log or dump an input is."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from datetime import tzinfo
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
 from sensorshark import limits
+from sensorshark.capture.capture import NOT_A_CAPTURE
 from sensorshark.capture.logs import text
 from sensorshark.capture.logs.can import blf_objects
 from sensorshark.capture.logs.can.asc import Asc
@@ -20,13 +20,10 @@ from sensorshark.capture.logs.dialect import Dialect, Logged, LogLine
 from sensorshark.capture.logs.docklight import Docklight
 from sensorshark.capture.logs.dumps import HexDump, hex_in, read_binary
 from sensorshark.capture.logs.format_logs import FormatLog
+from sensorshark.capture.logs.hints import LogHints
 from sensorshark.capture.logs.mosquitto import Mosquitto
 from sensorshark.capture.logs.reader import cleaned, read_log
-from sensorshark.capture.logs.stamps import DateOrder
 from sensorshark.errors import SensorsharkError
-from sensorshark_layers.core.format import LogDialect
-
-NOT_A_CAPTURE = "not a capture: expected pcap, pcapng, a log of a receiver, a CAN bus or a broker, or a serial dump"
 
 _DIALECTS: Sequence[type[Dialect]] = (
     Docklight,
@@ -41,19 +38,6 @@ _DIALECTS: Sequence[type[Dialect]] = (
 )
 _BYTES_TO_RECOGNISE = 256 * limits.KIB
 _LINES_TO_RECOGNISE = 1000
-
-
-class LogHints(NamedTuple):
-    """What the formats and the user know about logs. Formats are asked through functions, since they load slowly."""
-
-    dialects: Callable[[], Mapping[str, LogDialect]] = dict
-    """Returns the formats' own kinds of log, by the format's name."""
-    is_serial: Callable[[bytes], bool] = lambda _: False
-    """Returns whether some format or rule takes these bytes for the traffic of a serial line."""
-    zone: tzinfo | None = None
-    """The zone of times that name none. None stands for the machine's."""
-    date_order: DateOrder | None = None
-    """The order of day and month. With None, it is settled from each file."""
 
 
 class Recognised(NamedTuple):
