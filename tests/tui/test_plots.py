@@ -58,7 +58,8 @@ async def test_two_runs_that_were_opened_together_are_compared(tui):
         await user.press("enter", see=r"▶1 run1: \d+ +2 run2: \d+")
         await user.press("c", see="5 of 200 series differ")
         await user.see("(?s)SG117.*run2 has 38 fewer readings")
-        await user.press("down", "down", "a", see='"Throttle" and reading.value > 0')
+        await user.press("down", "down", see=r"Throttle \S+ ▶1 run1: 100")  # no filter is offered until it is drawn
+        await user.press("a", see='"Throttle" and reading.value > 0')
         await user.press("enter", see="(?s)3 of 200 series differ.*EGT_L.*run2 averages 20 higher")
         await user.press("c", see=r"(?s)^(?!.*differ).*EGT_L \S+ ▶1 run1: \d")
         await user.press("down", "home", see="frame 1 of run2")

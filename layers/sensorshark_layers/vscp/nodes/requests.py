@@ -79,8 +79,6 @@ def _are_rivals(first: Utterance, second: Utterance) -> bool:
 class Answer(NamedTuple):
     """What an utterance answers."""
 
-    asked: Sighting | None = None
-    """When it was last asked for, if it was."""
     request: Utterance | None = None
     """Its request, unless it has none or may have several that differ."""
     rival: int | None = None
@@ -119,10 +117,10 @@ class Requests:
         if roll_call and not self.pairing.is_open(question):  # every node answers it, so it is asked anew for each
             self.pairing.ask(question, roll_call)
         earlier = self._sole_answers.pop(said.source, None)
-        if asked := self.pairing.answer(question, said.seen):
+        if self.pairing.answer(question, said.seen):
             if not was_repeated and said.type != Type.IDENTITY:
                 self._sole_answers[said.source] = said
-            return Answer(asked, request)
+            return Answer(request)
         return Answer(rival=earlier.seen.frame) if earlier and _are_rivals(earlier, said) else Answer()
 
     def expire(self, now: int) -> None:

@@ -18,7 +18,7 @@ from sensorshark_layers.vscp.nodes.facts import NodeFacts
 from sensorshark_layers.vscp.nodes.holders import Holders
 from sensorshark_layers.vscp.nodes.requests import Requests
 from sensorshark_layers.vscp.nodes.utterance import ANONYMOUS, CLASSES, Utterance, utterances_in
-from sensorshark_layers.vscp.protocol import values_text
+from sensorshark_layers.vscp.protocol import Type, values_text
 from sensorshark_layers.vscp.registers import register_text
 from sensorshark_layers.vscp.unpacking import Unpacker, dissect, glimpse_class
 
@@ -75,21 +75,19 @@ class Nodes(State):
         carrier = said.message.flow.carrier
         if carrier not in self._requests:
             self._requests[carrier] = Requests(self._memory)
-        asked, request, rival = self._requests[carrier].follow(said)
+        request, rival = self._requests[carrier].follow(said)
         if said.nickname == ANONYMOUS:
             return []
         self._evidence.add(said, request)
         needs = self._contents.follow(said, request)
-        holder = self._holders.last_heard.get(said.source)
         conflict = self._holders.follow(said, request)
         if rival or conflict:
             self._note_conflict(said, conflict or f"the same request was also answered in frame {rival}")
             needs += self._evidence.of_conflict(said)
-            needs += [holder.frame] if holder else []
         if refused := refusal(said, request):
             self._problems.setdefault(said.key, []).append(note("vscp.not_written", refused))
-        if asked:
-            needs.append(asked.frame)
+        if request and (refused or said.type == Type.NICKNAME_ACCEPTED):
+            needs.append(request.seen.frame)
         if said.key in self._holders.identities:
             needs += self._evidence.of_identity(said)
         return needs
