@@ -10,6 +10,7 @@ import zstandard
 from sensorshark import limits
 from sensorshark.capture import index
 from sensorshark.decoding.analysis import open_file
+from sensorshark.network.frame_range import MOST_FRAMES
 from tests.capture.files import SECONDS, block, interface, packet, pcap, section, simple_packet
 from tests.support import Analysed, analyse_file, udp, ulyssix, write_capture
 
@@ -167,11 +168,11 @@ def test_a_long_index_moves_to_disk_and_reads_the_same(stored, monkeypatch):
         assert [frame.data for frame in Analysed(capture).frames] == FRAMES * 2
 
 
-def test_small_frames_are_indexed_a_few_thousand_at_a_time_and_a_large_one_after_them(tmp_path):
-    frames = [bytes(40)] * 30_000 + [bytes(limits.RECORD_SIZE // 2), bytes(40)]
+def test_small_frames_are_indexed_a_range_at_a_time_and_a_large_one_after_them(tmp_path):
+    frames = [bytes(40)] * 50_000 + [bytes(limits.RECORD_SIZE // 2), bytes(40)]
     with open_file(write_capture(tmp_path / "small.pcapng", frames)) as capture:
         counts = [0]
         while capture.scan():
             counts.append(len(capture))
     assert counts[-1] == len(frames)
-    assert max(later - earlier for earlier, later in pairwise(counts)) < 10_000
+    assert max(later - earlier for earlier, later in pairwise(counts)) <= MOST_FRAMES
