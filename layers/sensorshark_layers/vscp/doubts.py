@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -72,12 +73,23 @@ def doubt_about_value(measurement: Measurement, quantity: Quantity) -> Doubt | N
 
 def _cause(measurement: Measurement, quantity: Quantity) -> str:
     """Return the likely cause of an impossible value that no known fault of a sender explains."""
-    if exponent := measurement.fields.get("exponent"):
-        meant = measurement.value.scaleb(-2 * exponent)
-        least, most = quantity.possible(measurement.unit)
+    least, most = quantity.possible(measurement.fields.get("unit", 0))
+    for meant, fault in _other_readings(measurement):
         if least <= meant <= most and quantity.is_usual(float(meant)):
-            return f"it would be {meant:f} if the sender has the normalizer's sign the wrong way round"
+            return f"it would be {meant:f} if the sender {fault}"
     return "the sensor may be signalling a fault, or the sender uses another coding or unit than it says"
+
+
+def _other_readings(measurement: Measurement) -> Iterator[tuple[Decimal, str]]:
+    """Yield what an integer would be under each of the usual faults of a sender, and words for the fault."""
+    if measurement.fields.get("coding") not in (Coding.INTEGER, Coding.NORMALIZED):
+        return
+    exponent, data = measurement.fields.get("exponent") or 0, measurement.original
+    if zeros := len(data) - len(data.rstrip(b"\0")):
+        digits = int(Decimal(measurement.value).scaleb(-exponent))
+        yield Decimal(digits >> 8 * zeros).scaleb(exponent), "pads its frames with zeros"
+    if exponent:
+        yield measurement.value.scaleb(-2 * exponent), "has the normalizer's sign the wrong way round"
 
 
 def _little_endian(value: float, size: int, quantity: Quantity) -> str | None:

@@ -45,6 +45,7 @@ def test_class_65_without_its_coding_byte(data, meant):
         ("0C460602#41AC000000000000", "pad its frames with zeros", True),
         ("0C0A0602#A841AC0000000000", "pad its frames with zeros", True),
         ("0C0A0602#A8C3FA0000000000", "pad its frames with zeros", False),  # -500 °C
+        ("0C0A0602#8882086600000000", "it would be 21.50 if the sender pads its frames with zeros", False),
         ("0C3C0602#41AC0000", "a float of 4 bytes where one of 8 belongs", None),
         ("0C0A0602#A8", "left the value out", None),
         ("0C0A0602#A841AC", "may use another coding", None),
