@@ -240,3 +240,52 @@ def test_a_label_for_node_0_is_not_given_to_a_missing_destination(run, tmp_path)
     (names := tmp_path / "names.csv").write_text("protocol,source,name,label\nvscp,0,,PC\n")
     lines = run("-r", [(0, TEMPERATURE), (1, REGISTERS[0])], "--names", names)
     assert [line.split()[2:4] for line in lines] == [["2", "VSCP"], ["PC", "VSCP"]]
+
+
+def without(timed_lines, start, end):
+    return [(second, line) for second, line in timed_lines if not start <= second < end]
+
+
+def test_a_slow_sensor_does_not_make_a_dead_node_available(run):
+    sent = every(60, HEARTBEAT, 12 * 3600) + [(at + 5, line) for at, line in every(3600, TEMPERATURE, 12 * 3600)]
+    _, node = health(run, without(sent, 8 * 3600, 10 * 3600))
+    assert node["availability"] == pytest.approx(10 / 12, abs=0.005)
+
+
+def test_a_node_whose_series_have_dropped_out_before_the_window_is_among_its_sources(run):
+    sent = every(60, HEARTBEAT, 6 * 3600) + every(3600, TEMPERATURE, 6 * 3600) + [(8 * 3600, NEIGHBOUR[0][1])]
+    report = json.loads("".join(run("report", sent, "--from", "-1h", "--format", "json")))
+    assert {one["source"]: one["availability"] for one in report["sources"]} == {"2": 0, "3": 1}
+
+
+def test_a_heartbeat_keeps_its_interval_however_many_are_lost(run):
+    sent = [one for at, one in enumerate(every(60, HEARTBEAT, 3660)) if at % 6 not in (2, 4)]
+    _, node = health(run, sent)
+    assert (node["every"], node["lost"]) == (60, 20)
+
+
+def test_a_stated_interval_is_the_measure_of_losses(run, tmp_path):
+    (names := tmp_path / "names.csv").write_text("protocol,source,name,every\nvscp,2,temperature0,30s\n")
+    assert any(
+        "lost 59 of 119 messages" in line for line in run("report", every(60, TEMPERATURE, 3600), "--names", names)
+    )
+
+
+def test_a_longer_interval_from_some_time_on_is_no_loss(run):
+    _, node = health(run, every(30, TEMPERATURE, 7200) + without(every(60, TEMPERATURE, 9000), 0, 7200))
+    assert (node["every"], node["lost"]) == (30, 0)
+
+
+def test_the_pauses_between_a_few_bursts_are_no_losses(run):
+    _, node = health(run, [(60 * burst + at, TEMPERATURE) for burst in range(3) for at in range(3)])
+    assert not node["lost"]
+
+
+def test_a_node_is_not_late_because_of_a_fast_sensor_that_begins_later(run):
+    sent = [(at + 28, line) for at, line in every(60, HEARTBEAT, 900)] + without(every(5, TEMPERATURE, 900), 0, 400)
+    assert health(run, sent + NEIGHBOUR)[0] == []
+
+
+def test_heartbeats_that_come_about_once_a_second_are_timed(run):
+    _, node = health(run, [(at * 0.998, HEARTBEAT) for at in range(200) if at % 20 != 10])
+    assert node["lost"] == 10

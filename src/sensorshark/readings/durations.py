@@ -6,6 +6,7 @@ from decimal import Decimal
 from sensorshark_layers.core.times import DAY, HOUR, MINUTE, SECOND
 
 _UNITS = {"us": 1, "ms": 1000, "": SECOND, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+_ROUNDS_TO_ONE = 0.9995
 _DURATION = re.compile(r"(\d{1,9}(?:[.,]\d{1,9})?) ?([a-z]*)", re.ASCII)
 
 
@@ -20,7 +21,7 @@ def parse_duration(text: str) -> int:
 
 def duration(micros: float) -> str:
     """Return a length of time as text, in a unit that suits its size."""
-    for unit, size, least in (("d", DAY, 2), ("h", HOUR, 2), ("min", MINUTE, 2), ("s", SECOND, 1)):
+    for unit, size, least in (("d", DAY, 2), ("h", HOUR, 2), ("min", MINUTE, 2), ("s", SECOND, _ROUNDS_TO_ONE)):
         if micros >= least * size:
             return f"{micros / size:.1f} {unit}"
     return f"{micros / 1000:.3g} ms" if micros > 0 else "0"

@@ -9,7 +9,7 @@ import numpy as np
 from sensorshark.readings.addresses import Devices
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.problem import Problem
-from sensorshark_layers.core.reading import Kind, Series
+from sensorshark_layers.core.reading import Kind, Series, Traits
 from sensorshark_layers.core.times import DAY
 
 SensorKey = tuple[str, str, str]
@@ -135,6 +135,7 @@ class Hearings(NamedTuple):
     """Which hearings had a reading that passed the user's filter."""
     name: str = ""
     """The series, if these are the hearings of only one."""
+    traits: Traits | None = None
 
 
 class Trouble(Enum):
@@ -181,8 +182,11 @@ class Spell(NamedTuple):
         return self.origin.arrival + self.lasted
 
 
-GAP = np.dtype([("start", np.int64), ("end", np.int64), ("lost", np.int64), ("passes", bool)])
-"""The time between two hearings of a source. `lost` counts the messages that its format knows to be missing there."""
+GAP = np.dtype([("start", np.int64), ("end", np.int64), ("lost", np.int64), ("missed", np.int64), ("passes", bool)])
+"""The time between two hearings of a source.
+
+`lost` counts the messages that its format knows to be missing there, and `missed` those that were due by its timing.
+"""
 
 
 class Attendance(NamedTuple):
@@ -193,8 +197,8 @@ class Attendance(NamedTuple):
     """The interval at which it reports when nothing happens, or None if it keeps to none."""
     gaps: np.ndarray
     """A `GAP` for each of its longest."""
-    hearings: int
-    """How often it was heard in the whole capture."""
+    is_timed: bool
+    """Whether its timing can show that a message is missing."""
     name: str = ""
     """The series, if this is about only one, of a source that sends each in messages of its own."""
 

@@ -17,7 +17,7 @@ _SHARE_ON_THE_BEAT = 0.7
 
 
 class Beat(NamedTuple):
-    """The recurring interval that fills the most time."""
+    """The interval at which something is sent when nothing happens and nothing is lost."""
 
     length: int
     is_kept: bool
@@ -44,8 +44,12 @@ class Intervals:
         so_far = list(accumulate(count for _, count in ordered))
         return ordered[bisect_left(so_far, so_far[-1] / 2)][0]
 
-    def beat(self) -> Beat | None:
-        """Return the beat, or None if no interval recurs. Neither a storm of extra reports nor lost ones change it."""
+    def beat(self, has_extra_reports: bool = True) -> Beat | None:
+        """Return the recurring interval that fills the most time, or None if none recurs.
+
+        Neither a storm of extra reports nor some lost ones change it. Where there can be no extra reports, it is the
+        most frequent interval, which holds even if most are lost.
+        """
         if self._counts.total() < _FEWEST_ALIKE:
             return None
         lengths, counts = np.array(sorted(self._counts.items())).T
@@ -53,7 +57,7 @@ class Intervals:
         low, high = (np.searchsorted(lengths, lengths * (1 + side * _TOLERANCE)) for side in (-1, 1))
         time_before, count_before = (np.concatenate([[0], np.cumsum(column)]) for column in (time, counts))
         time_alike, count_alike = time_before[high] - time_before[low], count_before[high] - count_before[low]
-        best = np.argmax(np.where(count_alike >= _FEWEST_ALIKE, time_alike, 0))
+        best = np.argmax(np.where(count_alike >= _FEWEST_ALIKE, time_alike if has_extra_reports else count_alike, 0))
         if count_alike[best] < _FEWEST_ALIKE:
             return None
         beat = int(time_alike[best] // count_alike[best])

@@ -7,40 +7,17 @@ from statistics import median
 
 import numpy as np
 
-from sensorshark import limits
 from sensorshark.decoding.batch import Batch
 from sensorshark.readings.calendar import Calendar
 from sensorshark.series.breaks import Breaks, Due
-from sensorshark.series.facts import GAP, Attendance, Facts, Hearings, Origin, SourceKey, Spell, Trouble, source_of_loss
-from sensorshark.series.intervals import Beat, Intervals
+from sensorshark.series.facts import Facts, Hearings, Origin, SourceKey, Spell, Trouble, source_of_loss
+from sensorshark.series.intervals import Beat
 from sensorshark.series.keeper import Intake, Keeper
-from sensorshark.series.longest import SHORTEST_GAP, Longest
 from sensorshark.series.rhythm import INTERVALS_MISSED, SHORTEST_SILENCE, patience_for
+from sensorshark.series.timetable import Timetable
 from sensorshark_layers.core.columns import Ints
 
 _FEWEST_PEERS = 3
-
-
-class _Timetable:
-    """The intervals and the longest gaps between the hearings of a source, or of one of its series."""
-
-    def __init__(self) -> None:
-        self.hearings, self.intervals, self.gaps = 0, Intervals(), Longest(GAP, limits.GAPS_KEPT)
-
-    def hear(self, hearings: Hearings, losses: Iterable[tuple[int, int]] = ()) -> None:
-        """Take the next hearings, and the times and sizes of the losses that came to light there."""
-        time, gap, passes = hearings.time, hearings.gap, hearings.passes
-        self.hearings += len(time)
-        self.intervals.add(gap)
-        gaps = np.zeros(len(time), GAP)
-        gaps["start"], gaps["end"], gaps["passes"] = time - gap, time, passes
-        for when, messages in losses:
-            gaps["lost"][min(int(np.searchsorted(time, when)), len(time) - 1)] += messages
-        self.gaps.add(gaps[(gap >= SHORTEST_GAP) | (gaps["lost"] > 0)])
-
-    def attendance(self, source: SourceKey, beat: Beat | None, name: str = "") -> Attendance:
-        usual = beat.length if beat and beat.is_kept else None
-        return Attendance(source, usual, self.gaps.all(), self.hearings, name)
 
 
 class _Source:
@@ -49,8 +26,8 @@ class _Source:
     def __init__(self) -> None:
         self.first: Origin | None = None
         self.last = Origin(0, 0, 0, False)
-        self.whole = _Timetable()
-        self.series: defaultdict[str, _Timetable] = defaultdict(_Timetable)
+        self.whole = Timetable()
+        self.series: defaultdict[str, Timetable] = defaultdict(Timetable)
         """It is empty unless each series comes in messages of its own."""
 
     def hear(self, hearings: Hearings, frames: Ints, losses: list[tuple[int, int]]) -> None:
@@ -62,8 +39,16 @@ class _Source:
 
     def beat(self) -> Beat | None:
         """Return the source's beat. If its series have their own, it is the shortest, of those that are kept if any."""
-        beats = (one.intervals.beat() for one in self.series.values() or [self.whole])
+        beats = (one.beat() for one in self.series.values() or [self.whole])
         return min(filter(None, beats), key=lambda beat: (not beat.is_kept, beat.length), default=None)
+
+    def first_interval(self) -> int | None:
+        """Return the shortest interval that the source has kept to since it was first heard, if there is one."""
+        beats = ((one.beat(), one.first_heard - self.whole.first_heard) for one in self.series.values() or [self.whole])
+        return min(
+            (beat.length for beat, delay in beats if beat and beat.is_kept and delay <= patience_for(beat.length)),
+            default=None,
+        )
 
 
 class Roll(Keeper):
@@ -101,7 +86,7 @@ class Roll(Keeper):
             beat = source.beat()
             whole = source.whole.attendance(key, beat)
             facts.attendance.append(whole)
-            facts.attendance += (one.attendance(key, one.intervals.beat(), name) for name, one in source.series.items())
+            facts.attendance += (one.attendance(key, one.beat(), name) for name, one in source.series.items())
             if whole.usual:
                 regular[key] = whole.usual
             if beat:
@@ -110,13 +95,15 @@ class Roll(Keeper):
         facts.spells += self._late_starts(regular)
         facts.spells += self._early_ends(regular)
 
-    def _late_starts(self, regular: Mapping[SourceKey, int]) -> Iterator[Spell]:
+    def _late_starts(self, regular: Iterable[SourceKey]) -> Iterator[Spell]:
         start = self._breaks.start
-        for key, beat in regular.items():
-            first, last = self._sources[key].first, self._sources[key].last
+        for key in regular:
+            source = self._sources[key]
+            first, last = source.first, source.last
             if not first or last.arrival - first.arrival < SHORTEST_SILENCE:  # one burst shows no rhythm
                 continue
-            if (waited := first.arrival - start) > patience_for(beat):
+            waited = first.arrival - start
+            if waited > SHORTEST_SILENCE and (beat := source.first_interval()) and waited > patience_for(beat):
                 origin = first._replace(time=start, arrival=start)
                 yield Spell(origin, (*key, ""), Trouble.NOT_YET_HEARD, waited, True, beat)
 

@@ -171,7 +171,7 @@ class Silences(Keeper):
             all_heard_at[key] = heard.times
             if key[0] in self._sent_separately:
                 before = self._sources[key[:2]].last_heard_of(key[2])
-                facts.series_hearings.append(_hearings(key[:2], heard, before, key[2]))
+                facts.series_hearings.append(_hearings(key[:2], heard, before)._replace(name=key[2], traits=own))
         wholes = reported = dict(_heard(table.groups(_SOURCE), times, reports.passes, is_timed))
         if is_chatter.any():
             rows = ~is_chatter
@@ -227,9 +227,9 @@ class Silences(Keeper):
         return Spell(start, event.key, Trouble.SILENT, lapse.deadline - lapse.last_heard, False, lapse.usual)
 
 
-def _hearings(key: SourceKey, heard: Heard, before: int | None, name: str = "") -> Hearings:
+def _hearings(key: SourceKey, heard: Heard, before: int | None) -> Hearings:
     heard_at = np.array([before or heard.times[0], *heard.times])
-    return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes), name)
+    return Hearings(key, heard_at[1:], heard_at[1:] - heard_at[:-1], np.array(heard.passes))
 
 
 def _is_chatter(reports: Entries) -> Mask:

@@ -13,7 +13,6 @@ from sensorshark.series.facts import GAP, Attendance, SensorKey, SourceKey, Spel
 from sensorshark.series.rhythm import patience_for
 from sensorshark_layers.core.columns import Ints, Mask
 from sensorshark_layers.core.problem import Severity
-from sensorshark_layers.core.times import SECOND
 from sensorshark_layers.core.wording import plural
 
 ABSENCES = (Trouble.SILENT, Trouble.NOT_YET_HEARD, Trouble.NOT_RECORDED, Trouble.NO_SOURCE_HEARD)
@@ -22,8 +21,6 @@ _FEWEST_LOST, _SHARE_LOST = 3, 0.05
 """A source gets a warning for losing at least this many messages, and this share of them."""
 _USUAL_CALM = 1.5
 """Nothing is missing in a pause of up to this many of the source's usual intervals."""
-_SHORTEST_TIMED = SECOND
-"""Only reports that are at least this far apart are counted as lost by their timing alone."""
 
 
 class Presence:
@@ -56,7 +53,7 @@ class Presence:
             (self._dropouts if spell.key[2] else of_sources)[spell.key[:2]].append(spell)
         self.sources = [
             self._health(key, activities.get(key, SourceActivity()), known.get(key), of_sources[key])
-            for key in sorted({*activities, *of_sources})
+            for key in sorted({*activities, *of_sources, *self._dropouts})
         ]
 
     def _within(self, spells: Iterable[Spell]) -> list[Span]:
@@ -75,38 +72,41 @@ class Presence:
     def _health(
         self, key: SourceKey, activity: SourceActivity, attendance: Attendance | None, spells: list[Spell]
     ) -> SourceHealth:
-        whole, silences = attendance or Attendance(key, None, np.empty(0, GAP), 0), self._within(spells)
+        whole, silences = attendance or Attendance(key, None, np.empty(0, GAP), False), self._within(spells)
         excuses = _joined([*self._all_breaks, *silences])
         excused = int(whole.gaps["lost"][_meet(whole.gaps, excuses)].sum())
         lost = None if activity.lost is None else max(activity.lost - excused, 0)
-        losses: list[Span] = []
-        counts = []
-        for one in self._of_series[key] or [whole]:
-            gaps = one.gaps[~_meet(one.gaps, excuses)]
-            missed = gaps["lost"]
-            if one.usual and one.usual >= _SHORTEST_TIMED:
-                missed = np.maximum(missed, self._missed_by_timing(one._replace(gaps=gaps)))
-                counts.append(int(missed.sum()))
-            losses += gaps[["start", "end"]][missed > 0].tolist()
-        if counts:
-            lost = max(lost or 0, sum(counts))
+        timetables = self._of_series[key] or [whole]
+        lossy = [self._lossy_gaps(one, excuses) for one in timetables]
+        if any(one.is_timed for one in timetables):
+            lost = max(lost or 0, sum(int(np.maximum(gaps["lost"], gaps["missed"]).sum()) for gaps in lossy))
+        losses = sorted(span for gaps in lossy for span in gaps[["start", "end"]].tolist())
         starts, ends = np.array([self._span, *silences]).T
         recorded, *silent = ends - starts - _overlap(starts, ends, self._all_breaks)
         availability = 1 - sum(silent) / recorded if recorded else 1
-        if lost:
-            availability *= activity.hearings / (activity.hearings + lost)
+        if missing := (lost or 0) + sum(self._due_in_dropouts(one, excuses) for one in self._of_series[key]):
+            availability *= activity.hearings / (activity.hearings + missing)
         last_heard, usual = activity.last_heard or None, whole.usual or activity.every
-        losses.sort()
         return SourceHealth(key, activity.hearings, lost, float(availability), last_heard, usual, silences, losses)
 
-    def _missed_by_timing(self, attendance: Attendance) -> Ints:
-        """Return how many reports were due within each gap."""
-        source, usual, gaps, hearings, name = attendance
-        missed = np.rint((gaps["end"] - gaps["start"]) / usual).astype(np.int64) - 1
+    def _dropouts_of(self, attendance: Attendance) -> list[Span]:
+        """Return when a series had dropped out or, given the attendance of a whole source, when any of its had."""
+        return self._within(one for one in self._dropouts[attendance.source] if attendance.name in ("", one.key[2]))
+
+    def _lossy_gaps(self, attendance: Attendance, excuses: Sequence[Span]) -> np.ndarray:
+        """Return the gaps in which messages are missing for no reason that the report tells of otherwise."""
+        gaps = attendance.gaps[~_meet(attendance.gaps, excuses)]
         # While a fast series has dropped out, the slower ones leave longer gaps without any loss.
-        dropouts = (spell for spell in self._dropouts[source] if name in ("", spell.key[2]))
-        # A few bursts show no rhythm that could make the pauses between them losses.
-        return np.where(_meet(gaps, self._within(dropouts)) | (missed > hearings), 0, missed)
+        gaps["missed"][_meet(gaps, self._dropouts_of(attendance))] = 0
+        return gaps[(gaps["lost"] > 0) | (gaps["missed"] > 0)]
+
+    def _due_in_dropouts(self, series: Attendance, excuses: Sequence[Span]) -> float:
+        """Return how many of a series' messages were due while it had dropped out, but for those with an excuse."""
+        if not (series.usual and (dropouts := self._dropouts_of(series))):
+            return 0
+        starts, ends = np.array(dropouts).T
+        beats = (ends - starts - _overlap(starts, ends, excuses)) / series.usual
+        return float(np.maximum(beats - 1, 0).sum())  # a dropout counts from the last message that did come
 
     def findings(self, explained: Container[tuple[SensorKey, int]]) -> Iterator[Finding]:
         """Yield the findings, but for the silences that others explain, which are given by their key and start."""
