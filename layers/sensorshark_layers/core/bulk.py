@@ -105,6 +105,10 @@ class BulkReader(ABC):
         """Return what `Decoder.notices` would. By default every datagram is left to that, if the decoder has it."""
         return BulkNotices(np.zeros(len(datagrams), bool))
 
+    def has_own_needs(self, datagrams: Datagrams) -> Mask:
+        """Return which datagrams `Decoder.needs` must be asked about. Otherwise one in each flow speaks for all."""
+        return np.zeros(len(datagrams), bool)
+
     @abstractmethod
     def headlines(self, datagrams: Datagrams) -> Sequence[str]:
         """Return each datagram's headline for the packet list, as `Decoder.summarise` would.

@@ -122,6 +122,9 @@ class CANBulkReader(_Reader):
                 self._state.note_heard(nickname.item(row), _bus(datagrams, row), seen)
         return contexts
 
+    def has_own_needs(self, datagrams: Datagrams) -> Mask:
+        return is_followed(_can_header(datagrams, "vscp_class"), _can_header(datagrams, "vscp_type"))
+
     def interpret(self, datagrams: Datagrams) -> BulkFindings:
         frames = _CANFrames(datagrams)
         rows = np.flatnonzero(frames.events.measured)
@@ -213,9 +216,14 @@ class UDPBulkReader(_Reader):
     carrier = Carrier.UDP
 
     def follow(self, datagrams: Datagrams) -> Mapping[int, object]:
+        return self._show_to_state(datagrams, self._may_be_followed(datagrams))
+
+    def has_own_needs(self, datagrams: Datagrams) -> Mask:
+        return self._may_be_followed(datagrams)
+
+    def _may_be_followed(self, datagrams: Datagrams) -> Mask:
         is_wanted = is_followed(_udp_header(datagrams, "vscp_class"), _udp_header(datagrams, "vscp_type"))
-        has_key = self._unpacker.key is not None
-        return self._show_to_state(datagrams, np.where(_is_encrypted(datagrams), has_key, is_wanted))
+        return np.where(_is_encrypted(datagrams), self._unpacker.key is not None, is_wanted)
 
     def notices(self, datagrams: Datagrams) -> BulkNotices:
         is_measured = is_measurement(_udp_header(datagrams, "vscp_class"))

@@ -1,6 +1,6 @@
 """Readings, notices and problems from VSCP, on each of its carriers."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from scapy.packet import Packet
 
@@ -23,7 +23,7 @@ from sensorshark_layers.vscp.framing import LinkFraming
 from sensorshark_layers.vscp.measurements import VSCPMeasurement
 from sensorshark_layers.vscp.nodes.page import node_page
 from sensorshark_layers.vscp.nodes.state import Nodes
-from sensorshark_layers.vscp.nodes.utterance import Utterance, utterances_in
+from sensorshark_layers.vscp.nodes.utterance import CLASSES, Utterance, utterances_in
 from sensorshark_layers.vscp.notices import notice_of
 from sensorshark_layers.vscp.unpacking import (
     Unpacker,
@@ -125,8 +125,12 @@ class VSCPDecoder(Decoder):
             if farewell := self.state.farewell(said):
                 yield farewell._replace(time=said.event.sent_at or message.time)
 
-    def needs(self, message: Message) -> Iterable[int]:
-        return message.context or ()
+    def needs(self, message: Message) -> Iterator[int]:
+        yield from message.context or ()
+        if glimpse_class(message) in (None, *CLASSES) and not self.declines(message):
+            frame, _ = self._unpacker.opened(message.packet or self.dissect(message))
+            partners = map(self.state.partner_of, self._utterances(message, frame))
+            yield from (partner.frame for partner in partners if partner)
 
     def page_of(self, activity: Activity, frame: int) -> DevicePage:
         return node_page(activity, self.state, frame)

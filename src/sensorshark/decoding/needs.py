@@ -108,10 +108,10 @@ def _of_formats(batch: Batch, numbers: Ints) -> Iterable[int]:
     rows = batch.frames.row_of(numbers)
     in_bulk = rows[batch.bulk_routes[rows] > 0]
     _, first_of_flows = np.unique(batch.frames.payloads.flow[in_bulk], return_index=True)
-    entries = [
-        Routed(batch.bulk_routes.item(row), datagram_message(batch.frames, row))
-        for row in in_bulk[first_of_flows].tolist()
-    ]
+    asked = set(in_bulk[first_of_flows].tolist())
+    for _, reader, own_rows, datagrams in batch.in_bulk(batch.mask_of(in_bulk)):
+        asked.update(own_rows[reader.has_own_needs(datagrams)].tolist())
+    entries = [Routed(batch.bulk_routes.item(row), datagram_message(batch.frames, row)) for row in sorted(asked)]
     entries += [
         entry for number in numbers.tolist() for entry in batch.journal.get(number, ()) if isinstance(entry, Routed)
     ]

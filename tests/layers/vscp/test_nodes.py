@@ -26,7 +26,7 @@ from tests.layers.vscp.bus import (
     heard,
     write_log,
 )
-from tests.support import analyse, hexed, tcp, udp
+from tests.support import analyse, hexed, tcp, udp, write_capture
 
 OTHER_IDENTITY = [line.replace("#01FE020000000011", "#01FE020000000022") for line in IDENTITY[1:]]
 SHARED = "vscp.shared_nickname"
@@ -255,8 +255,8 @@ def test_a_saved_selection_reads_as_it_did(cli, tmp_path, wanted):
     assert after.stdout == before.stdout != ""
 
 
-@pytest.mark.parametrize("wanted", ["vscp.response_time", "expert.code == vscp.shared_nickname"])
-def test_a_saved_selection_keeps_a_reply_with_its_request_and_a_warning_with_its_cause(cli, tmp_path, wanted):
+@pytest.mark.parametrize("wanted", ["vscp.response_time", "vscp.nickname == 0", "expert.code == vscp.shared_nickname"])
+def test_a_saved_selection_keeps_requests_and_replies_together_and_a_warning_with_its_cause(cli, tmp_path, wanted):
     lines = ["0C140909#00FFFF", *IDENTITY[:2], *REGISTERS, *RENAMING]
     log = write_log(tmp_path / "bus.log", [(at / 100, line) for at, line in enumerate(lines)])
     chosen = ("-d", RULE, "-Y", wanted)
@@ -264,6 +264,12 @@ def test_a_saved_selection_keeps_a_reply_with_its_request_and_a_warning_with_its
     columns = ("-T", "fields", "-e", "vscp.octets", "-e", "vscp.response_time", "-e", "expert.code")
     before, after = (cli("-r", name, *chosen, *columns) for name in (log, "saved.pcapng"))
     assert after.stdout == before.stdout != ""
+
+
+def test_a_saved_request_on_udp_brings_its_reply(cli, tmp_path):
+    write_capture(tmp_path / "a.pcapng", [udp(as_udp(line), 33333) for line in 3 * REGISTERS[:2]])
+    cli("-r", "a.pcapng", "-Y", "vscp.type == 9", "-w", "saved.pcapng")
+    assert cli("-r", "saved.pcapng", "-T", "fields", "-e", "vscp.type").stdout.split() == 3 * ["9", "10"]
 
 
 def test_a_reply_with_a_wrong_crc_teaches_nothing():

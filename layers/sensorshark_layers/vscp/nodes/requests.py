@@ -136,10 +136,16 @@ class Requests:
             when = "before the capture ends" if silence is Silence.CAPTURE_ENDED else f"within {TIMEOUT // SECOND} s"
             yield note("vscp.unanswered", f"Node {said.data.node} does not answer {when}", said.data.at("node"))
 
+    def partner_of(self, said: Utterance) -> Sighting | None:
+        """Return when a request was answered, or when a reply was asked for. It is None if that was not seen."""
+        if (question := _question_in(said)) is None:
+            return None
+        find = self.pairing.request_of if said.type in _REPLIES else self.pairing.response_to
+        return find(question, said.seen.frame)
+
     def response_time(self, said: Utterance) -> int | None:
         """Return the microseconds from its request to a reply, or None unless that was seen in an earlier frame."""
-        question = _question_in(said) if said.type in _REPLIES else None
-        request = self.pairing.request_of(question, said.seen.frame) if question else None
+        request = self.partner_of(said) if said.type in _REPLIES else None
         return said.seen.time - request.time if request and request.frame < said.seen.frame else None
 
     def links(self, said: Utterance) -> Iterator[Computed]:

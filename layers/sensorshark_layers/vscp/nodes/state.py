@@ -80,14 +80,16 @@ class Nodes(State):
             return []
         self._evidence.add(said, request)
         needs = self._contents.follow(said, request)
+        holder = self._holders.last_heard.get(said.source)
         conflict = self._holders.follow(said, request)
         if rival or conflict:
             self._note_conflict(said, conflict or f"the same request was also answered in frame {rival}")
             needs += self._evidence.of_conflict(said)
+            needs += [holder.frame] if holder else []
         if refused := refusal(said, request):
             self._problems.setdefault(said.key, []).append(note("vscp.not_written", refused))
-        if request and (refused or said.type == Type.NICKNAME_ACCEPTED):
-            needs.append(request.seen.frame)
+        if request and said.type == Type.NICKNAME_ACCEPTED:
+            needs.append(request.seen.frame)  # with a context, it leaves the bulk reader and gets its farewell
         if said.key in self._holders.identities:
             needs += self._evidence.of_identity(said)
         return needs
@@ -120,6 +122,10 @@ class Nodes(State):
         yield from self._problems.get(said.key, ())
         if requests := self._requests.get(said.message.flow.carrier):
             yield from requests.problems(said)
+
+    def partner_of(self, said: Utterance) -> Sighting | None:
+        requests = self._requests.get(said.message.flow.carrier)
+        return requests.partner_of(said) if requests else None
 
     def farewell(self, said: Utterance) -> Notice | None:
         """Return the last notice of a node's old source, if the utterance accepts a new nickname."""
