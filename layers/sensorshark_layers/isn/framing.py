@@ -104,7 +104,7 @@ def is_sound_frame(data: bytes, start: int = 0) -> bool:
 
     Its CRC must fit. If that has 8 bits or none, the frame must also hold a message or a transport header.
     """
-    kind = KIND_BY_FIRST_BYTE[data[start]]
+    kind = KIND_BY_FIRST_BYTE[data[start]] if start < len(data) else None
     if kind is None or not may_start_frame(data, start):
         return False
     return (kind.crc_size > 1 or data[start + 1 : start + 2] in (b"\x7d", b"\x7e", b"\x7f")) and crc_fits(data, start)
