@@ -125,13 +125,15 @@ class Plotter:
         if not (overlay := self.overlay):
             return True
         for name, job in zip(overlay.names, self._aligning, strict=True):
-            if overlay.event and job.is_over and job.zero.time is None:
+            if not job.is_over:  # the first file without a zero is named, whichever thread is done first
+                return False
+            if overlay.event and job.zero.time is None:
                 cause = job.failure or f"No frame of {name} matches {overlay.event}"
                 self.news.append(f"{cause}, so the files are overlaid from their starts")
                 overlay.event = ""
                 self.start_afresh()
                 return False
-        return all(job.is_over for job in self._aligning)
+        return True
 
     @property
     def is_waiting(self) -> bool:
