@@ -24,7 +24,7 @@ class User:
         return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
 
     async def until(self, condition):
-        deadline = time.monotonic() + 20
+        deadline = time.monotonic() + 60  # it only ends a hang, so it must be ample for a busy machine
         while not condition():
             assert time.monotonic() < deadline, self.screen
             await asyncio.sleep(0.02)
